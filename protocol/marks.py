@@ -11,9 +11,16 @@ from zlib import crc32
 FORMAT_VERSION: Final = 1
 HEADER_PREFIX: Final = b"#AOFD:"
 MARK_PREFIX: Final = b"#F:"
+SNAPSHOT_PREFIX: Final = b"#S:"
 MAX_LINE_BYTES: Final = 256
+CHECKSUM_BYTES: Final = len(b"00000000\r\n")  # how every one of these lines ends
 
-_MARK: Final = re.compile(rb"(#F:(\d{1,19}) (\d{1,19}) (\d{1,19}) (\d{1,19}) )([0-9a-f]{8})\r\n")
+_HEADER: Final = re.compile(
+    rb"(#AOFD:%d ([0-9a-f]{16}) (\d{1,18}) (\d{1,18}) (none|rdb|commands) ([!-~]{1,64}) )"
+    rb"([0-9a-f]{8})\r\n" % FORMAT_VERSION
+)
+_MARK: Final = re.compile(rb"#F:(\d{1,18}) (\d{1,18}) (\d{1,18}) (\d{1,18}) ([0-9a-f]{8})\r\n")
+_SNAPSHOT_MARK: Final = re.compile(rb"#S:(\d{1,18}) (\d{1,18}) ([0-9a-f]{8})\r\n")
 
 
 class Header(NamedTuple):
@@ -29,6 +36,15 @@ class Mark(NamedTuple):
     time_ms: int
     body_bytes: int  # 0 in a seal, which repeats the last number and only vouches
     synced: int
+    checksum: int
+    line_bytes: int
+
+
+class SnapshotMark(NamedTuple):
+    """Stands before each chunk of a snapshot that is made of commands."""
+
+    chunk: int
+    body_bytes: int  # 0 closes the snapshot
     checksum: int
     line_bytes: int
 
@@ -56,6 +72,19 @@ def encode_header(header: Header) -> bytes:
     return b"%b%08x\r\n" % (text, crc32(text))
 
 
+def parse_header(data: bytes, start: int = 0) -> Header | None:
+    """The header that begins at `start`, if one of this version does and its checksum holds."""
+    found = _HEADER.match(data, start)
+    if found is None:
+        return None
+    text, log_id, base_number, time_ms, snapshot, imported, crc = found.groups()
+    if crc32(text) != int(crc, 16):
+        return None
+    return Header(
+        int(log_id, 16), int(base_number), int(time_ms), snapshot.decode(), imported.decode()
+    )
+
+
 def checksum(log_id: int, text: bytes, body: bytes | memoryview) -> int:
     return crc32(body, crc32(text, crc32(log_id.to_bytes(8))))
 
@@ -70,12 +99,26 @@ def parse_mark(data: bytes, start: int = 0) -> Mark | None:
     found = _MARK.match(data, start)
     if found is None:
         return None
-    _, number, time_ms, body_bytes, synced, crc = found.groups()
+    number, time_ms, body_bytes, synced, crc = found.groups()
     return Mark(
         int(number), int(time_ms), int(body_bytes), int(synced), int(crc, 16), found.end() - start
     )
 
 
-def verify(log_id: int, line: bytes, mark: Mark, body: bytes | memoryview) -> bool:
+def encode_snapshot_mark(log_id: int, index: int, body: bytes) -> bytes:
+    """The mark of chunk `index`, from 0. A chunk holds whole commands; an empty one is the last."""
+    text = SNAPSHOT_PREFIX + b"%d %d " % (index, len(body))
+    return b"%b%08x\r\n" % (text, checksum(log_id, text, body))
+
+
+def parse_snapshot_mark(data: bytes, start: int = 0) -> SnapshotMark | None:
+    found = _SNAPSHOT_MARK.match(data, start)
+    if found is None:
+        return None
+    index, body_bytes, crc = found.groups()
+    return SnapshotMark(int(index), int(body_bytes), int(crc, 16), found.end() - start)
+
+
+def verify(log_id: int, line: bytes, mark: Mark | SnapshotMark, body: bytes | memoryview) -> bool:
     """Whether `line`, parsed as `mark`, and `body` are what was written to this log."""
-    return checksum(log_id, line[: -len(b"00000000\r\n")], body) == mark.checksum
+    return checksum(log_id, line[:-CHECKSUM_BYTES], body) == mark.checksum
