@@ -1,0 +1,20 @@
+cimport cython
+
+
+@cython.final
+cdef class Buffer:
+    cdef char* _memory
+    cdef Py_ssize_t _start, _capacity
+    cdef readonly Py_ssize_t size
+
+    cdef char* _room(self, Py_ssize_t count) except NULL
+    cdef void _empty(self) noexcept
+    cpdef int add(self, data) except -1
+    cpdef int add_byte(self, unsigned char byte) except -1
+    cpdef int add_header(self, unsigned char prefix, long long number) except -1
+    cpdef int add_bulk(self, data) except -1
+    cpdef int add_command(self, words) except -1
+    cpdef int insert(self, Py_ssize_t offset, bytes data) except -1
+    cpdef int truncate(self, Py_ssize_t size) except -1
+    cpdef bytes take(self)
+    cpdef Py_ssize_t send(self, int fd, Py_ssize_t limit) except -1

@@ -1,0 +1,127 @@
+"""`buffer.py` on raw memory: Python has no way to append a few bytes without an allocation."""
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_GET_SIZE
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.exc cimport PyErr_SetFromErrno
+from libc.errno cimport EAGAIN, EINTR, errno
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memmove
+from posix.unistd cimport write
+
+cdef enum:
+    HEADER_BYTES = 24  # a prefix, a sign, 19 digits and CRLF fit
+    KEPT_BYTES = 256 * 1024  # an emptied buffer gives back more than this
+
+
+cdef inline const char* _contents(data, Py_ssize_t* count) except NULL:
+    if isinstance(data, bytes):
+        count[0] = PyBytes_GET_SIZE(data)
+        return PyBytes_AS_STRING(data)
+    if isinstance(data, bytearray):
+        count[0] = PyByteArray_GET_SIZE(data)
+        return PyByteArray_AS_STRING(data)
+    raise TypeError(f"expected bytes, got {type(data).__name__}")
+
+
+@cython.cdivision(True)
+cdef inline Py_ssize_t _write_header(char* out, unsigned char prefix, long long number) noexcept:
+    cdef unsigned long long rest = -<unsigned long long>number if number < 0 else number
+    cdef unsigned long long higher = rest // 10
+    cdef Py_ssize_t first = 2 if number < 0 else 1
+    cdef Py_ssize_t last = first, at
+    while higher:
+        higher //= 10
+        last += 1
+    out[0] = prefix
+    out[1] = b"-"
+    for at in range(last, first - 1, -1):
+        out[at] = <char>(48 + rest % 10)
+        rest //= 10
+    out[last + 1] = b"\r"
+    out[last + 2] = b"\n"
+    return last + 3
+
+
+@cython.final
+cdef class Buffer:
+    def __dealloc__(self):
+        free(self._memory)
+
+    cdef char* _room(self, Py_ssize_t count) except NULL:
+        cdef Py_ssize_t capacity
+        cdef char* memory
+        if self._start + self.size + count >= self._capacity:
+            if self._start:
+                memmove(self._memory, self._memory + self._start, self.size)
+                self._start = 0
+            capacity = (self.size + count) * 3 // 2 + 256
+            if capacity > self._capacity:
+                memory = <char*>realloc(self._memory, capacity)
+                if memory == NULL:
+                    raise MemoryError
+                self._memory, self._capacity = memory, capacity
+        return self._memory + self._start + self.size
+
+    cdef void _empty(self) noexcept:
+        self._start = self.size = 0
+        if self._capacity > KEPT_BYTES:
+            free(self._memory)
+            self._memory, self._capacity = NULL, 0
+
+    cpdef int add(self, data) except -1:
+        cdef Py_ssize_t count
+        cdef const char* source = _contents(data, &count)
+        memcpy(self._room(count), source, count)
+        self.size += count
+
+    cpdef int add_byte(self, unsigned char byte) except -1:
+        self._room(1)[0] = byte
+        self.size += 1
+
+    cpdef int add_header(self, unsigned char prefix, long long number) except -1:
+        cdef char* out = self._room(HEADER_BYTES)
+        self.size += _write_header(out, prefix, number)
+
+    cpdef int add_bulk(self, data) except -1:
+        cdef Py_ssize_t count
+        cdef const char* source = _contents(data, &count)
+        cdef char* out = self._room(HEADER_BYTES + count + 2)
+        cdef Py_ssize_t header = _write_header(out, b"$", count)
+        memcpy(out + header, source, count)
+        memcpy(out + header + count, b"\r\n", 2)
+        self.size += header + count + 2
+
+    cpdef int add_command(self, words) except -1:
+        self.add_header(b"*", len(words))
+        for word in words:
+            self.add_bulk(word)
+
+    cpdef int insert(self, Py_ssize_t offset, bytes data) except -1:
+        cdef Py_ssize_t count = len(data)
+        if not 0 <= offset <= self.size:
+            raise IndexError(offset)
+        cdef char* at = self._room(count) - self.size + offset
+        memmove(at + count, at, self.size - offset)
+        memcpy(at, PyBytes_AS_STRING(data), count)
+        self.size += count
+
+    cpdef int truncate(self, Py_ssize_t size) except -1:
+        self.size = max(0, min(size, self.size))
+
+    cpdef bytes take(self):
+        data = PyBytes_FromStringAndSize(self._memory + self._start, self.size)
+        self._empty()
+        return data
+
+    cpdef Py_ssize_t send(self, int fd, Py_ssize_t limit) except -1:
+        cdef Py_ssize_t sent = write(fd, self._memory + self._start, max(0, min(limit, self.size)))
+        if sent < 0:
+            if errno == EAGAIN or errno == EINTR:
+                return 0
+            PyErr_SetFromErrno(OSError)
+        self._start += sent
+        self.size -= sent
+        if self.size == 0:
+            self._empty()
+        return sent

@@ -1,0 +1,288 @@
+"""Every message on the bus, and its bytes: a msgpack header, then a raw body if it has one."""
+
+import struct
+from typing import Any, Final, NamedTuple, get_args
+
+import msgpack
+
+from protocol.marks import Place
+from protocol.records import Record
+
+
+class LogFile(NamedTuple):
+    """Tells one log from any other file that later takes its name."""
+
+    inode: int
+    log_id: int
+
+
+class Hello(NamedTuple):
+    """A worker has connected."""
+
+
+class Frame(NamedTuple):
+    """All writes of one turn of the coordinator's loop. To the rewriter it is a diff."""
+
+    number: int
+    time_ms: int
+    body: bytes
+
+
+# From the coordinator to the writer
+
+
+class Fence(NamedTuple):
+    """Drop every unwritten frame, close the log, and take no more orders from older epochs."""
+
+
+class Configure(NamedTuple):
+    appendfsync: str
+    skip_fsync: bool  # no-appendfsync-on-rewrite is in force
+    postpone: bool  # a write may wait behind a running fsync
+    flush_sleep_us: int
+    keep_history: int
+
+
+class Create(NamedTuple):
+    """Start an empty log."""
+
+    name: str
+    base_number: int
+
+
+class Open(NamedTuple):
+    """Go on with a log, at the place that the coordinator last heard of."""
+
+    name: str
+    file: LogFile
+    written: Place
+    synced: Place
+    save_tail: bool  # bytes after the last frame are a crash's, and are saved before the cut
+
+
+class Install(NamedTuple):
+    """Append the residual to a rewritten log, and put that log in the old one's place."""
+
+    name: str
+    temp_name: str
+    file: LogFile
+    end: Place
+    residual: list[tuple[int, int, bytes]]  # frames
+    set_aside: list[str]  # Redis's files and folders, which the new log supersedes
+
+
+class SetAside(NamedTuple):
+    """Rename these logs so that no server loads them."""
+
+    names: list[str]
+
+
+class Sync(NamedTuple):
+    """Start an fsync now, whatever the policy."""
+
+
+class Close(NamedTuple):
+    """Write what waits, sync, seal and close the log."""
+
+
+class Ping(NamedTuple):
+    """Asks for `Figures`."""
+
+
+# From the writer
+
+
+class Fenced(NamedTuple):
+    epoch: int
+
+
+class Opened(NamedTuple):
+    """The answer to `Create`, `Open` and `Install`: frames now go to this file."""
+
+    file: LogFile
+    written: Place
+    synced: Place
+
+
+class Progress(NamedTuple):
+    written_number: int
+    written_offset: int
+    synced_number: int
+    synced_offset: int
+
+
+class Resend(NamedTuple):
+    """A frame is missing: send again all that follow this one."""
+
+    number: int
+
+
+class WriteFailed(NamedTuple):
+    """The disk refuses; the writer keeps trying. An empty cause says that it works again."""
+
+    cause: str
+
+
+class LogLost(NamedTuple):
+    """The log cannot be trusted any more. Only a rewrite from memory replaces it."""
+
+    cause: str
+
+
+class InstallFailed(NamedTuple):
+    """The new log was not put in place, and the old one is as it was."""
+
+    cause: str
+
+
+class SetAsideDone(NamedTuple):
+    cause: str  # of the failure; empty on success
+
+
+class Closed(NamedTuple):
+    cause: str  # why not all is synced; empty on success
+
+
+class Figures(NamedTuple):
+    """What has happened since the last `Figures`."""
+
+    fsyncs: int
+    delayed_fsyncs: int
+    fsync_running: bool
+    worst_ms: dict[str, int]  # by latency event
+
+
+# Between the coordinator and the rewriter
+
+
+class Spooled(NamedTuple):
+    """The rewriter has every diff up to `number`, and is making progress."""
+
+    number: int
+    keys_done: int
+
+
+class StopDiffs(NamedTuple):
+    """The rewriter's "!"."""
+
+
+class DiffsStopped(NamedTuple):
+    """The coordinator's "!"."""
+
+    last_number: int
+
+
+class Rewritten(NamedTuple):
+    file: LogFile
+    end: Place
+    copied_bytes: int  # by copy-on-write
+
+
+class Saved(NamedTuple):
+    copied_bytes: int
+
+
+class SnapshotFailed(NamedTuple):
+    cause: str
+
+
+# Between the coordinator and the loader. `read_bytes` counts through all files of the load.
+
+
+class LoadStarted(NamedTuple):
+    total_bytes: int
+
+
+class LoadedRecords(NamedTuple):
+    read_bytes: int
+    db: int
+    records: list[Record]
+
+
+class LoadedLibrary(NamedTuple):
+    read_bytes: int
+    code: bytes
+
+
+class LoadedCommands(NamedTuple):
+    read_bytes: int
+    file_name: str
+    offset: int  # of the first command in that file
+    body: bytes  # RESP, in whole transactions
+
+
+class Applied(NamedTuple):
+    """The coordinator has applied one more of the three `Loaded` messages."""
+
+
+class LoadFinished(NamedTuple):
+    """The verdict on a folder that opens.
+
+    With `file`, the source is aofd's own log, and the places say where to go on. Without it, the
+    source needs an import, unless `source` is empty: then there was no file, or an empty one.
+    """
+
+    source: str  # the name of what was loaded
+    file: LogFile | None
+    written: Place  # the end of the last good frame or seal; bytes after it are a torn tail
+    synced: Place  # a boundary up to which the file is known to be synced
+    base_bytes: int
+    set_aside: list[str]  # Redis's logs in the folder, to rename once aofd's own is in place
+    imported: str  # for the header of that log: the fingerprint of Redis's folder, or "-"
+    expired_keys: int  # skipped in a dump.rdb
+
+
+class LoadRefused(NamedTuple):
+    reason: str  # what, where, and what to do next
+
+
+Message = (
+    Hello | Frame | Fence | Configure | Create | Open | Install | SetAside | Sync | Close | Ping
+    | Fenced | Opened | Progress | Resend | WriteFailed | LogLost | InstallFailed | SetAsideDone
+    | Closed | Figures
+    | Spooled | StopDiffs | DiffsStopped | Rewritten | Saved | SnapshotFailed
+    | LoadStarted | LoadedRecords | LoadedLibrary | LoadedCommands | Applied | LoadFinished
+    | LoadRefused
+)  # fmt: skip
+
+_KINDS: Final[dict[str, Any]] = {kind.__name__: kind for kind in get_args(Message)}
+_WITH_BODY: Final = {kind for kind in _KINDS.values() if "body" in kind._fields}
+_NESTED: Final = {
+    kind: [
+        (index, nested)
+        for index, annotation in enumerate(kind.__annotations__.values())
+        for nested in (Place, LogFile)
+        if annotation is nested or nested in get_args(annotation)
+    ]
+    for kind in _KINDS.values()
+}
+_HEADER_LENGTH: Final = struct.Struct("<Q")
+_PACKER: Final = msgpack.Packer(unicode_errors="surrogateescape")
+
+
+def encode(epoch: int, message: Message) -> bytes:
+    kind = type(message)
+    fields: tuple[Any, ...] = message
+    body = b""
+    if kind in _WITH_BODY:
+        fields, body = fields[:-1], fields[-1]
+    header = _PACKER.pack((kind.__name__, epoch, *fields))
+    return _HEADER_LENGTH.pack(len(header)) + header + body
+
+
+def decode(data: bytes) -> tuple[int, Message]:
+    """The sender's epoch and the message. Lists arrive as tuples."""
+    if not data:
+        return 0, Hello()  # ZeroMQ sends this by itself, at each connect
+    start = _HEADER_LENGTH.size
+    end = start + _HEADER_LENGTH.unpack_from(data)[0]
+    name, epoch, *fields = msgpack.unpackb(
+        data[start:end], use_list=False, unicode_errors="surrogateescape"
+    )
+    kind = _KINDS[name]
+    if kind in _WITH_BODY:
+        fields.append(data[end:])
+    for index, nested in _NESTED[kind]:
+        if fields[index] is not None:
+            fields[index] = nested(*fields[index])
+    return epoch, kind._make(fields)

@@ -1,0 +1,15 @@
+cimport cython
+
+
+@cython.locals(
+    view="const unsigned char*",
+    length=Py_ssize_t,
+    first=Py_ssize_t,
+    index=Py_ssize_t,
+    digit=int,
+    negative=bint,
+    magnitude=cython.ulonglong,
+)
+cpdef parse_int(bytes text)
+
+cpdef parse_float(bytes text)
