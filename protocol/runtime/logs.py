@@ -1,0 +1,79 @@
+"""The server's own log. Modules write to it through `logging.getLogger(__name__)`."""
+
+import contextlib
+import logging
+import signal
+import sys
+from typing import Final, TextIO
+
+from protocol.settings import Settings
+
+_LEVELS: Final = {
+    "debug": logging.DEBUG,
+    "verbose": logging.DEBUG,
+    "notice": logging.INFO,
+    "warning": logging.WARNING,
+}
+
+
+class _Handler(logging.Handler):
+    """Appends to the log file, or writes to standard output if there is none."""
+
+    def __init__(self, path: str) -> None:
+        super().__init__()
+        self._path = path
+        self._stream = self._open() if path else sys.stdout
+        self.is_stale = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # A full disk or a closed terminal is no reason to stop serving.
+        with contextlib.suppress(OSError):
+            self._reopen_if_stale()
+        with contextlib.suppress(OSError):
+            self._stream.write(self.format(record) + "\n")
+            self._stream.flush()
+
+    def close(self) -> None:
+        if self._path:
+            with contextlib.suppress(OSError):
+                self._stream.close()
+        super().close()
+
+    def _open(self) -> TextIO:
+        return open(self._path, "a", encoding="utf-8", errors="backslashreplace")
+
+    def _reopen_if_stale(self) -> None:
+        if self.is_stale and self._path:
+            old, self._stream = self._stream, self._open()
+            self.is_stale = False
+            old.close()
+
+
+def start(role: str, settings: Settings) -> None:
+    """Send this process's log where the settings say. A forked child calls it again.
+
+    Raises OSError if the log file cannot be opened.
+    """
+    handler = _Handler(settings.logfile)
+    handler.setFormatter(
+        logging.Formatter(
+            f"%(asctime)s.%(msecs)03d {role}[%(process)d] %(levelname)s %(message)s",
+            "%Y-%m-%d %H:%M:%S",
+        )
+    )
+    logging.addLevelName(logging.INFO, "NOTICE")
+    logging.basicConfig(handlers=[handler], force=True)
+    set_level(settings.loglevel)
+    signal.signal(signal.SIGHUP, lambda *_: reopen())
+
+
+def set_level(name: str) -> None:
+    """Apply a value of `loglevel`."""
+    logging.getLogger().setLevel(_LEVELS[name])
+
+
+def reopen() -> None:
+    """Open the log file anew before the next line: it has been rotated."""
+    for handler in logging.getLogger().handlers:
+        if isinstance(handler, _Handler):
+            handler.is_stale = True

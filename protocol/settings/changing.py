@@ -1,0 +1,63 @@
+"""Reading and changing the settings of a running server, as `CONFIG GET` and `SET` do."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from protocol.settings.declared import Settings
+from protocol.settings.directive import BY_NAME, SettingError, find
+from protocol.words import quote
+
+
+def names() -> list[str]:
+    """Every directive's name, and the old names."""
+    return list(BY_NAME)
+
+
+def text(settings: Settings, name: str) -> bytes:
+    """A directive's value as `CONFIG GET` shows it and `change` takes it."""
+    directive = BY_NAME[name]
+    return directive.kind.spell(getattr(settings, directive.attribute))
+
+
+def matching(settings: Settings, wanted: Callable[[bytes], object]) -> dict[bytes, bytes]:
+    """The text of each directive whose lower-case name is `wanted`."""
+    return {name.encode(): text(settings, name) for name in BY_NAME if wanted(name.encode())}
+
+
+def change(settings: Settings, pairs: Iterable[tuple[bytes, bytes]]) -> dict[str, Any]:
+    """Set all of the directives or, with Redis's error text (less "ERR "), none.
+
+    Returns the earlier value of each attribute that is now different, `given` among them. The
+    caller acts on those, and hands them to `restore` if it cannot: a new `port` may be in use.
+    """
+    values: dict[str, Any] = {}
+    seen = set()
+    for name, value in pairs:
+        directive = find(name)
+        if directive is None:
+            shown = quote(name)[1:-1]
+            raise SettingError(f"Unknown option or number of arguments for CONFIG SET - '{shown}'")
+        try:
+            if directive.access != "live":
+                raise ValueError(f"can't set {directive.access} config")
+            if name.lower() in seen:
+                raise ValueError("duplicate parameter")
+            seen.add(name.lower())
+            values[directive.attribute] = directive.kind.merge(
+                getattr(settings, directive.attribute), directive.parse(value), in_file=False
+            )
+        except ValueError as error:
+            raise SettingError(
+                f"CONFIG SET failed (possibly related to argument '{name.decode()}') - {error}"
+            ) from None
+    before = vars(settings).copy()
+    restore(settings, values)
+    settings.given = settings.given | {BY_NAME[name.decode()].name for name in seen}
+    settings.follow_appendonly()
+    return {name: old for name, old in before.items() if getattr(settings, name) != old}
+
+
+def restore(settings: Settings, values: dict[str, Any]) -> None:
+    """Set attributes to values that are known to be good."""
+    for attribute, value in values.items():
+        setattr(settings, attribute, value)

@@ -1,0 +1,131 @@
+"""The directives that aofd acts on. `docs/configuration.md` says what each does."""
+
+import os
+from typing import Final
+
+from protocol.settings import remembered
+from protocol.settings.directive import DIRECTIVES, declare
+from protocol.settings.kinds import (
+    INT_MAX,
+    Addresses,
+    Choice,
+    EventFlags,
+    Flag,
+    Integer,
+    Limits,
+    Name,
+    Octal,
+    Path,
+    Raw,
+    Saves,
+    Size,
+)
+
+_MB: Final = 1024 * 1024
+_SAVE_POINTS_WITHOUT_LOG: Final = ((3600, 1), (300, 100), (60, 10000))
+
+
+class Settings:
+    """One server's values. An attribute is its directive's name with `_` for `-`."""
+
+    # Listening
+    port = declare(Integer(0, 65535), "6379")
+    bind = declare(Addresses(), "127.0.0.1")
+    unixsocket = declare(Path(), "", "immutable")
+    unixsocketperm = declare(Octal(0, 0o777), "0", "immutable")
+    tcp_backlog = declare(Integer(0, INT_MAX), "511", "immutable")
+    tcp_keepalive = declare(Integer(0, INT_MAX), "300")
+
+    # Guards
+    protected_mode = declare(Flag(), "yes")
+    requirepass = declare(Raw(), "", secret=True)
+    maxclients = declare(Integer(1, 2**32 - 1), "10000")
+    timeout = declare(Integer(0, INT_MAX), "0")
+    proto_max_bulk_len = declare(Size(_MB), "512mb")
+    client_query_buffer_limit = declare(Size(_MB), "1gb")
+    client_output_buffer_limit = declare(
+        Limits(), "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60"
+    )
+    enable_debug_command = declare(Choice("no", "yes", "local"), "no", "immutable")
+
+    # Files
+    dir = declare(Path(), "", "protected")
+    appendfilename = declare(Name("appendfilename"), "appendonly.aof", "immutable")
+    appenddirname = declare(Name("appenddirname", "dirname"), "appendonlydir", "immutable")
+    dbfilename = declare(Name("dbfilename"), "dump.rdb", "protected")
+    bus_dir = declare(Path(), "", "immutable")
+
+    # The log
+    appendonly = declare(Flag(), "yes")
+    appendfsync = declare(Choice("everysec", "always", "no"), "everysec")
+    aof_reply_after = declare(Choice("written", "published"), "written")
+    aof_writer_timeout = declare(Integer(1, INT_MAX), "10")
+    aof_writer_buffer_limit = declare(Size(1), "64mb")
+    aof_load_truncated = declare(Flag(), "yes")
+
+    # Rewrites and snapshots
+    aof_use_rdb_preamble = declare(Flag(), "yes")
+    aof_rewrite_incremental_fsync = declare(Flag(), "yes")
+    aof_rewriter_timeout = declare(Integer(1, INT_MAX), "20")
+    aof_rewrite_buffer_limit = declare(Size(1), "256mb")
+    aof_keep_history = declare(Integer(0, INT_MAX), "0")
+    auto_aof_rewrite_percentage = declare(Integer(0, INT_MAX), "100")
+    auto_aof_rewrite_min_size = declare(Size(), "64mb")
+    no_appendfsync_on_rewrite = declare(Flag(), "no")
+    save = declare(Saves(), "")
+    stop_writes_on_bgsave_error = declare(Flag(), "yes")
+    rdbchecksum = declare(Flag(), "yes", "immutable")
+    rdbcompression = declare(Flag(), "yes")
+    rdb_save_incremental_fsync = declare(Flag(), "yes")
+
+    # Data
+    databases = declare(Integer(1, INT_MAX), "16", "immutable")
+    notify_keyspace_events = declare(EventFlags(), "")
+    busy_reply_threshold = declare(Integer(), "5000", old_name="lua-time-limit")
+    stream_node_max_entries = declare(Integer(), "100")
+    stream_node_max_bytes = declare(Size(), "4096")
+    hll_sparse_max_bytes = declare(Size(), "3000")
+    hash_max_listpack_entries = declare(Integer(), "512", old_name="hash-max-ziplist-entries")
+    hash_max_listpack_value = declare(Size(), "64", old_name="hash-max-ziplist-value")
+    zset_max_listpack_entries = declare(Integer(), "128", old_name="zset-max-ziplist-entries")
+    zset_max_listpack_value = declare(Size(), "64", old_name="zset-max-ziplist-value")
+    list_max_listpack_size = declare(
+        Integer(-INT_MAX - 1, INT_MAX), "-2", old_name="list-max-ziplist-size"
+    )
+    set_max_intset_entries = declare(Integer(), "512")
+
+    # The process, and watching it
+    daemonize = declare(Flag(), "no", "immutable")
+    supervised = declare(Choice("upstart", "systemd", "auto", "no"), "no", "immutable")
+    pidfile = declare(Path(), "", "immutable")
+    logfile = declare(Path(), "", "immutable")
+    loglevel = declare(Choice("debug", "verbose", "notice", "warning"), "notice")
+    latency_monitor_threshold = declare(Integer(), "0")
+    slowlog_log_slower_than = declare(Integer(-1), "10000")
+    slowlog_max_len = declare(Integer(), "128")
+
+    # Experiments; the delays are in microseconds
+    aof_flush_sleep = declare(Integer(0, INT_MAX), "0")
+    key_load_delay = declare(Integer(-INT_MAX - 1, INT_MAX), "0")
+    rdb_key_save_delay = declare(Integer(-INT_MAX - 1, INT_MAX), "0")
+    fail_points_dir = declare(Path(), "", "immutable")
+
+    def __init__(self) -> None:
+        for directive in DIRECTIVES:
+            setattr(self, directive.attribute, directive.default_value())
+        self.dir = os.getcwd()
+        self.config_file = ""
+        self.given: set[str] = set()  # the directives that a file, a flag or CONFIG SET has set
+
+    @property
+    def run_dir(self) -> str:
+        """The private folder with the bus's socket."""
+        return self.bus_dir or os.path.join(self.dir, ".aofd")
+
+    def follow_appendonly(self) -> None:
+        """Without a log, snapshots are all there is: Redis's save points apply, unless given."""
+        if "save" not in self.given:
+            self.save = [] if self.appendonly else list(_SAVE_POINTS_WITHOUT_LOG)
+
+
+remembered.register()

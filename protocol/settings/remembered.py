@@ -1,0 +1,162 @@
+"""Redis 7.0's other directives: those that tune its insides, and those for what aofd lacks."""
+
+from typing import Any, Final
+
+from protocol.settings.directive import Directive
+from protocol.settings.kinds import INT_MAX, Choice, Flag, Integer, Kind, Raw, Size, Words
+
+_FLAG: Final = Flag()
+_INT: Final = Integer(0, INT_MAX)
+_POSITIVE: Final = Integer(1, INT_MAX)
+_LONG: Final = Integer()
+_PORT: Final = Integer(0, 65535)
+_TEXT: Final = Raw()
+
+# Each row is a kind and its directives, as `name=default`.
+_LIVE: Final[list[tuple[Kind[Any], str]]] = [
+    (
+        _FLAG,
+        """activedefrag=no activerehashing=yes aof-disable-auto-gc=no aof-timestamp-enabled=no
+        cluster-allow-pubsubshard-when-down=yes cluster-allow-reads-when-down=no
+        cluster-allow-replica-migration=yes cluster-replica-no-failover=no
+        cluster-require-full-coverage=yes crash-log-enabled=yes crash-memcheck-enabled=yes
+        dynamic-hz=yes jemalloc-bg-thread=yes latency-tracking=yes lazyfree-lazy-eviction=no
+        lazyfree-lazy-expire=no lazyfree-lazy-server-del=no lazyfree-lazy-user-del=no
+        lazyfree-lazy-user-flush=no rdb-del-sync-files=no repl-disable-tcp-nodelay=no
+        repl-diskless-sync=yes replica-announced=yes replica-ignore-disk-write-errors=no
+        replica-ignore-maxmemory=yes replica-lazy-flush=no replica-read-only=yes
+        replica-serve-stale-data=yes tls-prefer-server-ciphers=no tls-session-caching=yes
+        use-exit-on-panic=no""",
+    ),
+    (
+        _INT,
+        """cluster-migration-barrier=1 cluster-replica-validity-factor=10 hz=10 lfu-decay-time=1
+        lfu-log-factor=10 list-compress-depth=0 min-replicas-max-lag=10 repl-diskless-sync-delay=5
+        repl-diskless-sync-max-replicas=0 replica-priority=100 shutdown-timeout=10
+        tls-session-cache-size=20480 tls-session-cache-timeout=300 watchdog-period=0""",
+    ),
+    (_POSITIVE, "maxmemory-samples=5 repl-ping-replica-period=10 repl-timeout=60"),
+    (
+        _LONG,
+        """acllog-max-len=128 cluster-node-timeout=15000 repl-backlog-ttl=3600
+        tracking-table-max-keys=1000000""",
+    ),
+    (
+        _PORT,
+        """cluster-announce-bus-port=0 cluster-announce-port=0 cluster-announce-tls-port=0
+        replica-announce-port=0""",
+    ),
+    (Integer(1), "active-defrag-max-scan-fields=1000"),
+    (Integer(1, 10), "active-expire-effort=1"),
+    (Integer(1, 99), "active-defrag-cycle-min=1 active-defrag-cycle-max=25"),
+    (Integer(0, 100), "maxmemory-eviction-tenacity=10"),
+    (Integer(0, 1000), "active-defrag-threshold-lower=10 active-defrag-threshold-upper=100"),
+    (Size(), "cluster-link-sendbuf-limit=0"),
+    (Size(1), "active-defrag-ignore-bytes=100mb repl-backlog-size=1mb"),
+    (Size(1024, INT_MAX), "loading-process-events-interval-bytes=2mb"),
+    (
+        _TEXT,
+        """bind-source-addr= cluster-announce-hostname= cluster-announce-ip= ignore-warnings=
+        masteruser= replica-announce-ip= tls-ca-cert-dir= tls-ca-cert-file= tls-cert-file=
+        tls-ciphers= tls-ciphersuites= tls-client-cert-file= tls-client-key-file=
+        tls-dh-params-file= tls-key-file= tls-protocols=""",
+    ),
+    (Words(), "shutdown-on-sigint=default shutdown-on-sigterm=default"),
+    (Choice("allchannels", "resetchannels"), "acl-pubsub-default=resetchannels"),
+    (Choice("ip", "hostname", "unknown-endpoint"), "cluster-preferred-endpoint-type=ip"),
+    (Choice("no", "yes", "relative", "absolute"), "oom-score-adj=no"),
+    (Choice("ignore", "panic", "panic-on-replicas"), "propagation-error-behavior=ignore"),
+    (Choice("disabled", "on-empty-db", "swapdb"), "repl-diskless-load=disabled"),
+    (Choice("no", "yes", "clients"), "sanitize-dump-payload=no"),
+    (Choice("no", "yes", "optional"), "tls-auth-clients=yes"),
+    (
+        Choice(
+            *("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"),
+            *("allkeys-lru", "allkeys-lfu", "allkeys-random", "noeviction"),
+        ),
+        "maxmemory-policy=noeviction",
+    ),
+]
+
+_IMMUTABLE: Final[list[tuple[Kind[Any], str]]] = [
+    (
+        _FLAG,
+        """always-show-logo=no disable-thp=yes io-threads-do-reads=no set-proc-title=yes
+        syslog-enabled=no""",
+    ),
+    (
+        _TEXT,
+        """aof_rewrite_cpulist= bgsave_cpulist= bio_cpulist= server_cpulist=
+        cluster-config-file=nodes.conf syslog-facility=local0 syslog-ident=redis""",
+    ),
+    (_PORT, "cluster-port=0"),
+    (Integer(1, 128), "io-threads=1"),
+    (Integer(0, 2**32 - 1), "socket-mark-id=0"),
+    (Choice("no", "yes", "local"), "enable-module-command=no enable-protected-configs=no"),
+]
+
+# Redis knows these under their old names too, with "slave" for "replica".
+_RENAMED: Final = frozenset(
+    {
+        "cluster-replica-no-failover",
+        "cluster-replica-validity-factor",
+        "min-replicas-max-lag",
+        "min-replicas-to-write",
+        "repl-ping-replica-period",
+        "replica-announce-ip",
+        "replica-announce-port",
+        "replica-ignore-maxmemory",
+        "replica-lazy-flush",
+        "replica-priority",
+        "replica-read-only",
+        "replica-serve-stale-data",
+        "replicaof",
+    }
+)
+
+# Lines that only a config file can hold: those that Redis 7.0 skips, and those that aofd refuses.
+OBSOLETE_LINES: Final = frozenset(
+    {"list-max-ziplist-entries", "list-max-ziplist-value", "lua-replicate-commands"}
+)
+REFUSED_LINES: Final = {
+    "loadmodule": "modules",
+    "rename-command": "renamed commands",
+    "sentinel": "Sentinel",
+    "user": "ACL users",
+}
+
+
+class _Primary(Words):
+    def parse(self, text: bytes) -> bytes:
+        return b"" if text.lower() == b"no one" else text
+
+
+def register() -> None:
+    directives: dict[str, Directive[Any]] = {
+        "latency-tracking-info-percentiles": Directive(Words(), "50 99 99.9"),
+        "oom-score-adj-values": Directive(Words(), "0 200 800"),
+        "proc-title-template": Directive(_TEXT, "{title} {listen-addr} {server-mode}"),
+        "masterauth": Directive(_TEXT, "", secret=True),
+        "tls-client-key-file-pass": Directive(_TEXT, "", secret=True),
+        "tls-key-file-pass": Directive(_TEXT, "", secret=True),
+        "aclfile": Directive(_TEXT, "", "immutable", lacks="ACL users"),
+        "cluster-enabled": Directive(_FLAG, "no", "immutable", lacks="cluster mode"),
+        "maxmemory": Directive(Size(), "0", lacks="eviction"),
+        "maxmemory-clients": Directive(Size(), "0", lacks="client eviction"),
+        "min-replicas-to-write": Directive(_INT, "0", lacks="replication"),
+        "replicaof": Directive(_Primary(), "", "immutable", lacks="replication"),
+        "tls-cluster": Directive(_FLAG, "no", lacks="TLS"),
+        "tls-port": Directive(_PORT, "0", lacks="TLS"),
+        "tls-replication": Directive(_FLAG, "no", lacks="TLS"),
+    }
+    for rows in (_LIVE, _IMMUTABLE):
+        for kind, entries in rows:
+            for entry in entries.split():
+                name, default = entry.split("=")
+                directives[name] = Directive(
+                    kind, default, "live" if rows is _LIVE else "immutable"
+                )
+    for name, directive in directives.items():
+        if name in _RENAMED:
+            directive.old_name = name.replace("replica", "slave")
+        directive.register(name)
