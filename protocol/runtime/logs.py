@@ -21,7 +21,7 @@ class _Handler(logging.Handler):
 
     def __init__(self, path: str) -> None:
         super().__init__()
-        self._path = path
+        self.path = path
         self._stream = self._open() if path else sys.stdout
         self.is_stale = False
 
@@ -34,16 +34,16 @@ class _Handler(logging.Handler):
             self._stream.flush()
 
     def close(self) -> None:
-        if self._path:
+        if self.path:
             with contextlib.suppress(OSError):
                 self._stream.close()
         super().close()
 
     def _open(self) -> TextIO:
-        return open(self._path, "a", encoding="utf-8", errors="backslashreplace")
+        return open(self.path, "a", encoding="utf-8", errors="backslashreplace")
 
     def _reopen_if_stale(self) -> None:
-        if self.is_stale and self._path:
+        if self.is_stale and self.path:
             old, self._stream = self._stream, self._open()
             self.is_stale = False
             old.close()
@@ -74,6 +74,13 @@ def set_level(name: str) -> None:
 
 def reopen() -> None:
     """Open the log file anew before the next line: it has been rotated."""
-    for handler in logging.getLogger().handlers:
-        if isinstance(handler, _Handler):
-            handler.is_stale = True
+    for handler in _handlers():
+        handler.is_stale = True
+
+
+def has_file() -> bool:
+    return any(handler.path for handler in _handlers())
+
+
+def _handlers() -> list[_Handler]:
+    return [handler for handler in logging.getLogger().handlers if isinstance(handler, _Handler)]

@@ -1,0 +1,52 @@
+"""What several subcommands have in common."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from aofd.client import Address
+
+
+def examples(*lines: str) -> str:
+    """An epilog for `--help` that click does not wrap."""
+    return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def server_address(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that name a running server. The command gets them as one `address`."""
+
+    @click.option("--host", default="127.0.0.1", show_default=True, help="The server's address.")
+    @click.option(
+        "--port", type=click.IntRange(1, 65535), default=6379, show_default=True, help="Its port."
+    )
+    @click.option("--unixsocket", default="", metavar="PATH", help="Its socket, in place of those.")
+    @click.option(
+        "--password",
+        default="",
+        envvar="REDISCLI_AUTH",
+        help="Its requirepass. Prefer the variable REDISCLI_AUTH, which `ps` does not show.",
+    )
+    @functools.wraps(command)
+    def with_address(host: str, port: int, unixsocket: str, password: str, **others: Any) -> None:
+        command(address=Address(port, host, unixsocket, password), **others)
+
+    return with_address
+
+
+def server_process(name: str, help_text: str, epilog: str) -> click.Command:
+    """A subcommand that takes a config file and directives, as `redis-server` does."""
+
+    @click.command(
+        name, help=help_text, epilog=epilog, context_settings={"ignore_unknown_options": True}
+    )
+    @click.argument(
+        "argv", nargs=-1, type=click.UNPROCESSED, metavar="[CONF] [--DIRECTIVE VALUE]..."
+    )
+    def command(argv: tuple[str, ...]) -> None:
+        from aofd.start import start
+
+        raise SystemExit(start(name, argv))
+
+    return command

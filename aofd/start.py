@@ -1,0 +1,70 @@
+"""The start of the supervisor or a worker, and how a start that fails is reported."""
+
+import logging
+import marshal
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Final
+
+from protocol.runtime import logs, process
+from protocol.runtime.process import EXIT_REFUSED, EXIT_RESTART, StartError
+from protocol.settings import SettingError, Settings, load, restore
+
+# A supervised worker leaves its refusal to the supervisor, so that the user is told only once.
+REFUSAL_PREFIX: Final = "REFUSED="
+
+log = logging.getLogger(__name__)
+
+
+def start(subcommand: str, argv: Sequence[str]) -> int:
+    """Run `aofd serve`, `aofd coordinator` or `aofd writer` to its end; return the exit status."""
+    is_supervised = process.SUPERVISOR_FD_VARIABLE in os.environ
+    try:
+        if subcommand == "serve":
+            from aofd.supervisor import serve
+
+            return serve(argv)
+        return _run_worker(subcommand, _join_supervisor() if is_supervised else load(argv))
+    except (SettingError, StartError) as error:
+        if is_supervised:
+            process.notify(f"{REFUSAL_PREFIX}{error}")
+        else:
+            _tell_user(str(error))
+        return EXIT_REFUSED
+    except KeyboardInterrupt:  # Ctrl-C before the process had anything to finish
+        return process.EXIT_OK
+
+
+def _join_supervisor() -> Settings:
+    """Take the settings from standard input, where `ps` cannot show a password."""
+    parent_pid, values = marshal.loads(sys.stdin.buffer.read())
+    process.die_with_parent(parent_pid)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    settings = Settings()
+    restore(settings, values)
+    return settings
+
+
+def _run_worker(role: str, settings: Settings) -> int:
+    process.begin(role, settings)
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())  # the supervisor held back SIGINT and SIGHUP
+    if role == "coordinator":
+        from coordinator.main import run
+    else:
+        from writer.main import run
+    try:
+        return run(settings)
+    except StartError:
+        raise
+    except Exception:
+        log.exception("The %s met a bug and ends; acknowledged writes are in the log", role)
+        return EXIT_RESTART
+
+
+def _tell_user(cause: str) -> None:
+    print(f"aofd: {cause}", file=sys.stderr)
+    process.notify(f"STATUS={cause}")
+    if logs.has_file():
+        log.error("%s", cause)

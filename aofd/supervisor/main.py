@@ -1,0 +1,66 @@
+"""What the supervisor does once: settings, the folder's lock, the background, the pid file."""
+
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Iterator, Sequence
+
+from aofd.supervisor.life_cycle import LifeCycle
+from aofd.supervisor.onlookers import Onlookers
+from protocol.runtime import process
+from protocol.settings import SettingError, Settings, load, restore
+from protocol.settings.directive import DIRECTIVES
+from protocol.settings.parser import parse_arguments
+
+log = logging.getLogger(__name__)
+
+
+def serve(argv: Sequence[str]) -> int:
+    stdin = sys.stdin.buffer.read() if parse_arguments(argv).reads_stdin else b""
+    settings = load(argv, stdin)
+    start_dir = os.getcwd()
+    process.begin("supervisor", settings)
+    onlookers = Onlookers()
+    if settings.daemonize and not _is_supervised(settings):
+        onlookers.leave_terminal()
+    process.enter_folder("supervisor", settings)
+    os.chdir(start_dir)  # the arguments are read again later, and their paths may be relative
+    with _pid_file(settings.pidfile):
+        return LifeCycle(settings, lambda: _reread(settings, argv, stdin), onlookers).run()
+
+
+def _is_supervised(settings: Settings) -> bool:
+    if settings.supervised == "auto":
+        return "NOTIFY_SOCKET" in os.environ
+    return settings.supervised != "no"
+
+
+def _reread(settings: Settings, argv: Sequence[str], stdin: bytes) -> None:
+    """Take up what `CONFIG REWRITE` has saved, as a restart of Redis would. No path may move."""
+    if not os.path.isfile(settings.config_file):
+        return
+    try:
+        saved = load(argv, stdin)
+    except (SettingError, OSError) as error:
+        log.warning("Keeping the earlier settings: %s", error)
+        return
+    live = [directive.attribute for directive in DIRECTIVES if directive.access == "live"]
+    restore(settings, {attribute: getattr(saved, attribute) for attribute in [*live, "given"]})
+
+
+@contextlib.contextmanager
+def _pid_file(path: str) -> Iterator[None]:
+    if not path:
+        yield
+        return
+    try:
+        with open(path, "w") as file:
+            print(os.getpid(), file=file)
+    except OSError as error:
+        raise process.StartError(f"cannot write pidfile {path}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(path)

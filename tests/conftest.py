@@ -1,0 +1,87 @@
+"""Fixtures that start real servers. All of them end with the test, or with the module.
+
+A server has `port`, `url`, `dir`, `log`, `client()`, `stop()`, `crash()` and `restart()`; aofd has
+`pid(role)`, `kill(role)`, `freeze(role)` and `wait_ready()` too. A refused start raises
+`aofd.ServerError` with the server's last lines.
+"""
+
+import contextlib
+
+import pytest
+
+import aofd
+from aofd.peer import Peer
+from tests.support import peer_program
+
+
+@contextlib.contextmanager
+def _starter(make):
+    """Yield `start(dir=None, wait=True, **directives)`, and kill what it started afterwards."""
+    servers = []
+
+    def start(dir=None, *, wait=True, **directives):
+        servers.append(make(dir, **directives))
+        return servers[-1].start(wait=wait)
+
+    try:
+        yield start
+    finally:
+        for server in servers:
+            server.crash()
+            print(server.log[-20_000:], end="")  # pytest shows it if the test has failed
+            server.close()
+
+
+def _peer_starter(name):
+    program = peer_program(name)
+    return _starter(lambda dir, **directives: Peer(program, dir, **directives))
+
+
+@pytest.fixture
+def start_aofd():
+    """`start_aofd(dir=None, **directives)` returns a running `aofd.Server`."""
+    with _starter(aofd.Server) as start:
+        yield start
+
+
+@pytest.fixture
+def redis7():
+    """`redis7(dir=None, **directives)` returns a running Redis 7.0, with Redis's defaults."""
+    with _peer_starter("redis7") as start:
+        yield start
+
+
+@pytest.fixture
+def valkey():
+    """As `redis7`, for Valkey 9."""
+    with _peer_starter("valkey") as start:
+        yield start
+
+
+@pytest.fixture
+def redis62():
+    """As `redis7`, for Redis 6.2."""
+    with _peer_starter("redis62") as start:
+        yield start
+
+
+@pytest.fixture(scope="module")
+def shared_aofd():
+    """One aofd for all tests of a module, with `DEBUG` allowed."""
+    with _starter(aofd.Server) as start:
+        yield start(enable_debug_command="yes")
+
+
+@pytest.fixture(scope="module")
+def shared_redis7():
+    """One Redis 7.0 for all tests of a module, with `DEBUG` allowed and no save points."""
+    with _peer_starter("redis7") as start:
+        yield start(enable_debug_command="yes", save="")
+
+
+@pytest.fixture
+def client(shared_aofd):
+    """An `aofd.client.Client` on the module's server, which is emptied first."""
+    with shared_aofd.client() as connection:
+        connection.call("FLUSHALL")
+        yield connection

@@ -1,0 +1,18 @@
+"""What tests share. The fixtures that start servers are in `tests/conftest.py`."""
+
+from tests.support.environment import ROOT, free_port, require, require_program, run_aofd
+from tests.support.peers import peer_program, redis_tool
+from tests.support.state import dump_state
+from tests.support.waiting import wait_until
+
+__all__ = [
+    "ROOT",
+    "dump_state",
+    "free_port",
+    "peer_program",
+    "redis_tool",
+    "require",
+    "require_program",
+    "run_aofd",
+    "wait_until",
+]
