@@ -1,0 +1,55 @@
+PYTHON ?= python3
+PORT ?= 6379
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n 2
+
+.PHONY: run test test-slow test-interpreted lint bench fuzz build clean
+
+run: build
+	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
+	@echo "The data is in ./data. Ctrl-C stops the server."
+	@exec $(BIN)/aofd serve --port $(PORT) --dir data
+
+test: build $(VENV)/.dev
+	$(PYTEST) -m "not slow"
+
+test-slow: build $(VENV)/.dev
+	$(PYTEST) -m slow
+
+# The packages that have compiled modules, run from their source.
+test-interpreted: $(VENV)/.dev
+	AOFD_INTERPRETED=1 $(PYTEST) -m "not slow" $(wildcard $(addprefix tests/,protocol coordinator loader rewriter writer))
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: build $(VENV)/.dev
+	$(BIN)/aofd bench --peer "$$($(BIN)/python -c 'from tests.support import peer_program; print(peer_program("valkey"))')" $(ARGS)
+
+fuzz: $(VENV)/.dev
+	$(BIN)/pip install -q atheris
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
+# Compiles again only when the source of a compiled module has changed.
+build: $(VENV)/.installed
+	@$(BIN)/python -c "from protocol import compiled; exit(not compiled.ACTIVE)" \
+		|| $(BIN)/python setup.py -q build_ext --inplace
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info protocol/compiled.stamp
+	find coordinator loader protocol rewriter writer -name '*.so' -delete
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing aofd and compiling its hot modules; this takes a few minutes, once."
+	$(BIN)/pip install -q --disable-pip-version-check "setuptools>=77" "Cython>=3.1" --editable .
+	touch $@
+
+# aofd is installed by now, so this adds the extra's packages without compiling it again.
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/pip install -q --disable-pip-version-check "aofd[dev]"
+	touch $@
