@@ -17,6 +17,7 @@ NO_DEADLINE: Final = -1
 Record = tuple[int, bytes, Any, int]
 
 StreamId = tuple[int, int]
+StreamEntry = tuple[StreamId, Sequence[bytes]]  # the id, and fields and values in turn
 
 
 class PendingRecord(NamedTuple):
@@ -41,8 +42,8 @@ class GroupRecord(NamedTuple):
 
 
 class StreamRecord(NamedTuple):
-    # Each node lists its live entries as (id, [field, value, ...]). Nodes decide `~` trimming.
-    nodes: Sequence[Sequence[tuple[StreamId, Sequence[bytes]]]]
+    # Each node lists its live entries. Nodes decide `~` trimming.
+    nodes: Sequence[Sequence[StreamEntry]]
     last_id: StreamId
     max_deleted_id: StreamId
     entries_added: int

@@ -1,0 +1,72 @@
+"""The numbers of the RDB format, and its checksum."""
+
+from collections.abc import Callable
+from functools import cache
+from struct import Struct
+from typing import Final
+
+MAGICS: Final = (b"REDIS", b"VALKEY")
+SIGNATURE_BYTES: Final = 9
+CHECKSUM_BYTES: Final = 8
+OWN_AUX_FIELD: Final = b"aofd-ver"
+
+FIRST_CHECKSUMMED_VERSION: Final = 5
+REDIS_6_VERSION: Final = 9
+WRITTEN_VERSION: Final = 10
+NEWEST_REDIS_VERSION: Final = 12
+VALKEY_VERSION: Final = 80
+
+# The byte before a key says how its value is encoded.
+TYPE_STRING: Final = 0
+TYPE_LIST: Final = 1
+TYPE_SET: Final = 2
+TYPE_SORTED_SET_TEXT: Final = 3
+TYPE_HASH: Final = 4
+TYPE_SORTED_SET: Final = 5
+TYPES_MODULE: Final = (6, 7)
+TYPE_HASH_ZIPMAP: Final = 9
+TYPE_LIST_ZIPLIST: Final = 10
+TYPE_SET_INTSET: Final = 11
+TYPE_SORTED_SET_ZIPLIST: Final = 12
+TYPE_HASH_ZIPLIST: Final = 13
+TYPE_LIST_OF_ZIPLISTS: Final = 14
+TYPE_STREAM_1: Final = 15
+TYPE_HASH_LISTPACK: Final = 16
+TYPE_SORTED_SET_LISTPACK: Final = 17
+TYPE_LIST_OF_LISTPACKS: Final = 18
+TYPE_STREAM_2: Final = 19  # adds the counters behind a group's lag
+TYPE_SET_LISTPACK: Final = 20
+TYPE_STREAM_3: Final = 21  # adds a consumer's time of last activity
+TYPES_FIELD_EXPIRY: Final = (22, 23, 24, 25)
+
+# In the same place, these bytes begin something other than a key.
+OP_SLOT_IMPORT: Final = 243
+OP_SLOT_INFO: Final = 244
+OP_LIBRARY: Final = 245
+OP_PRERELEASE_FUNCTION: Final = 246
+OP_MODULE_AUX: Final = 247
+OP_IDLE: Final = 248
+OP_FREQUENCY: Final = 249
+OP_AUX: Final = 250
+OP_RESIZE_DB: Final = 251
+OP_DEADLINE_MS: Final = 252
+OP_DEADLINE_S: Final = 253
+OP_SELECT_DB: Final = 254
+OP_END: Final = 255
+
+# A stream's node is keyed by a base id, and each entry in it begins with these flags.
+RAW_STREAM_ID: Final = Struct(">QQ")
+ENTRY_DELETED: Final = 1
+ENTRY_SAME_FIELDS: Final = 2
+
+
+def crc64(data: bytes | memoryview, crc: int = 0) -> int:
+    return _crc_function()(data, crc)
+
+
+@cache
+def _crc_function() -> Callable[[bytes | memoryview, int], int]:
+    import anycrc  # Takes 14 ms, which a server without a snapshot need not spend.
+
+    function: Callable[[bytes | memoryview, int], int] = anycrc.Model("CRC64-REDIS").calc
+    return function

@@ -1,0 +1,20 @@
+cimport cython
+
+from protocol.rdb.source cimport Source
+from protocol.rdb.values cimport read_value
+
+
+@cython.final
+cdef class RdbReader:
+    cdef readonly int version
+    cdef readonly bint unchecked
+    cdef readonly Py_ssize_t empty_keys
+    cdef Source _source
+    cdef bint _check_crc
+    cdef object _db, _deadline_ms
+    cdef Py_ssize_t _item_offset
+
+    @cython.locals(stop_offset=Py_ssize_t, first_opcode=int, string_encoding=int, encoding=int)
+    cdef object _read_records(self, list records)
+    cdef void _read_collection(self, list records, bytes key, int encoding)
+    cdef bint _read_attribute(self, int opcode)

@@ -1,0 +1,167 @@
+# cython: annotation_typing=False
+"""An RDB file as a stream of records, in bounded memory."""
+
+from collections.abc import Callable, Iterator
+from typing import Final, NamedTuple
+
+from protocol.rdb import format as rdb
+from protocol.rdb.errors import DecodeError, RdbError
+from protocol.rdb.source import Source
+from protocol.rdb.values import module_refusal, read_value
+from protocol.records import NO_DEADLINE, STRING, Record
+from protocol.words import quote
+
+_BATCH_RECORDS: Final = 1000
+_BATCH_BYTES: Final = 256 * 1024
+_SHOWN_KEY_BYTES: Final = 256
+
+
+class Batch(NamedTuple):
+    db: int
+    records: list[Record]
+
+
+class Library(NamedTuple):
+    code: bytes
+
+
+class Aux(NamedTuple):
+    name: bytes
+    value: bytes
+
+
+class RdbReader:
+    """Iterate once. The checksum stands at the end, so trust no item until the iteration ends.
+
+    Expired keys are given like any other. Whether a key comes twice, and whether its database
+    exists, only the holder of the keyspace can tell.
+    """
+
+    def __init__(
+        self, read: Callable[[int], bytes], size_bytes: int, *, check_crc: bool = True
+    ) -> None:
+        self.version = 0
+        self.unchecked = False  # the file's checksum is zero
+        self.empty_keys = 0  # collections without an item, which old bugs of Redis left behind
+        self._source = Source(read, size_bytes, check_crc)
+        self._check_crc = check_crc
+        self._db = 0
+        self._deadline_ms = NO_DEADLINE
+        self._item_offset = 0
+
+    @property
+    def offset(self) -> int:
+        """How many bytes were consumed. More may have been read."""
+        return self._source.offset()
+
+    def __iter__(self) -> Iterator[Batch | Library | Aux]:
+        try:
+            self.version = _parse_signature(self._source.take(rdb.SIGNATURE_BYTES))
+            opcode = None
+            while opcode != rdb.OP_END:
+                records: list[Record] = []
+                opcode = self._read_records(records)
+                if records:
+                    yield Batch(self._db, records)
+                if opcode is not None and (item := self._read_section(opcode)) is not None:
+                    yield item
+        except DecodeError as error:
+            raise RdbError(str(error), self._item_offset) from None
+
+    def _read_records(self, records: list[Record]) -> int | None:
+        """Read keys until the batch is full, or up to an opcode that belongs to no key."""
+        source = self._source
+        stop_offset = source.offset() + _BATCH_BYTES
+        first_opcode, string_encoding = rdb.OP_SLOT_IMPORT, rdb.TYPE_STRING
+        for _ in range(_BATCH_RECORDS):
+            self._item_offset = source.offset()
+            encoding = source.byte()
+            while encoding >= first_opcode:
+                if not self._read_attribute(encoding):
+                    return encoding
+                encoding = source.byte()
+            key = source.string()
+            try:
+                if encoding == string_encoding:
+                    records.append((STRING, key, source.string(), self._deadline_ms))
+                else:
+                    self._read_collection(records, key, encoding)
+            except DecodeError as error:
+                raise DecodeError(f"key {quote(key[:_SHOWN_KEY_BYTES])}: {error}") from None
+            self._deadline_ms = NO_DEADLINE
+            if source.offset() >= stop_offset:
+                break
+        return None
+
+    def _read_collection(self, records: list[Record], key: bytes, encoding: int) -> None:
+        kind, value = read_value(self._source, encoding)
+        if value:
+            records.append((kind, key, value, self._deadline_ms))
+        else:
+            self.empty_keys += 1
+
+    def _read_attribute(self, opcode: int) -> bool:
+        """Read what `opcode` says about the next key, if it does."""
+        if opcode == rdb.OP_DEADLINE_MS:
+            self._deadline_ms = max(self._source.signed(8), 0)
+        elif opcode == rdb.OP_DEADLINE_S:
+            self._deadline_ms = max(self._source.signed(4), 0) * 1000
+        elif opcode == rdb.OP_IDLE:
+            self._source.number()
+        elif opcode == rdb.OP_FREQUENCY:
+            self._source.byte()
+        else:
+            return False
+        return True
+
+    def _read_section(self, opcode: int) -> Library | Aux | None:
+        source = self._source
+        if self._deadline_ms != NO_DEADLINE:
+            raise DecodeError("a deadline belongs to no key")
+        if opcode == rdb.OP_AUX:
+            return Aux(source.string(), source.string())
+        if opcode == rdb.OP_LIBRARY:
+            return Library(source.string())
+        if opcode == rdb.OP_SELECT_DB:
+            self._db = source.number()
+        elif opcode in (rdb.OP_RESIZE_DB, rdb.OP_SLOT_INFO):
+            for _ in range(2 if opcode == rdb.OP_RESIZE_DB else 3):
+                source.number()  # sizes to come: a hint, and never a reason to allocate
+        elif opcode == rdb.OP_END:
+            self._read_checksum()
+        elif opcode == rdb.OP_MODULE_AUX:
+            raise module_refusal(source)
+        elif opcode == rdb.OP_PRERELEASE_FUNCTION:
+            raise DecodeError("a function in the format of a release candidate of Redis 7.0")
+        else:
+            raise DecodeError("a cluster's unfinished slot import, and aofd has no cluster mode")
+        return None
+
+    def _read_checksum(self) -> None:
+        if self.version < rdb.FIRST_CHECKSUMMED_VERSION:
+            return
+        self._item_offset = self._source.offset()
+        computed = self._source.crc() if self._check_crc else None
+        stored = int.from_bytes(self._source.take(rdb.CHECKSUM_BYTES), "little")
+        self.unchecked = stored == 0
+        if stored and computed is not None and stored != computed:
+            raise DecodeError("checksum mismatch: some byte of the snapshot has changed")
+
+
+def _parse_signature(signature: bytes) -> int:
+    for magic in rdb.MAGICS:
+        digits = signature.removeprefix(magic)
+        if digits == signature or not digits.isdigit():
+            continue
+        version = int(digits)
+        if magic == b"VALKEY":
+            known = version == rdb.VALKEY_VERSION
+        else:
+            known = 1 <= version <= rdb.NEWEST_REDIS_VERSION
+        if not known:
+            raise DecodeError(
+                f"RDB version {version} is not supported: aofd reads Redis's versions 1 to "
+                f"{rdb.NEWEST_REDIS_VERSION} and Valkey's version {rdb.VALKEY_VERSION}"
+            )
+        return version
+    raise DecodeError(f"not an RDB file: it begins with {quote(signature)}")
