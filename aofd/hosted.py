@@ -196,12 +196,13 @@ class Hosted(ABC):
                 flags += ["--" + keyword.replace("_", "-"), *_words(value)]
         with open(self._scratch / "output", "ab") as output, tempfile.TemporaryFile() as stdin:
             # The password goes in as a config line, so that `ps` never shows it.
-            if password := os.fsencode(self.address.password):
+            if self.directives.get("requirepass") is not None:
+                password = os.fsencode(self.address.password)
                 stdin.write(b'requirepass "%b"\n' % b"".join(b"\\x%02x" % c for c in password))
                 stdin.seek(0)
             inherited = {name: os.environ[name] for name in os.environ if name != "NOTIFY_SOCKET"}
             self._process = subprocess.Popen(
-                [*program, *self._config, *["-"] * bool(password), *flags, *self._FIXED_FLAGS],
+                [*program, *self._config, *flags, *self._FIXED_FLAGS, "-"],
                 stdin=stdin,
                 stdout=output,
                 stderr=output,

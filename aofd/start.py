@@ -23,7 +23,7 @@ def start(subcommand: str, argv: Sequence[str]) -> int:
     is_supervised = process.SUPERVISOR_FD_VARIABLE in os.environ
     try:
         if subcommand == "serve":
-            from aofd.supervisor import serve
+            from aofd.supervisor.main import serve
 
             return serve(argv)
         return _run_worker(subcommand, _join_supervisor() if is_supervised else load(argv))

@@ -12,6 +12,8 @@ _SUBCOMMANDS: Final = (
     "serve",
     "coordinator",
     "writer",
+    "status",
+    "metrics",
 )
 
 

@@ -1,5 +1,1 @@
 """`aofd serve`: the process that starts the coordinator and the writer and keeps them running."""
-
-from aofd.supervisor.main import serve
-
-__all__ = ["serve"]

@@ -74,9 +74,11 @@ def parse_arguments(argv: Sequence[str]) -> Arguments:
     """Read `[CONF] [-] [--directive value ...]` as `redis-server` does. `-` is standard input."""
     words = list(argv)
     config_file = words.pop(0) if words and not words[0].startswith("-") else ""
-    reads_stdin = words[:1] == ["-"]
+    reads_stdin = "-" in words[:1] + words[-1:]
+    if reads_stdin:
+        words.pop(0 if words[0] == "-" else -1)
     lines: list[Line] = []
-    for word in map(os.fsencode, words[reads_stdin:]):
+    for word in map(os.fsencode, words):
         # A flag's first value may start with dashes, but a bare `--save` means no save points.
         wants_value = bool(lines) and not lines[-1].values and lines[-1].name != b"save"
         if word.startswith(b"--") and not wants_value:

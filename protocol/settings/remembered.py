@@ -53,7 +53,7 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     (Integer(0, 1000), "active-defrag-threshold-lower=10 active-defrag-threshold-upper=100"),
     (Size(), "cluster-link-sendbuf-limit=0"),
     (Size(1), "active-defrag-ignore-bytes=100mb repl-backlog-size=1mb"),
-    (Size(1024, INT_MAX), "loading-process-events-interval-bytes=2mb"),
+    (Integer(1024, INT_MAX), "loading-process-events-interval-bytes=2097152"),
     (
         _TEXT,
         """bind-source-addr= cluster-announce-hostname= cluster-announce-ip= ignore-warnings=

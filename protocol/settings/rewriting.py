@@ -31,30 +31,26 @@ def rewrite_file(settings: Settings) -> None:
 
 def rewritten(old: bytes, settings: Settings) -> bytes:
     """A config file that loads as `settings`, with as much of `old` as still holds."""
-    lines: list[bytes] = []
-    places: dict[str, int] = {}
-    last_include = -1
-    for number, text in enumerate(text_lines(old, settings.config_file), 1):
-        line = parse_line(text, f"{settings.config_file}, line {number}")
-        directive = find(line.name) if line else None
-        if line and line.name == b"include":
-            last_include = len(lines)
-        if line and line.name == b"user":
-            continue  # it restated a password that may have changed since
-        if directive is None:
-            lines.append(text)
-        elif directive.name not in places:
-            places[directive.name] = len(lines)
-            lines.append(_spell(directive, settings))
-    # An included file must not have the last word, so what stands before one is said again after.
-    added = [
-        _spell(directive, settings)
-        for directive in DIRECTIVES
-        if directive.name in settings.given and places.get(directive.name, -1) <= last_include
-    ]
-    if added and _SIGNATURE not in lines:
-        lines.append(_SIGNATURE)
-    text = b"".join(line + b"\n" for line in lines + added)
+    texts = text_lines(old, settings.config_file)
+    lines = [parse_line(t, f"{settings.config_file}, line {n}") for n, t in enumerate(texts, 1)]
+    names = [line.name if line else b"" for line in lines]
+    # An included file must not have the last word, so directives move to behind the last of them.
+    last_include = max((i for i, name in enumerate(names) if name == b"include"), default=-1)
+    missing = [directive for directive in DIRECTIVES if directive.name in settings.given]
+    new = []
+    for index, (name, text) in enumerate(zip(names, texts, strict=True)):
+        directive = find(name)
+        if directive in missing and index > last_include:
+            missing.remove(directive)
+            new.append(_spell(directive, settings))
+        elif name == b"user":
+            continue  # it restated a password, perhaps an old one
+        elif directive is None or (name == b"dir" and index < last_include):  # includes start there
+            new.append(text)
+    if missing and _SIGNATURE not in new:
+        new.append(_SIGNATURE)
+    new += [_spell(directive, settings) for directive in missing]
+    text = b"".join(line + b"\n" for line in new)
     if last_include >= 0:
         # Save points add up from line to line, so those of the included files are dropped first.
         text = re.sub(rb"(?m)^(?=save \d)", b'save ""\n', text)

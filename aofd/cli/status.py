@@ -1,0 +1,112 @@
+"""`aofd status`."""
+
+import contextlib
+import json
+import sys
+import time
+from dataclasses import asdict
+from datetime import timedelta
+from typing import Final
+
+import click
+
+from aofd.cli.options import examples, server_address
+from aofd.client import Address
+from aofd.health import Health, Log, Progress, Worker, examine
+
+# Status 2 is click's, for a wrong option.
+_EXIT_STATUS: Final = {"ok": 0, "broken": 1, "loading": 3, "unreachable": 4}
+_WATCH_INTERVAL_S: Final = 1.0
+_ROW: Final = "{:<12} {:>8} {:>17} {:>9} {:>10}"
+
+
+@click.command(
+    "status",
+    epilog=examples(
+        "aofd status --port 7000",
+        "aofd status --watch",
+        "aofd status --json | jq .log.oldest_unsynced_ms",
+    ),
+)
+@server_address
+@click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
+@click.option("--watch", is_flag=True, help="Look again every second, until Ctrl-C.")
+@click.option(
+    "--timeout",
+    "timeout_s",
+    type=click.FloatRange(0.001, 86400),
+    default=5,
+    show_default=True,
+    help="Seconds to wait for an answer.",
+)
+def command(address: Address, as_json: bool, watch: bool, timeout_s: float) -> None:
+    """Show how a running server's workers and log are doing.
+
+    The exit status serves as a probe: 0 if all is well, 1 if writes are held up or refused, 3 while
+    the server loads its data, and 4 if it does not answer.
+    """
+    health = examine(address, timeout_s)
+    with contextlib.suppress(KeyboardInterrupt):
+        while True:
+            if watch and not as_json and sys.stdout.isatty():
+                click.clear()
+            click.echo(json.dumps(asdict(health)) if as_json else describe(address, health))
+            if not watch:
+                break
+            time.sleep(_WATCH_INTERVAL_S)
+            health = examine(address, timeout_s)
+    raise SystemExit(_EXIT_STATUS[health.state])
+
+
+def describe(address: Address, health: Health) -> str:
+    verdict = health.state + "".join(f": {problem}" for problem in health.problems[:1])
+    if health.log is None:
+        return verdict
+    build = "compiled" if health.compiled else "interpreted"
+    lines = [verdict, *(f"also: {problem}" for problem in health.problems[1:])]
+    lines += [f"aofd {health.version} ({build}) at {address}", ""]
+    lines.append(_ROW.format("worker", "pid", "uptime", "restarts", "memory"))
+    lines += [_describe_worker(role, worker) for role, worker in health.workers.items()]
+    lines += ["", *_describe_log(health.log)]
+    if health.progress is not None:
+        lines.append(_describe_progress(health.progress))
+    return "\n".join(lines)
+
+
+def _describe_worker(role: str, worker: Worker) -> str:
+    return _ROW.format(
+        role,
+        worker.pid or "-",
+        "-" if worker.uptime_s is None else str(timedelta(seconds=int(worker.uptime_s))),
+        "-" if worker.restarts is None else worker.restarts,
+        "-" if worker.memory_bytes is None else _size(worker.memory_bytes),
+    )
+
+
+def _describe_log(log: Log) -> list[str]:
+    is_behind = log.synced_frame < log.published_frame
+    return [
+        f"log       {_size(log.size_bytes)}, appendfsync {log.appendfsync}, {log.fsyncs:,} fsyncs"
+        if log.appendonly
+        else "log       off",
+        f"frames    {log.published_frame:,} published, {log.written_frame:,} written, "
+        f"{log.synced_frame:,} synced",
+        f"unsynced  for {log.oldest_unsynced_ms:,} ms; {_size(log.backlog_bytes)} of backlog"
+        if is_behind
+        else "unsynced  nothing",
+    ]
+
+
+def _describe_progress(progress: Progress) -> str:
+    share = f"{progress.done / progress.total:.0%}, " if progress.total else ""
+    diffs = f"; {_size(progress.diff_bytes)} of diffs wait" if progress.diff_bytes else ""
+    return (
+        f"{progress.task:<9} {share}{progress.done:,} of {progress.total:,} {progress.unit}{diffs}"
+    )
+
+
+def _size(size_bytes: int) -> str:
+    for unit, scale in (("GB", 2**30), ("MB", 2**20), ("KB", 2**10)):
+        if size_bytes >= scale:
+            return f"{size_bytes / scale:.1f} {unit}"
+    return f"{size_bytes} B"

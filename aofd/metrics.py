@@ -1,0 +1,78 @@
+"""The workers' figures in Prometheus's terms. Redis's own exporter serves all the others."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Final, get_args
+
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from aofd.client import Address
+from aofd.health import Health, State, examine
+
+_TIMEOUT_S: Final = 5.0
+
+
+class WorkerCollector(Collector):
+    """Asks the server anew at each scrape."""
+
+    def __init__(self, address: Address) -> None:
+        self._address = address
+
+    def collect(self) -> Iterator[Metric]:
+        health = examine(self._address, _TIMEOUT_S)
+        yield _metric("up", "Whether the server answered.", health.log is not None)
+        states = {state: state == health.state for state in get_args(State)}
+        yield _labelled("state", "The verdict of `aofd status`.", "state", states)
+        yield from _worker_metrics(health)
+        yield from _log_metrics(health)
+
+
+def _worker_metrics(health: Health) -> Iterator[Metric]:
+    running = {role: worker.pid != 0 for role, worker in health.workers.items()}
+    yield _labelled("worker_up", "Whether the worker runs.", "role", running)
+    for name, meaning, attribute in (
+        ("worker_uptime_seconds", "Time since the worker started.", "uptime_s"),
+        ("worker_restarts_total", "Restarts by `aofd serve`.", "restarts"),
+        ("worker_resident_memory_bytes", "The worker's resident memory.", "memory_bytes"),
+        ("worker_cpu_seconds_total", "The worker's processor time.", "cpu_s"),
+    ):
+        values = {role: getattr(worker, attribute) for role, worker in health.workers.items()}
+        yield _labelled(name, meaning, "role", values)
+
+
+def _log_metrics(health: Health) -> Iterator[Metric]:
+    log, progress = health.log, health.progress
+    if log is None:
+        return
+    frames = {
+        "published": log.published_frame,
+        "written": log.written_frame,
+        "synced": log.synced_frame,
+    }
+    yield _labelled("frame", "The highest frame number at each stage.", "stage", frames)
+    age_s = log.oldest_unsynced_ms / 1000
+    yield _metric("oldest_unsynced_seconds", "The age of the oldest unsynced write.", age_s)
+    yield _metric("writer_backlog_bytes", "Frames that wait for the writer.", log.backlog_bytes)
+    yield _metric("fsyncs_total", "Syncs of the log.", log.fsyncs)
+    if progress is not None and progress.total:
+        ratio = {progress.task: progress.done / progress.total}
+        yield _labelled("progress_ratio", "How far a load, rewrite or save is.", "task", ratio)
+
+
+def _metric(name: str, meaning: str, value: float) -> Metric:
+    metric = _family(name, meaning)
+    metric.add_sample(f"aofd_{name}", {}, value)
+    return metric
+
+
+def _labelled(name: str, meaning: str, label: str, values: Mapping[Any, float | None]) -> Metric:
+    metric = _family(name, meaning)
+    for key, value in values.items():
+        if value is not None:
+            metric.add_sample(f"aofd_{name}", {label: key}, value)
+    return metric
+
+
+def _family(name: str, meaning: str) -> Metric:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return Metric("aofd_" + name.removesuffix("_total"), meaning, kind)
