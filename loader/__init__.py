@@ -1,0 +1,1 @@
+"""Reads, checks and decodes logs and dumps. Nothing in this package changes a file."""

@@ -1,0 +1,128 @@
+"""The one reader of logs, dumps and Redis's log folders, for the server and the offline tools.
+
+    reader = Reader(path)
+    for event in reader:
+        ...  # reader.read_bytes of reader.total_bytes
+    reader.verdict
+
+Bad input raises nothing: the events end, and the verdict says why.
+"""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from loader import manifest
+from loader.events import Event, FileStarted
+from loader.file import FileReader, Options, Part
+from loader.source import Source
+from loader.verdict import Finding, Outcome, Verdict
+from protocol.runtime.disk import describe
+from protocol.words import quote
+
+__all__ = ["Options", "Reader"]
+
+
+class Reader:
+    def __init__(self, path: Path, options: Options | None = None, *, is_dump: bool | None = None):
+        """`path` is a log, a dump (by default, if it ends in `.rdb`), a manifest or its folder."""
+        self.path = path
+        self.parts: list[Part] = []
+        self.file: FileReader | None = None  # the one being read, and in the end the last
+        self.warnings: list[str] = []
+        self._options = options or Options()
+        self._verdict: Verdict | None = None
+        self._sizes: list[int] = []
+        self._done_bytes = 0  # in the files before this one
+        try:
+            self.parts = self._find_parts(is_dump)
+            self._sizes = [self._size_of(part) for part in self.parts]
+        except manifest.ManifestError as error:
+            self._verdict = Verdict(Finding.BAD_MANIFEST, self.path, cause=str(error))
+        except OSError as error:
+            path = Path(error.filename or self.path)
+            self._verdict = Verdict(Finding.READ_ERROR, path, cause=describe(error))
+
+    @property
+    def total_bytes(self) -> int:
+        return sum(self._sizes)
+
+    @property
+    def read_bytes(self) -> int:
+        return self._done_bytes + (self.file.offset if self.file else 0)
+
+    @property
+    def verdict(self) -> Verdict:
+        """Reads the files, unless that has been done."""
+        if self._verdict is None:
+            for _ in self:
+                pass
+        assert self._verdict is not None
+        return self._verdict
+
+    def __iter__(self) -> Iterator[Event]:
+        if self._verdict is not None:
+            return
+        assert self.file is None, "a reader reads once"
+        for index, part in enumerate(self.parts):
+            self.file, self._done_bytes = None, sum(self._sizes[:index])
+            try:
+                with Source(part.path, self._options.before_read) as source:
+                    self._sizes[index] = source.size_bytes
+                    self.file = FileReader(part, source, self._options)
+                    yield FileStarted(part.path)
+                    verdict = yield from self.file.read()
+                    self.warnings += self.file.warnings
+            except OSError as error:
+                offset = self.file.offset if self.file else 0
+                verdict = Verdict(Finding.READ_ERROR, part.path, offset, describe(error))
+            if verdict.outcome is not Outcome.SOUND:
+                verdict = _with_later_files(verdict, self._sizes[index + 1 :])
+                break
+        self._verdict = verdict
+
+    def _find_parts(self, is_dump: bool | None) -> list[Part]:
+        if is_dump is None and self.path.is_dir():
+            self.path = _manifest_in(self.path)
+        if is_dump is not None or self.path.suffix != manifest.SUFFIX:
+            return [Part(self.path, self.path.suffix == ".rdb" if is_dump is None else is_dump)]
+        with Source(self.path, self._options.before_read) as source:
+            base, increments = manifest.parse(source.read(manifest.MAX_BYTES + 1))
+        parts = [Part(self.path.parent / os.fsdecode(name)) for name in increments]
+        if base is not None:
+            path = self.path.parent / os.fsdecode(base)
+            parts.insert(0, Part(path, is_dump=base.endswith(b".base.rdb"), is_base=True))
+        return parts
+
+    def _size_of(self, part: Part) -> int:
+        try:
+            return part.path.stat().st_size
+        except FileNotFoundError:
+            if part.path == self.path:
+                raise
+            name = quote(os.fsencode(part.path.name))
+            raise manifest.ManifestError(f"it lists {name}, which is missing") from None
+
+
+def _manifest_in(folder: Path) -> Path:
+    names = [
+        name
+        for name in os.listdir(folder)
+        if name.endswith(manifest.SUFFIX) and not name.startswith("temp-")
+    ]
+    if len(names) != 1:
+        raise manifest.ManifestError(
+            f"the folder holds {len(names) or 'no'} manifests; name a file"
+        )
+    return folder / names[0]
+
+
+def _with_later_files(verdict: Verdict, later_sizes: list[int]) -> Verdict:
+    if not later_sizes or verdict.outcome is Outcome.UNREADABLE:
+        return verdict
+    verdict = verdict._replace(lost_bytes=verdict.lost_bytes + sum(later_sizes))
+    if verdict.outcome is Outcome.TORN:
+        # A crash tears only the file that is being written.
+        cause = f"{verdict.cause}; it is not the last file"
+        return verdict._replace(finding=Finding.TORN_BEFORE_LAST_FILE, cause=cause)
+    return verdict
