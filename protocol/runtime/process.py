@@ -11,6 +11,7 @@ from typing import Final
 from setproctitle import setproctitle
 
 from protocol.runtime import logs
+from protocol.runtime.disk import Disk
 from protocol.settings import Settings
 
 EXIT_OK: Final = 0
@@ -113,21 +114,13 @@ def _make_data_folder(path: str) -> None:
             _make_data_folder(parent)
         try:
             os.makedirs(path, exist_ok=True)
-            _sync_folder(parent)  # or a power cut could take the folder, with a synced log in it
+            Disk().sync_folder(parent)  # or a power cut could take it, with a synced log inside
         except FileExistsError:
             raise StartError(f"dir {path} is not a folder") from None
         except OSError as error:
             raise StartError(f"cannot create dir {path}: {error.strerror}") from None
     if not os.access(path, os.R_OK | os.W_OK | os.X_OK):
         raise StartError(f"dir {path} is not writable by user {os.geteuid()}")
-
-
-def _sync_folder(path: str) -> None:
-    fd = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(fd)
-    finally:
-        os.close(fd)
 
 
 def _make_private_folder(path: str) -> None:

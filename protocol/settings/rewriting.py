@@ -5,6 +5,7 @@ import os
 import re
 from typing import Any, Final
 
+from protocol.runtime.disk import Disk
 from protocol.settings.declared import Settings
 from protocol.settings.directive import DIRECTIVES, Directive, SettingError, find
 from protocol.settings.loading import read_config_file
@@ -78,8 +79,4 @@ def _replace(path: str, data: bytes) -> None:
         with contextlib.suppress(OSError):
             os.unlink(temp_path)
         raise
-    folder = os.open(os.path.dirname(path), os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    Disk().sync_folder(os.path.dirname(path))
