@@ -1,5 +1,7 @@
 cimport cython
 
+from loader cimport crc
+
 cdef int _WHOLE, _MULTI, _EXEC, _SELECT
 
 
@@ -9,7 +11,8 @@ cdef class Scanner:
     cdef const unsigned char* view
     cdef dict kinds
     cdef bint any_command
-    cdef object salt, databases
+    cdef object databases
+    cdef unsigned int salt
     cdef public list pieces
     cdef public long long position, time_ms, command_count
     cdef readonly long long origin, at, wanted, number, frame_end, base_end, batch_start, batch_end

@@ -6,8 +6,8 @@ Commands are walked, not split into arguments: whoever applies them does that, o
 
 import re
 from typing import Final
-from zlib import crc32
 
+from loader import crc
 from protocol import marks
 
 # Why a scan stopped. `Scanner.position` is then the start of what it did not take.
@@ -141,7 +141,8 @@ class Scanner:
         if body_end > end:
             self.wanted = body_end
             return SHORT
-        actual = crc32(self.view[start:text_end] + self.view[body_start:body_end], self.salt)
+        actual = crc.of_range(self.view, start, text_end, self.salt)
+        actual = crc.of_range(self.view, body_start, body_end, actual)
         if actual != expected or number != self.number + (1 if body_bytes else 0):
             return BAD
         status = self.body(body_start, body_end)

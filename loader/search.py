@@ -1,17 +1,15 @@
 """Looks past the first bad byte of a log for marks that are true. No length is trusted."""
 
+import functools
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple
 from zlib import crc32
-
-import anycrc
 
 from loader.source import READ_BYTES, Source
 from protocol import marks
 
 _STRIDE_BYTES: Final = 4096
-_CRC32: Final = anycrc.Model("CRC32")
 
 
 class Rest(NamedTuple):
@@ -47,7 +45,7 @@ class Search:
         text = self._source.read_at(offset, mark.line_bytes - marks.CHECKSUM_BYTES)
         # A CRC is linear: swap the file's bytes before the body for the salt and the mark.
         swap = marks.checksum(self._log_id, text, b"") ^ self._checksum_up_to(body_start)
-        return _combine(swap, self._checksum_up_to(body_end), mark.body_bytes) == mark.checksum
+        return _combiner()(swap, self._checksum_up_to(body_end), mark.body_bytes) == mark.checksum
 
     def rest(self, last_good_number: int) -> Rest:
         good_frames = synced = good_end = 0
@@ -78,6 +76,10 @@ class Search:
         return crc32(extra, self._running[strides])
 
 
-def _combine(first: int, second: int, second_bytes: int) -> int:
-    """The CRC-32 of two pieces joined, from the CRC-32 of each."""
-    return int(_CRC32.combine(first, second, second_bytes))
+@functools.cache
+def _combiner() -> Callable[[int, int, int], int]:
+    """Gives the CRC-32 of two pieces joined, from that of each and the length of the second."""
+    import anycrc  # Slow to import, and a sound log does not need it.
+
+    combine: Callable[[int, int, int], int] = anycrc.Model("CRC32").combine
+    return combine
