@@ -70,7 +70,7 @@ cdef class Buffer:
             self._memory, self._capacity = NULL, 0
 
     cpdef int add(self, data) except -1:
-        cdef Py_ssize_t count
+        cdef Py_ssize_t count = 0
         cdef const char* source = _contents(data, &count)
         memcpy(self._room(count), source, count)
         self.size += count
@@ -84,7 +84,7 @@ cdef class Buffer:
         self.size += _write_header(out, prefix, number)
 
     cpdef int add_bulk(self, data) except -1:
-        cdef Py_ssize_t count
+        cdef Py_ssize_t count = 0
         cdef const char* source = _contents(data, &count)
         cdef char* out = self._room(HEADER_BYTES + count + 2)
         cdef Py_ssize_t header = _write_header(out, b"$", count)

@@ -18,7 +18,7 @@ cdef class RequestParser:
 
     cpdef feed(self, bytes chunk)
     @cython.locals(fed_bytes=cython.longlong)
-    cpdef long long pending_bytes(self)
+    cpdef Py_ssize_t pending_bytes(self)
     cpdef list next(self)
     cdef _start_on(self, bytes data)
     @cython.locals(rest_bytes=Py_ssize_t)

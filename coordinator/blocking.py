@@ -1,0 +1,107 @@
+"""Clients whose command waits: for a key, for the disk, or only for its timeout."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from coordinator.call import Call
+from coordinator.data.keyspace import Database
+from coordinator.network.client import Client
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+# Tries to finish the command from one key. If it can, it replies, logs and returns True.
+Serve = Callable[[Call, bytes], bool]
+Answer = Callable[[Call], None]
+
+
+class Wait(NamedTuple):
+    db: Database
+    keys: Sequence[bytes]
+    serve: Serve | None
+    on_timeout: Answer
+    timer: int
+
+
+def _null_array(call: Call) -> None:
+    call.reply.null_array()
+
+
+class Blocking:
+    def __init__(self, server: "Server") -> None:
+        self.blocked: set[Client] = set()
+        self._server = server
+
+    def block(self, call: Call, keys: Sequence[bytes], timeout_ms: int, serve: Serve) -> None:
+        """Try `serve` after each change to one of `keys`, first come, first served.
+
+        Only if `call.can_block`. A timeout of 0 is none.
+        """
+        unique_keys = list(dict.fromkeys(keys))
+        for key in unique_keys:
+            call.db.waiters.setdefault(key, {})[call.client] = None
+        self._start(call, unique_keys, serve, timeout_ms, _null_array)
+
+    def park(self, call: Call, timeout_ms: int, on_timeout: Answer) -> None:
+        """Wait until someone calls `finish`."""
+        self._start(call, (), None, timeout_ms, on_timeout)
+
+    def finish(self, client: Client, answer: Answer) -> None:
+        """End a client's wait, if it still waits, with the reply that `answer` writes."""
+
+        def always(call: Call) -> bool:
+            answer(call)
+            return True
+
+        self._try(client, always)
+
+    def time_out(self, client: Client) -> None:
+        if client.wait is not None:
+            self.finish(client, client.wait.on_timeout)
+
+    def cancel(self, client: Client) -> None:
+        """End a client's wait without a reply."""
+        wait, client.wait = client.wait, None
+        if wait is None:
+            return
+        self.blocked.discard(client)
+        self._server.timers.cancel(wait.timer)
+        for key in wait.keys:
+            del wait.db.waiters[key][client]
+            if not wait.db.waiters[key]:
+                del wait.db.waiters[key]
+
+    def serve_ready(self) -> None:
+        ready = self._server.keyspace.ready
+        while ready:
+            db, key = entry = next(iter(ready))
+            del ready[entry]
+            for client in list(db.waiters.get(key, ())):
+                self._try(client, functools.partial(self._serve_from, key))
+
+    def _serve_from(self, key: bytes, call: Call) -> bool:
+        wait, journal = call.client.wait, self._server.journal
+        assert wait is not None and wait.serve is not None
+        journal.need(journal.newest_write)
+        return wait.serve(call, key)
+
+    def _try(self, client: Client, action: Callable[[Call], bool]) -> None:
+        if client.wait is not None and self._server.dispatcher.answer(client, action):
+            self.cancel(client)
+            self._server.clients.runnable.append(client)
+
+    def _start(
+        self,
+        call: Call,
+        keys: Sequence[bytes],
+        serve: Serve | None,
+        timeout_ms: int,
+        on_timeout: Answer,
+    ) -> None:
+        timer = 0
+        if timeout_ms:
+            time_out = functools.partial(self.time_out, call.client)
+            timer = self._server.timers.after(timeout_ms / 1000, time_out)
+        call.client.wait = Wait(call.db, keys, serve, on_timeout, timer)
+        self.blocked.add(call.client)

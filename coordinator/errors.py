@@ -1,0 +1,26 @@
+"""The error that a command raises to refuse a request, and the texts that many share."""
+
+from typing import Final
+
+WRONG_TYPE: Final = "WRONGTYPE Operation against a key holding the wrong kind of value"
+SYNTAX: Final = "ERR syntax error"
+NO_SUCH_KEY: Final = "ERR no such key"
+NOT_AN_INTEGER: Final = "ERR value is not an integer or out of range"
+NOT_A_FLOAT: Final = "ERR value is not a valid float"
+NO_SUCH_DB: Final = "ERR DB index is out of range"
+
+
+class CommandError(Exception):
+    """Becomes the reply, in place of any begun. Raise it before changing anything.
+
+    The text starts with its code, such as `ERR`. Put users' bytes into it with `as_text`.
+    """
+
+
+def as_text(data: bytes | bytearray) -> str:
+    """Bytes as part of an error's text, to come out as the same bytes."""
+    return data.decode("latin-1")
+
+
+def wrong_arity(name: str) -> CommandError:
+    return CommandError(f"ERR wrong number of arguments for '{name}' command")

@@ -1,0 +1,1 @@
+"""Sockets: listening, clients and the event loop."""

@@ -1,0 +1,25 @@
+cimport cython
+
+from coordinator.call cimport Call
+from protocol.buffer cimport Buffer
+from protocol.resp cimport RequestParser
+
+
+@cython.final
+cdef class Client:
+    cdef dict __dict__  # for all that no hot path reads
+    cdef readonly int fd
+    cdef readonly RequestParser parser
+    cdef readonly Call call
+    cdef readonly Buffer output
+    cdef public long long active_ms, needed, sent_bytes
+    cdef public Py_ssize_t subscriptions, muted_replies
+    cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
+    cdef public int epoll_events
+    cdef public list transaction, postponed
+    cdef public object wait, holds
+
+    cpdef bint is_paused(self) except -1
+    cpdef hold(self, Py_ssize_t start, long long frame, long long safe)
+    @cython.locals(offset=cython.longlong, frame=cython.longlong)
+    cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1

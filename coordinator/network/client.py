@@ -1,0 +1,89 @@
+"""One connection: its state, and its replies until they may leave."""
+
+import socket
+from collections import deque
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from coordinator.call import Call
+from coordinator.data.keyspace import Database
+from coordinator.registry import Command
+from protocol.resp import RequestParser
+
+if TYPE_CHECKING:
+    from coordinator.blocking import Wait
+    from coordinator.server import Server
+
+
+class Client:
+    """Without a socket, it runs the commands of a script or of a replay."""
+
+    def __init__(self, server: "Server", sock: socket.socket | None = None, id: int = 0) -> None:
+        self.id = id
+        self.socket = sock
+        self.fd = -1 if sock is None else sock.fileno()
+        self.parser = RequestParser()
+        self.call = Call(server, self)
+        self.output = self.call.reply.buffer
+        self.created_ms = self.active_ms = server.keyspace.now_ms
+        self.address = self.local_address = ""
+        self.name = self.lib_name = self.lib_version = b""
+        self.authenticated = True
+        self.on_close: list[Callable[[Client], None]] = []
+
+        self.subscriptions = 0  # channels and patterns of all kinds
+        self.monitoring = False
+        self.muted_replies = 0  # how many of the next replies are dropped; -1 for all
+
+        self.transaction: list[tuple[Command, list[bytes]]] | None = None
+        self.transaction_failed = False
+        self.watched: list[tuple[Database, bytes]] = []
+        self.watch_broken = False
+
+        # Its next requests do not run while any of these is set.
+        self.wait: Wait | None = None
+        self.postponed: list[bytes] | None = None  # a request that may not start yet
+        self.congested = False  # it does not read its replies
+        self.closing = False  # it is closed once its replies have left
+
+        self.input_ended = False
+        self.closed = False
+        self.flush_pending = False
+        self.epoll_events = 0
+        self.over_soft_limit_ms = 0  # since when
+
+        self.needed = 0  # the newest frame that any of its replies has waited for
+        self.sent_bytes = 0
+        # From which byte of all its output on it waits for which frame, and since when.
+        self.holds: deque[tuple[int, int, int]] = deque()
+
+    def is_paused(self) -> bool:
+        return self.wait is not None or self.postponed is not None or self.congested or self.closing
+
+    def hold(self, start: int, frame: int, safe: int) -> None:
+        """Keep back the output from offset `start` on, until `frame` is safe."""
+        if frame > safe and (frame > self.needed or not self.holds):
+            self.holds.append((self.sent_bytes + start, frame, self.call.db.keyspace.now_ms))
+        if frame > self.needed:
+            self.needed = frame
+
+    def releasable_bytes(self, safe: int) -> int:
+        while self.holds:
+            offset, frame, _ = self.holds[0]
+            if frame > safe:
+                return offset - self.sent_bytes
+            self.holds.popleft()
+        return self.output.size
+
+    def unwatch(self) -> None:
+        for db, key in self.watched:
+            db.watchers[key].discard(self)
+            if not db.watchers[key]:
+                del db.watchers[key]
+        self.watched = []
+        self.watch_broken = False
+
+    def end_transaction(self) -> None:
+        self.transaction = None
+        self.transaction_failed = False
+        self.unwatch()

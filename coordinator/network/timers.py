@@ -1,0 +1,40 @@
+"""Functions to call later, from the event loop."""
+
+import heapq
+import itertools
+import time
+from collections.abc import Callable
+from typing import Final
+
+_LONGEST_SLEEP_SECONDS: Final = 1.0
+
+
+class Timers:
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int]] = []
+        self._actions: dict[int, Callable[[], None]] = {}
+        self._ids = itertools.count(1)
+
+    def after(self, seconds: float, action: Callable[[], None]) -> int:
+        """Returns an id for `cancel`."""
+        timer = next(self._ids)
+        self._actions[timer] = action
+        heapq.heappush(self._heap, (time.monotonic() + seconds, timer))
+        return timer
+
+    def cancel(self, timer: int) -> None:
+        self._actions.pop(timer, None)
+        if len(self._heap) > 2 * len(self._actions) + 64:
+            self._heap = sorted(entry for entry in self._heap if entry[1] in self._actions)
+
+    def seconds_to_next(self) -> float:
+        if not self._heap:
+            return _LONGEST_SLEEP_SECONDS
+        return max(0.0, min(self._heap[0][0] - time.monotonic(), _LONGEST_SLEEP_SECONDS))
+
+    def run_due(self) -> None:
+        now = time.monotonic()
+        while self._heap and self._heap[0][0] <= now:
+            action = self._actions.pop(heapq.heappop(self._heap)[1], None)
+            if action is not None:
+                action()

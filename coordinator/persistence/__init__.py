@@ -1,0 +1,1 @@
+"""The coordinator's side of the writer, the loader and the rewriter."""

@@ -1,0 +1,23 @@
+cimport cython
+
+
+@cython.final
+cdef class Command:
+    cdef readonly str name
+    cdef readonly object handler, keys, find_keys
+    cdef readonly frozenset flags
+    cdef readonly Py_ssize_t arity, name_words
+    cdef readonly bint write, may_write, whole_keyspace
+    cdef public dict subcommands
+    cdef public long long calls, total_us, rejected_calls, failed_calls
+
+    cpdef bint takes(self, Py_ssize_t word_count) except -1
+
+
+@cython.final
+cdef class CommandTable:
+    cdef readonly dict commands
+    cdef dict _spellings
+
+    @cython.locals(found=Command, parent=Command)
+    cpdef Command find(self, list argv)

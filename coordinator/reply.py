@@ -1,0 +1,101 @@
+"""Writes replies in RESP2 or RESP3, so that a command says what it means only once."""
+
+from collections.abc import Collection
+from typing import Any
+
+from protocol.buffer import Buffer
+from protocol.numbers import format_float
+
+
+class Reply:
+    """`array`, `map`, `set` and `push` announce a count; the caller then writes the items."""
+
+    def __init__(self) -> None:
+        self.buffer = Buffer()
+        self.resp3 = False
+
+    def ok(self) -> None:
+        self.buffer.add(b"+OK\r\n")
+
+    def status(self, text: bytes) -> None:
+        self.buffer.add(b"+%b\r\n" % _one_line(text))
+
+    def error(self, text: str) -> None:
+        self.buffer.add(b"-%b\r\n" % _one_line(text.encode("latin-1", "backslashreplace")))
+
+    def integer(self, number: int) -> None:
+        self.buffer.add_header(ord(":"), number)
+
+    def bulk(self, data: bytes | bytearray | None) -> None:
+        if data is None:
+            self.null()
+        else:
+            self.buffer.add_bulk(data)
+
+    def null(self) -> None:
+        self.buffer.add(b"_\r\n" if self.resp3 else b"$-1\r\n")
+
+    def null_array(self) -> None:
+        self.buffer.add(b"_\r\n" if self.resp3 else b"*-1\r\n")
+
+    def double(self, number: float) -> None:
+        if self.resp3:
+            self.buffer.add(b",%b\r\n" % format_float(number))
+        else:
+            self.buffer.add_bulk(format_float(number))
+
+    def verbatim(self, text: bytes) -> None:
+        """Text for a person to read."""
+        if self.resp3:
+            self.buffer.add(b"=%d\r\ntxt:%b\r\n" % (len(text) + 4, text))
+        else:
+            self.buffer.add_bulk(text)
+
+    def array(self, count: int) -> None:
+        self.buffer.add_header(ord("*"), count)
+
+    def map(self, pairs: int) -> None:
+        if self.resp3:
+            self.buffer.add_header(ord("%"), pairs)
+        else:
+            self.array(2 * pairs)
+
+    def set(self, count: int) -> None:
+        self.buffer.add_header(ord("~") if self.resp3 else ord("*"), count)
+
+    def push(self, count: int) -> None:
+        self.buffer.add_header(ord(">") if self.resp3 else ord("*"), count)
+
+    def bulks(self, items: Collection[bytes | bytearray | None]) -> None:
+        """An array of strings and nulls."""
+        self.array(len(items))
+        for item in items:
+            self.bulk(item)
+
+    def value(self, value: Any) -> None:
+        """Plain Python data, nested to any depth. A `str` is sent as a bulk string."""
+        if value is None or isinstance(value, (bytes, bytearray)):
+            self.bulk(value)
+        elif isinstance(value, str):
+            self.bulk(value.encode())
+        elif isinstance(value, int):
+            self.integer(value)
+        elif isinstance(value, float):
+            self.double(value)
+        elif isinstance(value, dict):
+            self.map(len(value))
+            for name, item in value.items():
+                self.value(name)
+                self.value(item)
+        else:
+            if isinstance(value, (set, frozenset)):
+                self.set(len(value))
+            else:
+                self.array(len(value))
+            for item in value:
+                self.value(item)
+
+
+def _one_line(text: bytes) -> bytes:
+    """Users' bytes inside a line must not end it and pass for the next reply."""
+    return text.replace(b"\r", b" ").replace(b"\n", b" ")
