@@ -9,7 +9,8 @@ from protocol.rdb.errors import DecodeError
 _HEADER_BYTES: Final = 6
 _UNKNOWN_COUNT: Final = 0xFFFF
 _INTEGER_BYTES: Final = {0xF1: 2, 0xF2: 3, 0xF3: 4, 0xF4: 8}
-# Redis leaves out the last value that two, three and four bytes could hold.
+# Redis gives the largest size that two, three or four bytes could hold one more byte, a zero.
+# Valkey 9 does not, and neither reads the other's. We read both, and write Redis's.
 _TRAILER_LIMITS: Final = (2**7, 2**14 - 1, 2**21 - 1, 2**28 - 1)
 
 
@@ -28,6 +29,8 @@ def decode_listpack(data: bytes) -> list[bytes]:
             agrees = data[stop] == size
         else:
             trailer = _trailer(size)
+            if trailer[0] == 0 and data[stop] != 0:
+                trailer = b"\x7f" + trailer[2:]  # Valkey's
             at = stop + len(trailer)
             agrees = data[stop:at] == trailer
         if not agrees:

@@ -25,7 +25,10 @@ def test_a_command_holds_64_items_and_the_deadline_comes_last(kind, value, words
 
 
 def test_a_large_key_comes_in_several_chunks_of_whole_commands():
-    records = [(LIST, b"list", [bytes(1000)] * 1280, NO_DEADLINE), (STRING, b"k", b"v", NO_DEADLINE)]
+    records = [
+        (LIST, b"list", [bytes(1000)] * 1280, NO_DEADLINE),
+        (STRING, b"k", b"v", NO_DEADLINE),
+    ]
     chunks = list(encode_commands(Snapshot([b"code"], [Section(2, 2, 0, [records, []])])))
     names = []
     for chunk in chunks:

@@ -19,7 +19,7 @@ _NUMBERS = [
     for bits in (0, 3, 4, 7, 8, 12, 15, 16, 23, 31, 32, 63)
     for number in (2**bits - 1, 2**bits, -(2**bits), -(2**bits) - 1)
 ]
-_SIZES = [0, 1, 63, 64, 125, 126, 253, 254, 4095, 4096, 16377, 16378, 16379, 16384, 70_000]
+_SIZES = [0, 1, 63, 64, 125, 126, 253, 254, 4095, 4096, 16377, 16379, 16384, 70_000]
 
 
 def read_snapshot(data, **options):
@@ -65,7 +65,9 @@ def fill(client):
 def _stream_commands(words):
     commands = []
     for key in ("stream:plain", "stream:holes"):
-        commands += [("XADD", key, f"{n}-{300 - n}", "a", n, f"b{n % 7 // 6}", "") for n in range(250)]
+        commands += [
+            ("XADD", key, f"{n}-{300 - n}", "a", n, f"b{n % 7 // 6}", "") for n in range(250)
+        ]
         commands += [("XADD", key, f"300-{n}", word, word) for n, word in enumerate(words)]
         commands += [
             ("XDEL", key, "200-100"),

@@ -102,3 +102,13 @@ def test_payloads_pass_between_aofd_and_a_peer(peer, request):
         client.call("FUNCTION", "RESTORE", dump_libraries(libraries), "FLUSH")
     assert libraries == [LIBRARY]
     assert dump_state(server) == expected
+
+
+@pytest.mark.parametrize("size", [2**14 - 6, 2**21 - 6])
+def test_the_item_sizes_that_redis_and_valkey_pack_differently_load_from_both(size, redis7, valkey):
+    with redis7().client() as redis, valkey().client() as other:
+        for client in (redis, other):
+            client.call("XADD", "stream", "1-1", "field", bytes(size))
+            payload = dump_value(*load_value(client.call("DUMP", "stream")))
+            redis.call("RESTORE", "copy", 0, payload, "REPLACE")
+            assert redis.call("XREVRANGE", "copy", "+", "-") == [[b"1-1", [b"field", bytes(size)]]]
