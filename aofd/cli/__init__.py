@@ -14,6 +14,11 @@ _SUBCOMMANDS: Final = (
     "writer",
     "status",
     "metrics",
+    "check",
+    "repair",
+    "dump",
+    "backup",
+    "restore",
 )
 
 

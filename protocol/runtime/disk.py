@@ -57,6 +57,12 @@ class Disk:
         with contextlib.suppress(FileNotFoundError):
             os.unlink(path)
 
+    def make_folder(self, path: str) -> None:
+        os.mkdir(path, 0o700)
+
+    def remove_folder(self, path: str) -> None:
+        os.rmdir(path)
+
     def inode(self, path: str) -> int | None:
         """None if there is no such file or folder."""
         try:

@@ -1,0 +1,56 @@
+"""`aofd check`."""
+
+from pathlib import Path
+
+import click
+
+from aofd.cli import offline
+from aofd.cli.options import examples
+from aofd.tools.check import Report, check
+from aofd.tools.reading import locate
+from loader.verdict import Outcome
+
+
+@click.command(
+    "check",
+    epilog=examples(
+        "aofd check data",
+        "aofd check /var/lib/redis/appendonlydir",
+        "aofd check --json dump.rdb | jq .verdict",
+    ),
+)
+@click.argument("path", type=offline.PATH)
+@offline.databases_option
+@offline.json_option
+def command(path: Path, databases: int | None, as_json: bool) -> None:
+    """Say whether a log, an RDB file or a data folder is sound. Changes nothing.
+
+    The exit status is 0 if it is sound, 1 if it has a torn tail that a server heals by itself,
+    3 if it is corrupt, and 4 if it cannot be read or is another kind of file.
+    """
+    with offline.working(as_json) as progress:
+        report = check(locate(path), databases, progress)
+    if as_json:
+        offline.print_json(offline.report_fields(report))
+    else:
+        click.echo(_describe(report))
+    raise SystemExit(offline.EXIT_STATUS[report.verdict.outcome])
+
+
+def _describe(report: Report) -> str:
+    verdict = report.verdict
+    is_sound = verdict.outcome is Outcome.SOUND
+    lines = [
+        f"{report.path} is sound." if is_sound else verdict.describe(),
+        *report.warnings,
+        f"kind:  {report.kind}, {offline.count(report.size_bytes, 'byte')}",
+    ]
+    if is_sound or verdict.can_cut:
+        lines.append(f"good:  {offline.describe_contents(report.contents)}")
+    if verdict.can_cut:
+        lines.append(f"lost:  {offline.describe_loss(report)}")
+    if verdict.outcome is Outcome.TORN:
+        lines.append("A server heals this when it starts, unless aof-load-truncated is no.")
+    if not is_sound:
+        lines.append(verdict.advice())
+    return "\n".join(lines)

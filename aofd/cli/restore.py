@@ -1,0 +1,64 @@
+"""`aofd restore`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from aofd.cli import offline
+from aofd.cli.options import examples
+from aofd.tools.reading import locate
+from aofd.tools.restore import Moment, Plan, restore
+from aofd.tools.times import parse_time
+from protocol.runtime.disk import Disk
+
+
+@click.command(
+    "restore",
+    epilog=examples(
+        "aofd dump data | grep -i flushall    # the line begins with its frame and time",
+        "aofd restore data --until-frame 911 --to restored",
+        "aofd restore data --until '2026-03-01 14:05' --to restored",
+    ),
+)
+@click.argument("path", type=offline.PATH, default=".")
+@click.option(
+    "--until",
+    "time_ms",
+    type=parse_time,
+    metavar="TIME",
+    help="Keep the writes up to this time: ISO 8601, local without a zone, or Unix seconds or ms.",
+)
+@click.option(
+    "--until-frame", "frame", type=click.IntRange(0), metavar="N", help="Keep frames up to N."
+)
+@offline.to_option
+@offline.dry_run_option
+@offline.json_option
+def command(
+    path: Path, time_ms: int | None, frame: int | None, folder: Path, dry_run: bool, as_json: bool
+) -> None:
+    """Write the data as it was at an earlier moment to a new folder.
+
+    PATH is a log or a data folder, by default the current one. It is only read, so its server may
+    run. Logs that `aof-keep-history` has kept beside it are used where a rewrite came in between.
+    """
+    if (time_ms is None) == (frame is None):
+        raise click.UsageError("Give either --until or --until-frame.")
+    with offline.working(as_json) as progress:
+        until = Moment(frame, time_ms)
+        plan = restore(locate(path), until, folder, Disk(), dry_run=dry_run, progress=progress)
+    if as_json:
+        moments = {"last_kept": plan.last_kept, "first_dropped": plan.first_dropped}
+        fields = {name: moment and moment._asdict() for name, moment in moments.items()}
+        offline.print_json({"source": plan.source, "to": folder, "dry_run": dry_run} | fields)
+    else:
+        click.echo(_describe(plan, folder, dry_run))
+
+
+def _describe(plan: Plan, folder: Path, dry_run: bool) -> str:
+    lines = [f"{'Would restore' if dry_run else 'Restored'} {plan.source} up to {plan.last_kept}."]
+    if plan.first_dropped is not None:
+        lines.append(f"The first write that is left out is at {plan.first_dropped}.")
+    serve = f"To look at it: aofd serve --dir {shlex.quote(str(folder))} --port 7001"
+    return "\n".join([*lines, "Nothing was changed." if dry_run else serve])

@@ -1,0 +1,80 @@
+"""Cuts a log back to its last good frame: copy, cut, sync."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Final
+
+from aofd.tools import Progress, ToolError, no_progress
+from aofd.tools.check import Report, check
+from aofd.tools.copying import copy_file, cut_file
+from aofd.tools.in_use import refuse_if_written_to, servers_kept_out
+from aofd.tools.reading import with_its_folder
+from loader import manifest
+from loader.source import Source
+from loader.verdict import Outcome
+from protocol.runtime.disk import Disk, describe, free_path
+
+COPY_SUFFIX: Final = ".before-repair"
+
+
+@dataclass
+class Repair:
+    found: Report
+    cuts: dict[Path, int] = field(default_factory=dict)  # each file that shrinks, and its new size
+    copies: list[Path] = field(default_factory=list)
+
+
+def repair(
+    path: Path,
+    disk: Disk,
+    *,
+    dry_run: bool = False,
+    databases: int | None = None,
+    progress: Progress = no_progress,
+) -> Repair:
+    path = with_its_folder(path)
+    with servers_kept_out(_data_folder(path)):
+        result = Repair(check(path, databases, progress))
+        verdict, parts = result.found.verdict, result.found.parts
+        refuse_if_written_to(parts)
+        if verdict.outcome is Outcome.SOUND:
+            return result
+        if not verdict.can_cut:
+            raise ToolError(verdict.refusal())
+        sizes = result.found.good_sizes()
+        result.cuts = {part: size for part, size in sizes.items() if size < part.stat().st_size}
+        if dry_run:
+            return result
+        result.copies = [_keep_copy(disk, part, progress) for part in result.cuts]
+        # The copies took time, and a folder that was never served has no locks to hold.
+        refuse_if_written_to(parts)
+        if sum(part.stat().st_size for part in parts) != result.found.size_bytes:
+            raise ToolError(f"{path} changed while it was read. It was not cut.")
+        # The damaged file comes last: cut first, it would let later files load across the hole.
+        for part, size_bytes in reversed(result.cuts.items()):
+            cut_file(disk, part, size_bytes)
+    return result
+
+
+def _data_folder(path: Path) -> Path:
+    folder = Path(os.path.realpath(path if path.is_dir() else path.parent))
+    return folder.parent if path.is_dir() or path.suffix == manifest.SUFFIX else folder
+
+
+def _keep_copy(disk: Disk, path: Path, progress: Progress) -> Path:
+    copy = free_path(disk, f"{path}{COPY_SUFFIX}")
+    unfinished = f"{copy}.unfinished"
+    disk.remove(unfinished)
+    try:
+        with Source(path) as source:
+            copy_file(disk, source, source.size_bytes, Path(unfinished), progress)
+        disk.rename(unfinished, copy)
+        disk.sync_folder(str(path.parent))
+    except OSError as error:
+        raise ToolError(
+            f"Cannot keep a copy of {path} beside it: {describe(error)}. It was not cut."
+        ) from None
+    finally:
+        disk.remove(unfinished)
+    return Path(copy)

@@ -1,0 +1,180 @@
+"""Copies a log up to a moment in its past, from the replaced logs if a rewrite came since."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Final, NamedTuple
+
+from aofd.tools import Progress, ToolError, no_progress
+from aofd.tools.check import sizes_up_to
+from aofd.tools.copying import copy_data, new_folder, refuse_to_overwrite, verify_and_seal
+from aofd.tools.reading import read_events, with_its_folder
+from aofd.tools.times import format_time
+from loader.events import Commands, FileStarted
+from loader.reader import Reader
+from loader.verdict import Outcome
+from protocol.marks import Header
+from protocol.rdb import Aux
+from protocol.runtime.disk import Disk
+
+_HISTORY: Final = re.compile(r"(.+)\.history\.(\d{20})(?:\.(\d+))?")
+
+
+class Moment(NamedTuple):
+    """A point in a log's history, by either measure or both."""
+
+    frame: int | None = None
+    time_ms: int | None = None
+
+    def is_after(self, other: "Moment") -> bool | None:
+        """None if the two have no measure in common."""
+        for mine, theirs in zip(self, other, strict=True):
+            if mine is not None and theirs is not None:
+                return mine > theirs
+        return None
+
+    def __str__(self) -> str:
+        time = "" if self.time_ms is None else format_time(self.time_ms)
+        if self.frame is None:
+            return time
+        return f"frame {self.frame:,}" + (f" ({time})" if time else "")
+
+
+class Plan(NamedTuple):
+    source: Path
+    sizes: dict[Path, int]  # how much of each of its parts is kept
+    last_kept: Moment
+    first_dropped: Moment | None
+
+
+def restore(
+    path: Path,
+    until: Moment,
+    folder: Path,
+    disk: Disk,
+    *,
+    dry_run: bool = False,
+    progress: Progress = no_progress,
+) -> Plan:
+    refuse_to_overwrite(folder)
+    logs = [with_its_folder(path), *_replaced_logs(path)]
+    inodes = {log: disk.inode(str(log)) for log in logs}
+    plan = _plan(logs, until, progress)
+    if dry_run:
+        return plan
+    with new_folder(disk, folder) as stage:
+        copy = copy_data(disk, plan.source, plan.sizes, stage, progress)
+        if plan.source.is_file() and disk.inode(str(plan.source)) != inodes[plan.source]:
+            raise ToolError(f"A rewrite replaced {plan.source} while it was read. Try again.")
+        verify_and_seal(disk, copy, progress)
+        if replaced := _HISTORY.fullmatch(copy.name):
+            disk.rename(str(copy), str(stage / replaced[1]))
+    return plan
+
+
+def _replaced_logs(log: Path) -> list[Path]:
+    """What `aof-keep-history` has kept of `log`, newest first."""
+    found = filter(None, (_HISTORY.fullmatch(path.name) for path in log.parent.glob("*.history.*")))
+    ages = {match[0]: (match[2], int(match[3] or 1)) for match in found if match[1] == log.name}
+    return [log.parent / name for name in sorted(ages, key=ages.__getitem__, reverse=True)]
+
+
+@dataclass
+class _Walk:
+    """What reading one log up to the wanted moment has found."""
+
+    reader: Reader
+    begins: Moment | None = None  # the earliest moment that this log can give
+    last: Moment | None = None  # the latest that is not after the wanted one
+    next: Moment | None = None  # the first that is after it
+    end: tuple[Path, int] | None = None  # the place between those two
+    is_uncertain: bool = False  # commands without a time or a number follow `last`
+
+
+def _walk(log: Path, until: Moment, progress: Progress) -> _Walk:
+    walk, part = _Walk(Reader(log)), log
+    for event in read_events(walk.reader, progress):
+        if isinstance(event, FileStarted):
+            part = event.path
+        elif isinstance(event, Header):
+            walk.begins = Moment(event.base_number, event.time_ms)
+        elif isinstance(event, Aux) and event.name == b"ctime" and event.value[:18].isdigit():
+            walk.begins = Moment(None, int(event.value[:18]) * 1000)
+        elif isinstance(event, Commands) and not event.in_snapshot:
+            is_kept = _step(walk, Moment(event.number, event.time_ms), until)
+            if not is_kept:
+                walk.end = part, event.offset
+                break
+    if walk.last is None and walk.begins is not None and walk.begins.is_after(until) is False:
+        walk.last = walk.begins
+    return walk
+
+
+def _step(walk: _Walk, moment: Moment, until: Moment) -> bool:
+    """Take in one frame or transaction, and say whether it is kept."""
+    is_after = moment.is_after(until)
+    if is_after is None:
+        walk.is_uncertain = True
+        return True
+    walk.begins = walk.begins or moment
+    if is_after or walk.begins.is_after(until):
+        walk.next = moment
+        return False
+    walk.last, walk.is_uncertain = moment, False
+    return True
+
+
+def _plan(logs: list[Path], until: Moment, progress: Progress) -> Plan:
+    """From the newest log that reaches back to `until`."""
+    newer: _Walk | None = None
+    damage = None
+    for log in logs:
+        walk = _walk(log, until, progress)
+        if walk.end is None and walk.reader.verdict.outcome is Outcome.CORRUPT:
+            damage = damage or walk.reader.verdict
+        # Where damage hides a part of the past, only reaching the moment shows that it is here.
+        if walk.last is not None and (walk.end or not damage or _ends_at(walk, until)):
+            return _plan_from(walk, walk.last, newer, until)
+        newer = walk
+    if damage is not None:
+        raise ToolError(f"{until} cannot be reached: {damage.refusal()}")
+    if newer is None or newer.begins is None or newer.begins.is_after(until) is None:
+        raise _no_measure(logs[0], until)
+    raise ToolError(
+        f"{until} is before the log begins, at {newer.begins}. Nothing was changed. A rewrite "
+        "forgets the past, unless aof-keep-history keeps the replaced logs."
+    )
+
+
+def _ends_at(walk: _Walk, until: Moment) -> bool:
+    verdict = walk.reader.verdict
+    is_whole = verdict.outcome is Outcome.SOUND or verdict.can_cut
+    return is_whole and walk.last is not None and walk.last.frame == until.frame is not None
+
+
+def _plan_from(walk: _Walk, last: Moment, newer: _Walk | None, until: Moment) -> Plan:
+    reader, end = walk.reader, walk.end
+    if walk.is_uncertain:
+        raise _no_measure(reader.path, until)
+    if end is None:
+        # A replaced log that ends where the next begins also covers the quiet time between them.
+        follows = newer.begins if newer else None
+        is_joined = follows is not None and follows.frame == last.frame and until.frame is None
+        if until.is_after(last) and not is_joined:
+            gap = f", and the next log begins at {follows}" if follows else ""
+            raise ToolError(
+                f"{until} is after the last write in {reader.path.name}, at {last}{gap}. "
+                "Nothing was changed."
+            )
+        end = reader.verdict.path, reader.verdict.offset
+    sizes = sizes_up_to([part.path for part in reader.parts], *end)
+    return Plan(reader.path, sizes, last, walk.next)
+
+
+def _no_measure(log: Path, until: Moment) -> ToolError:
+    if until.frame is not None:
+        return ToolError(f"{log.name} has no {until}: only aofd numbers its frames. Use --until.")
+    return ToolError(
+        f"{log.name} does not say which of its commands came before {until}. Nothing was changed. "
+        "Redis writes times only with aof-timestamp-enabled yes."
+    )
