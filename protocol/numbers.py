@@ -7,11 +7,11 @@ from typing import Final
 INT64_MIN: Final = -(2**63)
 INT64_MAX: Final = 2**63 - 1
 
-_DECIMAL: Final = re.compile(rb"[+-]?(\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
-_HEXADECIMAL: Final = re.compile(
-    rb"[+-]?0x([\da-f]+\.?[\da-f]*|\.[\da-f]+)(?:p[+-]?\d+)?", re.IGNORECASE
+DECIMAL: Final = re.compile(rb"[+-]?(\d++\.?\d*+|\.\d+)(?:e[+-]?\d+)?", re.IGNORECASE)
+HEXADECIMAL: Final = re.compile(
+    rb"[+-]?0x([\da-f]++\.?[\da-f]*+|\.[\da-f]+)(?:p[+-]?\d+)?", re.IGNORECASE
 )
-_INFINITY: Final = re.compile(rb"[+-]?inf(?:inity)?", re.IGNORECASE)
+INFINITY: Final = re.compile(rb"[+-]?inf(?:inity)?", re.IGNORECASE)
 
 
 def parse_int(text: bytes) -> int | None:
@@ -40,15 +40,15 @@ def parse_float(text: bytes) -> float | None:
     """The double that `text` spells, or None. NaN, overflow and underflow are refused."""
     if len(text) <= 18 and text.isdigit():
         return float(text)
-    if found := _DECIMAL.fullmatch(text):
+    if found := DECIMAL.fullmatch(text):
         number = float(text)
-    elif found := _HEXADECIMAL.fullmatch(text):
+    elif found := HEXADECIMAL.fullmatch(text):
         try:
             number = float.fromhex(text.decode())
         except OverflowError:
             return None
     else:
-        return float(text) if _INFINITY.fullmatch(text) else None
+        return float(text) if INFINITY.fullmatch(text) else None
     if math.isinf(number) or (number == 0 and found[1].strip(b"0.")):
         return None
     return number
