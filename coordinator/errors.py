@@ -1,5 +1,6 @@
 """The error that a command raises to refuse a request, and the texts that many share."""
 
+from collections.abc import Sequence
 from typing import Final
 
 WRONG_TYPE: Final = "WRONGTYPE Operation against a key holding the wrong kind of value"
@@ -20,6 +21,18 @@ class CommandError(Exception):
 def as_text(data: bytes | bytearray) -> str:
     """Bytes as part of an error's text, to come out as the same bytes."""
     return data.decode("latin-1")
+
+
+def as_c_text(data: bytes) -> str:
+    """`as_text` up to the first zero byte, where Redis's error texts stop quoting."""
+    return as_text(data.partition(b"\0")[0])
+
+
+def bad_subcommand_syntax(argv: Sequence[bytes]) -> CommandError:
+    return CommandError(
+        f"ERR unknown subcommand or wrong number of arguments for '{as_text(argv[1])}'. "
+        f"Try {as_text(argv[0].upper())} HELP."
+    )
 
 
 def wrong_arity(name: str) -> CommandError:

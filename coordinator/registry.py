@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Final, TypeVar
 
-from coordinator.errors import CommandError, as_text, wrong_arity
+from coordinator.errors import CommandError, as_c_text, wrong_arity
 
 Handler = TypeVar("Handler", bound=Callable[..., None])
 KeyFinder = Callable[[Sequence[bytes]], Sequence[bytes]]
@@ -117,7 +117,7 @@ def _needs_subcommand(call: Any) -> None:
 
 
 def _shown(word: bytes, limit: int) -> str:
-    return as_text(word[:limit].partition(b"\0")[0])
+    return as_c_text(word[:limit])
 
 
 def _unknown_command(argv: list[bytes]) -> CommandError:
