@@ -1,0 +1,115 @@
+"""Runs a stream against aofd and Redis side by side, and gathers where they differ."""
+
+import contextlib
+
+from aofd.client import encode
+from tests.differential.state import differences
+from tests.differential.stream import Stream
+from tests.differential.wire import Error, Wire
+from tests.support import dump_state
+
+DIRECTIVES = {
+    "appendonly": "yes",
+    "appendfsync": "no",
+    "auto_aof_rewrite_percentage": 0,
+    "save": "",
+    "enable_debug_command": "yes",
+    "proto_max_bulk_len": "1mb",  # makes a mistaken offset cheap
+}
+_SHOWN_STEPS = 12
+
+
+class Duel(contextlib.ExitStack):
+    """An `observer` has `check(step)`, called after each step, and `skip()`."""
+
+    def __init__(self, aofd, redis, protocol=2, observer=None):
+        super().__init__()
+        self._servers = aofd, redis
+        self._wires = [self.enter_context(Wire(server, protocol)) for server in self._servers]
+        self._observer = observer
+        self._history = []
+        # A key whose time is up then stays until the same command finds it in both servers.
+        assert self._on_both("DEBUG", "SET-ACTIVE-EXPIRE", 0) == [b"OK", b"OK"]
+
+    def run(self, seed, families):
+        """Play a scene for each item of `families`, and fail with all kinds of difference."""
+        __tracebackhide__ = True
+        stream, findings = Stream(seed, self._ask), {}
+        for family in families:
+            self._reset()
+            try:
+                for step in stream.scene(family):
+                    self._history.append(step)
+                    self._play(step)
+                self._history.append([])
+                found = differences(*map(dump_state, self._servers))
+                assert not found, f"the states differ: {found}"
+            except AssertionError as error:
+                names = tuple(request.generator.name for request in self._history[-1])
+                findings.setdefault(names, f"{self._story()}\n{error}")
+        if findings:
+            raise AssertionError("\n\n".join(findings.values()))
+
+    def _reset(self):
+        self._history.clear()
+        for words in (["UNWATCH"], ["FLUSHALL"], ["FUNCTION", "FLUSH"], ["SCRIPT", "FLUSH"]):
+            self._on_both(*words)
+        self._ask("SELECT", 0)
+
+    def _ask(self, *words):
+        reply = self._on_both(*words)[1]
+        if self._observer:
+            self._observer.skip()
+        return reply
+
+    def _on_both(self, *words):
+        return [wire.call(*words) for wire in self._wires]
+
+    def _play(self, step):
+        data = b"".join(encode(request.words) for request in step)
+        for wire in self._wires:
+            wire.socket.sendall(data)
+        ours, theirs = ([wire.read() for _ in step] for wire in self._wires)
+        outcomes = list(zip(step, ours, theirs, strict=True))
+        if len(step) > 1:
+            outcomes = _unpack_transaction(outcomes)
+        for outcome in outcomes:
+            _compare(*outcome)
+        if self._observer:
+            self._observer.check(step)
+        for request, *replies in outcomes:
+            if request.generator.then:
+                request.generator.then(*self._wires, request.words, replies)
+                if self._observer:
+                    self._observer.skip()
+
+    def _story(self):
+        """The last steps that share a key with the failed one."""
+        *earlier, last = [[request.words for request in step] for step in self._history]
+        keys = {word for words in last for word in words if word.startswith(b"k")}
+        related = [step for step in earlier if any(keys.intersection(words) for words in step)]
+        lines = [
+            "; ".join(" ".join(repr(word)[1:][:80] for word in words) for words in step)
+            for step in [*related[-_SHOWN_STEPS:], last]
+        ]
+        return "\n".join(f"  {line}" for line in lines)
+
+
+def _unpack_transaction(outcomes):
+    """The outcomes of the commands that ran. The replies around them must be equal."""
+    *queuing, (end, ours, theirs) = outcomes
+    for request, our_reply, their_reply in queuing:
+        assert repr(our_reply) == repr(their_reply), _mismatch(request, our_reply, their_reply)
+    if type(ours) is type(theirs) is list and len(ours) == len(theirs):
+        return list(zip([request for request, *_ in queuing[1:]], ours, theirs, strict=True))
+    return [(end, ours, theirs)]
+
+
+def _compare(request, ours, theirs):
+    errors = isinstance(ours, Error) + isinstance(theirs, Error)
+    check = request.generator.check_error if errors else request.generator.check
+    assert errors != 1 and check(ours, theirs, request.words), _mismatch(request, ours, theirs)
+
+
+def _mismatch(request, ours, theirs):
+    return f"{request.generator.name}\n  aofd:  {ours!r:.1500}\n  Redis: {theirs!r:.1500}"

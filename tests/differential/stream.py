@@ -1,0 +1,83 @@
+"""A stream is a run of scenes. Each has keys of its own, and dwells on one family."""
+
+import os
+from typing import NamedTuple
+
+from tests.differential.dice import Dice, flatten
+from tests.differential.family import Generator, all_generators
+
+SEED = int(os.environ.get("AOFD_SEED", "1"))
+STEPS_PER_SCENE = 100
+
+_OTHER_FAMILY_CHANCE = 0.2
+_TRANSACTION_CHANCE = 0.05
+_MISTAKE_CHANCE = 0.08
+
+
+class Request(NamedTuple):
+    words: list[bytes]
+    generator: Generator
+
+
+def plain(*words):
+    return Request(flatten(words), Generator(words[0], make=None))
+
+
+def scene_count(usual):
+    return int(os.environ.get("AOFD_SCENES", usual))
+
+
+class Stream:
+    def __init__(self, seed, ask):
+        self.dice = Dice(f"{SEED} {seed}", ask)
+        self._scenes = 0
+
+    def scene(self, family, *, wipes=True):
+        """Yield steps, each a list of requests: one alone, or those of a transaction."""
+        self._scenes += 1
+        self.dice.prefix = f"k{self._scenes}"
+        for _ in range(STEPS_PER_SCENE):
+            yield self._step(family, wipes)
+
+    def each_command(self):
+        """Yield a step from every generator."""
+        for generators in all_generators().values():
+            for generator in generators:
+                yield self._step_from(generator)
+
+    def _step(self, family, wipes):
+        if not self.dice.chance(_TRANSACTION_CHANCE):
+            return self._step_from(self._draw(family, wipes))
+        queued = []
+        for _ in range(self.dice.randint(0, 6)):
+            generator = self._draw(family, wipes)
+            if generator.in_multi is not False:
+                queued.append(self._request(generator))
+                if generator.then:
+                    break
+        return self._transaction(queued, "DISCARD" if self.dice.chance(0.1) else "EXEC")
+
+    def _step_from(self, generator):
+        step = [self._request(generator)]
+        return self._transaction(step, "EXEC") if generator.in_multi else step
+
+    def _transaction(self, queued, end):
+        return [plain("MULTI"), *queued, plain(end)]
+
+    def _draw(self, family, wipes):
+        families = all_generators()
+        if self.dice.chance(_OTHER_FAMILY_CHANCE):
+            family = self.dice.choice(list(families))
+        weights = [g.weight * (wipes or not g.wipes) for g in families[family]]
+        return self.dice.choices(families[family], weights)[0]
+
+    def _request(self, generator):
+        dice = self.dice
+        dice.command = generator.name
+        name, arguments = flatten(generator.name.split("|")), flatten(generator.make(dice))
+        if generator.spoil and dice.chance(_MISTAKE_CHANCE):
+            arguments = dice.spoil(arguments)
+        if generator.spoil and dice.chance(0.1):
+            name = [dice.recase(word) for word in name]
+            arguments = [dice.recase(word) if word.isalpha() else word for word in arguments]
+        return Request(name + arguments, generator)

@@ -1,0 +1,72 @@
+"""aofd and Redis 7.0, side by side."""
+
+import pytest
+
+import aofd
+from aofd.peer import Peer
+from coordinator.registry import TABLE
+from tests.differential.duel import DIRECTIVES, Duel
+from tests.differential.family import all_generators, all_reasons
+from tests.differential.observers import Logs, Notifications
+from tests.differential.stream import Stream, scene_count
+from tests.differential.wire import Wire
+from tests.support import peer_program
+
+FAMILIES = list(all_generators())
+LENGTHS = [pytest.param(1, id="short"), pytest.param(10, id="long", marks=pytest.mark.slow)]
+
+
+@pytest.fixture(scope="module")
+def servers():
+    with aofd.Server(**DIRECTIVES) as ours, Peer(peer_program("redis7"), **DIRECTIVES) as theirs:
+        yield ours, theirs
+        print(ours.log[-20_000:])
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+@pytest.mark.parametrize("protocol", [2, 3], ids=["resp2", "resp3"])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_replies_and_states_equal_those_of_redis(servers, family, protocol, length):
+    with Duel(*servers, protocol) as duel:
+        duel.run((family, protocol, length), [family] * scene_count(12 * length))
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_notifications_equal_those_of_redis(servers, family, length):
+    with Notifications(*servers) as observer, Duel(*servers, observer=observer) as duel:
+        duel.run((family, "notifications", length), [family] * scene_count(4 * length))
+    assert observer.seen
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_command_that_failed_or_changed_nothing_logs_nothing(servers, family, length):
+    with Logs(*servers) as observer, Duel(*servers, observer=observer) as duel:
+        duel.run((family, "logs", length), [family] * scene_count(4 * length))
+    assert observer.seen
+
+
+def _declared():
+    for entry in TABLE.commands.values():
+        yield from entry.subcommands.values() or [entry]
+
+
+def _generated(servers):
+    with Wire(servers[1]) as wire:
+        steps = list(Stream("coverage", wire.call).each_command())
+    return {request.generator.name for step in steps for request in step} | {"DISCARD"}
+
+
+def _is_excused(name):
+    return name in all_reasons() or name.partition("|")[0] in all_reasons()
+
+
+def test_every_command_is_generated_or_excused(servers):
+    missing = {entry.name.upper() for entry in _declared()} - _generated(servers)
+    assert sorted(name for name in missing if not _is_excused(name)) == []
+
+
+def test_every_write_command_is_generated(servers):
+    writes = {entry.name.upper() for entry in _declared() if entry.write}
+    assert sorted(writes - _generated(servers)) == []
