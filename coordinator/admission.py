@@ -46,6 +46,8 @@ class Admission:
             )
         if self.loading and not _runs_while_loading(client, command):
             raise CommandError("LOADING Redis is loading the dataset in memory")
+        if client.monitoring and (command.may_write or "readonly" in command.flags):
+            raise CommandError("ERR Replica can't interact with the keyspace")
         if self.busy_refusal and "allow_busy" not in command.flags:
             raise CommandError(self.busy_refusal)
 

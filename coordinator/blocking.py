@@ -60,6 +60,19 @@ class Blocking:
         if client.wait is not None:
             self.finish(client, client.wait.on_timeout)
 
+    def interrupt(self, client: Client, answer: Answer | None) -> bool:
+        """End a wait from inside another client's request; by default, as its timeout would.
+
+        False if the client does not wait, or waits for work of its own, such as a save.
+        """
+        wait = client.wait
+        if wait is None or (wait.serve is None and client.call.name not in ("wait", "waitaof")):
+            return False
+        # An answer is a unit of its own, so it comes a moment later, when the open one has ended.
+        self.cancel(client)
+        self.park(client.call, 1, answer or wait.on_timeout)
+        return True
+
     def cancel(self, client: Client) -> None:
         """End a client's wait without a reply."""
         wait, client.wait = client.wait, None

@@ -92,8 +92,7 @@ class Dispatcher:
             self._journal.need(self._journal.newest_write)
         self._measure()
         duration_us = max(self._clock_us - started_us, 0)
-        command.calls += 1
-        command.total_us += duration_us
+        command.count(duration_us)
         self.commands_run += 1
         call.command, call.argv = command, argv  # EXEC has run others with this call.
         if duration_us >= self.slow_us and self.on_slow is not None:

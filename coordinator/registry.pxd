@@ -10,7 +10,10 @@ cdef class Command:
     cdef readonly bint write, may_write, whole_keyspace
     cdef public dict subcommands
     cdef public long long calls, total_us, rejected_calls, failed_calls
+    cdef readonly long long[64] durations
 
+    @cython.locals(power=int, rest=cython.longlong)
+    cpdef count(self, long long duration_us)
     cpdef bint takes(self, Py_ssize_t word_count) except -1
 
 

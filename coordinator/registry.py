@@ -40,6 +40,17 @@ class Command:
 
     def reset_figures(self) -> None:
         self.calls = self.total_us = self.rejected_calls = self.failed_calls = 0
+        # At `n`: the calls that took up to 2**n microseconds, and more than half of that.
+        self.durations = [0] * 64
+
+    def count(self, duration_us: int) -> None:
+        self.calls += 1
+        self.total_us += duration_us
+        power, rest = 0, duration_us - 1
+        while rest > 0:
+            power += 1
+            rest >>= 1
+        self.durations[power] += 1
 
     def takes(self, word_count: int) -> bool:
         return word_count == self.arity if self.arity > 0 else word_count >= -self.arity
@@ -68,6 +79,16 @@ class CommandTable:
             if name in self.commands:
                 entry.subcommands = self.commands[name].subcommands
             self.commands[name] = self._spellings[name] = self._spellings[name.upper()] = entry
+
+    def everything(self) -> list[Command]:
+        """The commands, each followed by its subcommands."""
+        return [each for top in self.commands.values() for each in (top, *top.subcommands.values())]
+
+    def named(self, name: bytes) -> Command | None:
+        """By a name such as `get` or `client|id`."""
+        top_name, bar, subname = name.lower().partition(b"|")
+        top = self.commands.get(top_name)
+        return top.subcommands.get(subname) if top is not None and bar else top
 
     def find(self, argv: list[bytes]) -> Command:
         """The command or subcommand that `argv` names. Its arity is not checked."""

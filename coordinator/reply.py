@@ -7,6 +7,14 @@ from protocol.buffer import Buffer
 from protocol.numbers import format_float
 
 
+class Status(bytes):
+    """For `Reply.value`: a status line rather than a bulk string."""
+
+
+class Unordered(list[Any]):
+    """For `Reply.value`: a set that keeps its order, and whose items need no hash."""
+
+
 class Reply:
     """`array`, `map`, `set` and `push` announce a count; the caller then writes the items."""
 
@@ -74,7 +82,9 @@ class Reply:
 
     def value(self, value: Any) -> None:
         """Plain Python data, nested to any depth. A `str` is sent as a bulk string."""
-        if value is None or isinstance(value, (bytes, bytearray)):
+        if isinstance(value, Status):
+            self.status(bytes(value))
+        elif value is None or isinstance(value, (bytes, bytearray)):
             self.bulk(value)
         elif isinstance(value, str):
             self.bulk(value.encode())
@@ -88,7 +98,7 @@ class Reply:
                 self.value(name)
                 self.value(item)
         else:
-            if isinstance(value, (set, frozenset)):
+            if isinstance(value, (set, frozenset, Unordered)):
                 self.set(len(value))
             else:
                 self.array(len(value))

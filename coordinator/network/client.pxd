@@ -14,6 +14,7 @@ cdef class Client:
     cdef readonly Buffer output
     cdef public long long active_ms, needed, sent_bytes
     cdef public Py_ssize_t subscriptions, muted_replies
+    cdef public bint monitoring
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
     cdef public list transaction, postponed

@@ -29,6 +29,8 @@ class Client:
         self.address = self.local_address = ""
         self.name = self.lib_name = self.lib_version = b""
         self.authenticated = True
+        self.is_local = False  # it came over loopback or the Unix socket
+        self.no_evict = False
         self.on_close: list[Callable[[Client], None]] = []
 
         self.subscriptions = 0  # channels and patterns of all kinds
@@ -50,7 +52,6 @@ class Client:
         self.closed = False
         self.flush_pending = False
         self.epoll_events = 0
-        self.over_soft_limit_ms = 0  # since when
 
         self.needed = 0  # the newest frame that any of its replies has waited for
         self.sent_bytes = 0
@@ -59,6 +60,12 @@ class Client:
 
     def is_paused(self) -> bool:
         return self.wait is not None or self.postponed is not None or self.congested or self.closing
+
+    def is_blocked(self) -> bool:
+        return self.wait is not None or self.postponed is not None
+
+    def is_unix(self) -> bool:
+        return self.socket is not None and self.socket.family == socket.AF_UNIX
 
     def hold(self, start: int, frame: int, safe: int) -> None:
         """Keep back the output from offset `start` on, until `frame` is safe."""

@@ -16,6 +16,7 @@ cdef class Clients:
     cdef object _server, _epoll, _last_id
     cdef Journal _journal
     cdef list _to_flush
+    cdef dict _over_soft_limit
     cdef long long _released, _query_limit_bytes
 
     @cython.locals(data=bytes)

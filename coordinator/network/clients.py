@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 READ_BYTES: Final = 64 * 1024
 # Where no limit would close it, a client with this much unread output runs no more requests.
 CONGESTED_BYTES: Final = 64 * 1024 * 1024
+# All the requests and unread replies that a client may pile up before it has authenticated.
+GUEST_BYTES: Final = 1024 * 1024
 READABLE: Final = select.EPOLLIN
 WRITABLE: Final = select.EPOLLOUT
 
@@ -34,6 +36,7 @@ class Clients:
         self._to_flush: list[Client] = []
         self._released = 0  # `safe` at the last flush
         self._last_id = 0
+        self._over_soft_limit: dict[Client, int] = {}  # since when, in Unix ms
         self.apply_settings()
 
     def apply_settings(self) -> None:
@@ -46,6 +49,7 @@ class Clients:
         )
         for client in self.by_fd.values():
             client.parser.max_word_bytes = settings.proto_max_bulk_len
+            client.parser.guest = bool(settings.requirepass) and not client.authenticated
 
     def add(self, sock: socket.socket) -> Client:
         self._last_id += 1
@@ -71,6 +75,7 @@ class Clients:
         for hook in client.on_close:
             hook(client)
         self.holding.discard(client)
+        self._over_soft_limit.pop(client, None)
         del self.by_fd[client.fd]
         self._epoll.unregister(client.fd)
         client.socket.close()
@@ -96,6 +101,10 @@ class Clients:
         client.parser.feed(data)
         if client.parser.pending_bytes() > self._query_limit_bytes:
             self.close(client, "its requests exceed client-query-buffer-limit")
+        elif (
+            client.parser.guest and client.parser.pending_bytes() + client.output.size > GUEST_BYTES
+        ):
+            self.close(client, "it piles up requests or replies without having authenticated")
 
     def push(self, client: Client, message: bytes) -> None:
         """Send a client something that it did not ask for, after the running request."""
@@ -137,18 +146,23 @@ class Clients:
 
     def check_output(self, client: Client) -> None:
         """Apply `client-output-buffer-limit`, to held replies as well."""
-        kind = "pubsub" if client.subscriptions else "normal"
+        kind = "pubsub" if client.subscriptions or client.monitoring else "normal"
         hard, soft, soft_seconds = self._server.settings.client_output_buffer_limit[kind]
         size, now_ms = client.output.size, self._server.keyspace.now_ms
         if not soft or size < soft:
-            client.over_soft_limit_ms = 0
-        elif not client.over_soft_limit_ms:
-            client.over_soft_limit_ms = now_ms
-        over_soft_ms = now_ms - (client.over_soft_limit_ms or now_ms)
+            self._over_soft_limit.pop(client, None)
+        elif not client.closed:
+            self._over_soft_limit.setdefault(client, now_ms)
+        over_soft_ms = now_ms - self._over_soft_limit.get(client, now_ms)
         if (hard and size >= hard) or over_soft_ms > soft_seconds * 1000:
             self.close(client, "its replies exceed client-output-buffer-limit")
         elif not hard and not soft and size >= CONGESTED_BYTES:
             client.congested = True
+
+    def check_soft_limits(self) -> None:
+        """A client over the soft limit may get no further reply that would have it checked."""
+        for client in list(self._over_soft_limit):
+            self.check_output(client)
 
     def _send(self, client: Client) -> None:
         unsent = client.releasable_bytes(self._journal.safe)

@@ -9,6 +9,7 @@ import os
 import resource
 import socket
 import stat
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Final
 
 from protocol.runtime.disk import describe
@@ -41,6 +42,42 @@ class Listeners:
     def open(self) -> None:
         settings = self._server.settings
         _raise_fd_limit(settings.maxclients + RESERVED_FDS)
+        self._open_tcp()
+        if settings.unixsocket:
+            try:
+                self._listen_unix(settings.unixsocket, settings.unixsocketperm)
+            except OSError as error:
+                raise StartError(
+                    f"Cannot listen on {settings.unixsocket}: {describe(error)}"
+                ) from None
+        self._check_reachable()
+
+    def follow(self, changed: Collection[str]) -> None:
+        """Act on settings that have changed. After a StartError, restore them and call it again."""
+        if "maxclients" in changed:
+            _raise_fd_limit(self._server.settings.maxclients + RESERVED_FDS)
+        if "port" in changed or "bind" in changed:
+            for listener in [each for each in self._sockets if each.family != socket.AF_UNIX]:
+                self._sockets.remove(listener)
+                with contextlib.suppress(KeyError):  # It may be resting after a failed accept.
+                    self._server.loop.unwatch(listener.fileno())
+                listener.close()
+            self._open_tcp()
+            self._check_reachable()
+
+    def close(self) -> None:
+        for listener in self._sockets:
+            if listener.family == socket.AF_UNIX:
+                with contextlib.suppress(OSError):
+                    os.unlink(listener.getsockname())
+            listener.close()
+
+    def _check_reachable(self) -> None:
+        if not self._sockets:
+            raise StartError("There is nowhere to listen: set 'port' and 'bind', or 'unixsocket'")
+
+    def _open_tcp(self) -> None:
+        settings = self._server.settings
         for address in settings.bind if settings.port else ():
             host = address.removeprefix("-")
             try:
@@ -51,22 +88,6 @@ class Listeners:
                     raise StartError(
                         f"Cannot listen on {host} port {settings.port}: {cause}"
                     ) from None
-        if settings.unixsocket:
-            try:
-                self._listen_unix(settings.unixsocket, settings.unixsocketperm)
-            except OSError as error:
-                raise StartError(
-                    f"Cannot listen on {settings.unixsocket}: {describe(error)}"
-                ) from None
-        if not self._sockets:
-            raise StartError("There is nowhere to listen: set 'port' and 'bind', or 'unixsocket'")
-
-    def close(self) -> None:
-        for listener in self._sockets:
-            if listener.family == socket.AF_UNIX:
-                with contextlib.suppress(OSError):
-                    os.unlink(listener.getsockname())
-            listener.close()
 
     def _listen_tcp(self, host: str, port: int) -> None:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -95,7 +116,8 @@ class Listeners:
         self._watch(listener)
 
     def _watch(self, listener: socket.socket) -> None:
-        self._server.loop.watch(listener.fileno(), functools.partial(self._accept, listener))
+        if listener in self._sockets:
+            self._server.loop.watch(listener.fileno(), functools.partial(self._accept, listener))
 
     def _accept(self, listener: socket.socket) -> None:
         for _ in range(_ACCEPTS_PER_TURN):
@@ -130,6 +152,7 @@ class Listeners:
 
     def _admit(self, sock: socket.socket, peer: Any) -> None:
         client = self._server.clients.add(sock)
+        client.is_local = is_local(sock, peer)
         if sock.family == socket.AF_UNIX:
             client.address = client.local_address = f"{sock.getsockname()}:0"
             return
