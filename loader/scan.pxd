@@ -59,7 +59,7 @@ cdef class Scanner:
     cdef int _command(self, long long end) except? 9999
     cdef int _kind(self, bytes name) except? 9999
     cdef int _database(self, bytes number) except? 9999
-    @cython.locals(value=cython.longlong, status=int)
+    @cython.locals(start=cython.longlong, value=cython.longlong, status=int)
     cdef long long _length(self, int prefix, long long end) except? 9999
     @cython.locals(at=cython.longlong)
     cdef int _line_end(self, long long end) except? 9999

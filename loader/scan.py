@@ -250,8 +250,11 @@ class Scanner:
         if self.at < end and self.view[self.at] != prefix:
             return BAD
         self.at += 1
+        start = self.at
         value = self._digits(end)
         if value < 0 and self.at < end:
+            return BAD
+        if self.at > start + 1 and self.view[start] == ord("0"):  # `RequestParser` refuses it
             return BAD
         status = self._line_end(end)
         return value if status == _WHOLE else status

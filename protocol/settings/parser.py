@@ -54,10 +54,10 @@ def text_lines(data: bytes, source: str) -> list[bytes]:
 def parse_line(text: bytes, place: str) -> Line | None:
     """None for a blank line or a comment. No error shows the line: it may hold a password."""
     text = text.strip()
-    if not text or text.startswith(b"#"):
-        return None
     if b"\0" in text:
         raise SettingError(f"{place}: a zero byte; is this a config file?")
+    if not text or text.startswith(b"#"):
+        return None
     try:
         text.decode()
         name, *values = split_words(text)

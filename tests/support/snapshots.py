@@ -1,12 +1,28 @@
 """Snapshots to test with: samples of old formats, and data that uses every current encoding."""
 
 import io
+import math
 import os
 import random
 from pathlib import Path
 
 from protocol.rdb import Batch, Library, RdbReader, encode_rdb
-from protocol.records import Section, Snapshot
+from protocol.rdb.format import crc64
+from protocol.records import (
+    HASH,
+    LIST,
+    NO_DEADLINE,
+    SET,
+    SORTED_SET,
+    STREAM,
+    STRING,
+    ConsumerRecord,
+    GroupRecord,
+    PendingRecord,
+    Section,
+    Snapshot,
+    StreamRecord,
+)
 from tests.support.environment import ROOT
 
 SAMPLES = Path(os.environ.get("AOFD_RDB_SAMPLES", ROOT.parent / "shared" / "rdb-samples"))
@@ -20,6 +36,25 @@ _NUMBERS = [
     for number in (2**bits - 1, 2**bits, -(2**bits), -(2**bits) - 1)
 ]
 _SIZES = [0, 1, 63, 64, 125, 126, 253, 254, 4095, 4096, 16377, 16379, 16384, 70_000]
+
+CONSUMER = ConsumerRecord(b"c", 9, [PendingRecord((1, 1), 8, 2)])
+GROUP = GroupRecord(b"g", (1, 1), -1, [CONSUMER])
+ENTRIES = [((1, 1), [b"f", b"v"]), ((2, 0), [b"g", b"w"])]
+A_STREAM = StreamRecord([ENTRIES], (3, 0), (1, 5), 4, [GROUP])
+RECORDS = [
+    (STRING, b"string", b"x" * 200, 0),
+    (LIST, b"list", [b"a", b"a"], NO_DEADLINE),
+    (SET, b"set", [b"a", b"b"], 2**63 - 1),
+    (SORTED_SET, b"zset", {b"a": -math.inf, b"b": 0.1}, NO_DEADLINE),
+    (HASH, b"hash", {b"f": b""}, NO_DEADLINE),
+    (STREAM, b"stream", A_STREAM, NO_DEADLINE),
+]
+SNAPSHOT = Snapshot([b"code"], [Section(3, len(RECORDS), 0, [RECORDS])])
+
+
+def sealed(body, version=10):
+    data = body + version.to_bytes(2, "little")
+    return data + crc64(data).to_bytes(8, "little")
 
 
 def read_snapshot(data, **options):

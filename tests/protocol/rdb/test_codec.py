@@ -20,47 +20,29 @@ from protocol.rdb import (
     load_libraries,
     load_value,
 )
-from protocol.rdb.format import crc64
 from protocol.rdb.listpack import decode_listpack, encode_listpack
 from protocol.records import (
-    HASH,
-    LIST,
     NO_DEADLINE,
-    SET,
-    SORTED_SET,
     STREAM,
     STRING,
-    ConsumerRecord,
-    GroupRecord,
-    PendingRecord,
     Section,
     Snapshot,
-    StreamRecord,
 )
-from tests.support.snapshots import rdb_bytes, read_snapshot
-
-CONSUMER = ConsumerRecord(b"c", 9, [PendingRecord((1, 1), 8, 2)])
-GROUP = GroupRecord(b"g", (1, 1), -1, [CONSUMER])
-ENTRIES = [((1, 1), [b"f", b"v"]), ((2, 0), [b"g", b"w"])]
-A_STREAM = StreamRecord([ENTRIES], (3, 0), (1, 5), 4, [GROUP])
-RECORDS = [
-    (STRING, b"string", b"x" * 200, 0),
-    (LIST, b"list", [b"a", b"a"], NO_DEADLINE),
-    (SET, b"set", [b"a", b"b"], 2**63 - 1),
-    (SORTED_SET, b"zset", {b"a": -math.inf, b"b": 0.1}, NO_DEADLINE),
-    (HASH, b"hash", {b"f": b""}, NO_DEADLINE),
-    (STREAM, b"stream", A_STREAM, NO_DEADLINE),
-]
-SNAPSHOT = Snapshot([b"code"], [Section(3, len(RECORDS), 0, [RECORDS])])
+from tests.support.snapshots import (
+    A_STREAM,
+    CONSUMER,
+    ENTRIES,
+    GROUP,
+    RECORDS,
+    SNAPSHOT,
+    rdb_bytes,
+    read_snapshot,
+    sealed,
+)
 
 
 def unchecked_file(body, signature=b"REDIS0010"):
     return signature + body + b"\xff" + bytes(8)
-
-
-def sealed(body, version=10):
-    data = body + version.to_bytes(2, "little")
-    return data + crc64(data).to_bytes(8, "little")
 
 
 def string(data):
