@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from coordinator.call import Call
 from coordinator.data.keyspace import Database
+from coordinator.errors import CommandError
 from coordinator.network.client import Client
 
 if TYPE_CHECKING:
@@ -47,6 +48,26 @@ class Blocking:
         """Wait until someone calls `finish`."""
         self._start(call, (), None, timeout_ms, on_timeout)
 
+    def await_outcome(self, call: Call, error: str) -> Callable[[str], None]:
+        """Park a client. The result takes a failure's cause for its reply, or nothing for OK."""
+        client = call.client
+
+        def answer(cause: str, call: Call) -> None:
+            if cause:
+                raise CommandError(f"{error}: {cause}")
+            call.reply.ok()
+
+        def finish(cause: str) -> None:
+            if client.wait is wait:
+                self.finish(client, functools.partial(answer, cause))
+
+        def done(cause: str) -> None:
+            self._server.timers.after(0, functools.partial(finish, cause))
+
+        self.park(call, 0, functools.partial(answer, "the wait for it was ended"))
+        wait = client.wait
+        return done
+
     def finish(self, client: Client, answer: Answer) -> None:
         """End a client's wait, if it still waits, with the reply that `answer` writes."""
 
@@ -87,7 +108,7 @@ class Blocking:
 
     def serve_ready(self) -> None:
         ready = self._server.keyspace.ready
-        while ready:
+        while ready and not self._server.keyspace.loading:
             db, key = entry = next(iter(ready))
             del ready[entry]
             for client in list(db.waiters.get(key, ())):

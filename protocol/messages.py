@@ -14,6 +14,7 @@ class LogFile(NamedTuple):
 
     inode: int
     log_id: int
+    header_offset: int = 0
 
 
 class Hello(NamedTuple):
@@ -37,6 +38,7 @@ class Fence(NamedTuple):
 
 class Configure(NamedTuple):
     appendfsync: str
+    child_active: bool  # a rewrite or a save runs
     skip_fsync: bool  # no-appendfsync-on-rewrite is in force
     postpone: bool  # a write may wait behind a running fsync
     flush_sleep_us: int
@@ -66,9 +68,10 @@ class Install(NamedTuple):
     name: str
     temp_name: str
     file: LogFile
+    base_number: int
     end: Place
-    residual: list[tuple[int, int, bytes]]  # frames
-    set_aside: list[str]  # Redis's files and folders, which the new log supersedes
+    residual: list[Frame]
+    keep_old: bool  # the file that it replaces is Redis's
 
 
 class SetAside(NamedTuple):
@@ -101,10 +104,11 @@ class Opened(NamedTuple):
 
     file: LogFile
     written: Place
-    synced: Place
 
 
 class Progress(NamedTuple):
+    """A writer that took a log over reports no synced place until it has synced it itself."""
+
     written_number: int
     written_offset: int
     synced_number: int

@@ -177,6 +177,8 @@ class Clients:
             unsent -= sent
         if client.holds:
             self.holding.add(client)
+        elif self.holding:
+            self.holding.discard(client)
         if client.closing and client.output.size == 0:
             self.close(client)
             return

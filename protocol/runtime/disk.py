@@ -2,6 +2,10 @@
 
 import contextlib
 import os
+from typing import Final
+
+# Files whose names begin so are removed at start-up.
+TEMP_PREFIX: Final = "temp-aofd-"
 
 
 class Disk:
@@ -86,3 +90,8 @@ def free_path(disk: Disk, path: str) -> str:
 def describe(error: OSError) -> str:
     """The cause of a failure in words, without Python's `[Errno 28]`."""
     return error.strerror or str(error)
+
+
+def temp_name(pid: int, suffix: str) -> str:
+    """What a process calls an unfinished file in the data folder."""
+    return f"{TEMP_PREFIX}{pid}.{suffix}"

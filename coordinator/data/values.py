@@ -1,0 +1,39 @@
+"""Converts between values in memory and the plain data of `protocol.records`."""
+
+from collections import deque
+from typing import Any
+
+from coordinator.data.table import Hash, Set
+from protocol import records
+
+
+def to_plain(value: Any) -> tuple[int, Any]:
+    """The kind of record and its value, which shares nothing mutable with `value`."""
+    if isinstance(value, (bytes, bytearray)):
+        return records.STRING, bytes(value)
+    if isinstance(value, deque):
+        return records.LIST, list(value)
+    if isinstance(value, Set):
+        return records.SET, list(value)
+    if isinstance(value, Hash):
+        return records.HASH, dict(value.items())
+    raise TypeError(f"{type(value).__name__} is not a type of value")
+
+
+def from_plain(kind: int, plain: Any) -> Any:
+    """The reverse. Off the bus, every list and named tuple in `plain` is a bare tuple."""
+    if kind == records.STRING:
+        return plain
+    if kind == records.LIST:
+        return deque(plain)
+    if kind == records.SET:
+        members = Set()
+        for member in plain:
+            members.put(member, True)
+        return members
+    if kind == records.HASH:
+        fields = Hash()
+        for field, value in plain.items():
+            fields.put(field, value)
+        return fields
+    raise ValueError(f"{kind} is not a kind of record")

@@ -1,0 +1,115 @@
+"""The reply rule: which frames are safe, and what becomes of clients while frames are not."""
+
+import logging
+from typing import TYPE_CHECKING, Final
+
+from coordinator.call import Call
+from coordinator.network.client import Client
+from coordinator.persistence.link import WriterLink
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+log = logging.getLogger(__name__)
+
+_SAVE_REFUSAL: Final = (
+    "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to "
+    "disk. Commands that may modify the data set are disabled, because this instance is "
+    "configured to report errors during writes if RDB snapshotting fails "
+    "(stop-writes-on-bgsave-error option). Please check the Redis logs for details about the "
+    "RDB error."
+)
+
+
+class Safety:
+    def __init__(self, server: "Server", link: WriterLink) -> None:
+        self.trouble = ""  # why the log cannot take writes
+        self.skips_fsync = False
+        self._server = server
+        self._link = link
+        self._unpromised = 0  # frames up to here were published while there was no log
+        self._overdue = ""
+        self._writer_seen_ms = server.keyspace.now_ms
+        self._awaiting_sync: dict[Client, int] = {}
+
+    def advance(self) -> None:
+        """Release what the writer's last report, or the last frame, allows."""
+        server, link = self._server, self._link
+        server.journal.set_safe(self._safe_number())
+        server.admission.room_bytes = server.settings.aof_writer_buffer_limit - link.feed.size_bytes
+        if server.admission.room_bytes > 0:
+            server.dispatcher.retry_postponed()
+        if self._awaiting_sync:
+            self._answer_synced()
+
+    def review(self) -> None:
+        """Decide whether writes are accepted."""
+        server, link, settings = self._server, self._link, self._server.settings
+        persistence = server.persistence
+        trouble = link.lost or link.write_error or self._overdue
+        if persistence.folder.importing and server.journal.recording:
+            trouble = trouble or persistence.folder.error or persistence.rewrites.error
+            trouble = trouble or self.trouble
+        if trouble and not self.trouble:
+            log.warning("Writes are refused until the log works again: %s", trouble)
+        elif self.trouble and not trouble:
+            log.info("The log works again, and writes are accepted")
+        self.trouble = trouble
+        refusal = f"MISCONF Errors writing to the AOF file: {trouble}" if trouble else ""
+        if persistence.saves.error and settings.save and settings.stop_writes_on_bgsave_error:
+            refusal = refusal or _SAVE_REFUSAL
+        if refusal != server.admission.write_refusal:
+            server.admission.write_refusal = refusal
+            server.dispatcher.retry_postponed()
+
+    def enforce_timeout(self) -> None:
+        server, link = self._server, self._link
+        timeout_s = server.settings.aof_writer_timeout
+        too_old_ms = server.keyspace.now_ms - timeout_s * 1000
+        if link.fenced or not link.takes_frames:
+            self._writer_seen_ms = server.keyspace.now_ms
+        oldest = link.feed.oldest()
+        if self._writer_seen_ms < too_old_ms:
+            self._overdue = f"no writer has been running for {timeout_s} s"
+        elif oldest is not None and oldest.time_ms < too_old_ms:
+            self._overdue = f"the writer has not answered for {timeout_s} s"
+        else:
+            self._overdue = ""
+        for client in list(server.clients.holding):
+            _, frame, since_ms = client.holds[0]
+            if frame > server.journal.safe and since_ms < too_old_ms:
+                # Neither the reply nor an error would be true: the write may yet be kept.
+                server.clients.close(client, f"its reply has been held for {timeout_s} s")
+
+    def is_synced(self, number: int) -> bool:
+        return self._link.file is not None and self._link.synced_number >= number
+
+    def await_sync(self, call: Call, timeout_ms: int) -> None:
+        """Answer `WAITAOF` once all that the client has written is synced."""
+        self._awaiting_sync[call.client] = call.client.needed
+        self._link.sync(call.client.needed)
+        self._server.blocking.park(call, timeout_ms, self.answer_waitaof)
+
+    def answer_waitaof(self, call: Call) -> None:
+        self._awaiting_sync.pop(call.client, None)
+        call.reply.value([int(self.is_synced(call.client.needed)), 0])
+
+    def _answer_synced(self) -> None:
+        for client, number in list(self._awaiting_sync.items()):
+            if client.wait is None or client.wait.on_timeout != self.answer_waitaof:
+                del self._awaiting_sync[client]
+            elif self.is_synced(number) or not self._server.settings.appendonly:
+                self._server.blocking.time_out(client)
+
+    def _safe_number(self) -> int:
+        link, settings = self._link, self._server.settings
+        published = self._server.journal.number - 1
+        if not link.takes_frames:
+            if link.file is not None and link.synced_number < link.last_number:
+                return max(link.synced_number, self._unpromised)  # It is being closed.
+            self._unpromised = published
+        if settings.appendfsync == "always":
+            reached = link.written.number if self.skips_fsync else link.synced_number
+        else:
+            reached = published if settings.aof_reply_after == "published" else link.written.number
+        return max(reached, self._unpromised)

@@ -1,0 +1,3 @@
+cimport cython
+
+from coordinator.data.keyspace cimport Database

@@ -1,0 +1,53 @@
+"""The entry points of the rewriter process, called in a child that the coordinator has forked."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Final
+
+from protocol.marks import Header
+from protocol.messages import Message, Rewritten, Saved, SnapshotFailed, Spooled
+from protocol.records import Snapshot
+from protocol.runtime.bus import WorkerEnd
+from protocol.runtime.disk import Disk, describe
+from protocol.settings import Settings
+from rewriter.dump import save
+from rewriter.rewrite import Rewrite
+
+__all__ = ["run_rewrite", "run_save", "save"]
+
+_WAIT_MS: Final = 60_000
+
+
+def run_rewrite(settings: Settings, snapshot: Snapshot, header: Header) -> None:
+    def work(bus: WorkerEnd) -> Message:
+        file, end = Rewrite(Disk(), bus, settings, header).run(snapshot)
+        return Rewritten(file, end, _copied_bytes())
+
+    _run(work)
+
+
+def run_save(settings: Settings, snapshot: Snapshot) -> None:
+    def work(bus: WorkerEnd) -> Message:
+        save(Disk(), settings, snapshot, lambda keys_done: bus.send(Spooled(0, keys_done)))
+        return Saved(_copied_bytes())
+
+    _run(work)
+
+
+def _run(work: Callable[[WorkerEnd], Message]) -> None:
+    bus = WorkerEnd("rewriter")
+    try:
+        bus.send(work(bus))
+    except OSError as error:
+        bus.send(SnapshotFailed(describe(error)))
+    while True:
+        bus.receive(_WAIT_MS)  # The coordinator ends this process once it has the outcome.
+
+
+def _copied_bytes() -> int:
+    """The memory that this process no longer shares with the coordinator."""
+    with contextlib.suppress(OSError), open("/proc/self/smaps_rollup") as figures:
+        for line in figures:
+            if line.startswith("Private_Dirty:"):
+                return int(line.split()[1]) * 1024
+    return 0

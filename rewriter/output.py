@@ -1,0 +1,35 @@
+"""A temp file that is written from start to end."""
+
+from typing import Final
+
+from protocol.runtime import failpoints
+from protocol.runtime.disk import Disk
+
+# Syncing as it goes keeps one huge fsync from stalling the log's small ones.
+INCREMENTAL_SYNC_BYTES: Final = 32 * 1024 * 1024
+
+
+class Output:
+    def __init__(self, disk: Disk, path: str, incremental_sync: bool) -> None:
+        failpoints.reach("rewriter.start")
+        self.size_bytes = 0
+        self._disk = disk
+        self._fd = disk.create(path)
+        self._incremental_sync = incremental_sync
+        self._synced_bytes = 0
+
+    def add(self, data: bytes) -> None:
+        self._disk.write(self._fd, self.size_bytes, data)
+        self.size_bytes += len(data)
+        unsynced_bytes = self.size_bytes - self._synced_bytes
+        if self._incremental_sync and unsynced_bytes >= INCREMENTAL_SYNC_BYTES:
+            self.sync()
+
+    def sync(self) -> None:
+        if self._synced_bytes < self.size_bytes:
+            failpoints.reach("rewriter.before-fsync")
+            self._disk.sync(self._fd)
+            self._synced_bytes = self.size_bytes
+
+    def close(self) -> None:
+        self._disk.close(self._fd)

@@ -1,0 +1,24 @@
+"""Counts a snapshot's keys as they are written, and slows them down for experiments."""
+
+import time
+from collections.abc import Iterable, Iterator
+
+from protocol.records import Record, Snapshot
+
+
+class Pace:
+    def __init__(self, delay_us: int) -> None:
+        self.keys_done = 0
+        self._delay_us = delay_us
+
+    def of(self, snapshot: Snapshot) -> Snapshot:
+        sections = (each._replace(batches=self._paced(each.batches)) for each in snapshot.sections)
+        return snapshot._replace(sections=sections)
+
+    def _paced(self, batches: Iterable[list[Record]]) -> Iterator[list[Record]]:
+        for batch in batches:
+            for part in [[record] for record in batch] if self._delay_us > 0 else [batch]:
+                yield part
+                self.keys_done += len(part)
+                if self._delay_us > 0:
+                    time.sleep(self._delay_us / 1_000_000)

@@ -1,0 +1,158 @@
+"""When to write, sync and seal: the `appendfsync` policies, and what to do on a bad disk."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Final
+
+from protocol.messages import Configure, Frame, Message, Progress, Resend, WriteFailed
+from protocol.runtime.disk import describe
+from writer.figures import Tally
+from writer.log import Log
+from writer.syncing import SLOW_SECONDS, Syncer
+
+log = logging.getLogger(__name__)
+
+SYNC_SECONDS: Final = 1.0
+RETRY_SECONDS: Final = 1.0
+COMPLAINT_SECONDS: Final = 30.0
+IDLE_SECONDS: Final = 0.2  # without a frame, before a seal; also how often the file is checked
+
+
+class Appender:
+    """Feeds one log. It deals with a failed write itself; an OSError from it means the log is lost."""
+
+    def __init__(
+        self,
+        file: Log,
+        policy: Configure,
+        tally: Tally,
+        send: Callable[[Message], None],
+        wake: Callable[[], None],
+    ) -> None:
+        self.log = file
+        self.policy = policy
+        self.syncer = Syncer(file, tally, wake)
+        self.write_error = ""
+        self._tally = tally
+        self._send = send
+        self._waiting: list[Frame] = []
+        self._last_number = file.written.number  # written or waiting
+        self._asked_again_after = -1
+        self._sync_wanted = False
+        self._reported: Progress | None = None
+        # Times on the monotonic clock.
+        self._wrote_at = self._checked_at = time.monotonic()
+        self._retry_at = self._complain_at = 0.0
+
+    def accept(self, frame: Frame) -> None:
+        if frame.number == self._last_number + 1:
+            self._waiting.append(frame)
+            self._last_number = frame.number
+        elif frame.number > self._last_number != self._asked_again_after:
+            self._asked_again_after = self._last_number
+            self._send(Resend(self._last_number))
+
+    def request_sync(self) -> None:
+        self._sync_wanted = True
+
+    def step(self) -> None:
+        """Do all that is due, and report it."""
+        now = time.monotonic()
+        if self.syncer.running:
+            self.syncer.poll()
+        if now >= self._retry_at and not self._postpones(now):
+            self._write(now)
+        if self.policy.appendfsync == "always" and not self.policy.skip_fsync:
+            if self._has_unsynced() or (self._sync_wanted and not self._waiting):
+                self._sync_wanted = False
+                self.syncer.sync_now()
+                self._tally.record("aof-fsync-always", time.monotonic() - self.syncer.started)
+        elif not self.syncer.running and self._sync_is_due(now):
+            self._sync_wanted = self._sync_wanted and bool(self._waiting)
+            self.syncer.start()
+        if now - self._checked_at > IDLE_SECONDS:
+            self._checked_at = now
+            self.log.check()
+        self._report()
+
+    def finish(self) -> None:
+        """Leave the log as a clean stop does: written, synced and sealed."""
+        self.syncer.wait()
+        self._write(time.monotonic())
+        self.syncer.sync_now()
+        if not self.write_error and self.log.vouched < self.log.synced.number:
+            self._try(self.log.seal)
+            self.syncer.sync_now()
+        self.log.check()
+        self._report()
+
+    def _write(self, now: float) -> None:
+        if self._waiting:
+            self._wrote_at = now
+            self._try(self._write_waiting)
+        elif self.log.has_tail:
+            self._try(self.log.cut_tail)
+            self._sync_wanted = True
+        elif self.write_error or (self._needs_seal() and now - self._wrote_at > IDLE_SECONDS):
+            self._try(self.log.seal)
+
+    def _write_waiting(self) -> None:
+        if self.policy.flush_sleep_us:
+            time.sleep(self.policy.flush_sleep_us / 1_000_000)
+        started = time.monotonic()
+        self.log.append(self._waiting)
+        self._waiting.clear()
+        seconds = time.monotonic() - started
+        if seconds >= 0.001:
+            self._tally.record("aof-write", seconds)
+            if self.syncer.running:
+                self._tally.record("aof-write-pending-fsync", seconds)
+            elif self.policy.child_active:
+                self._tally.record("aof-write-active-child", seconds)
+            else:
+                self._tally.record("aof-write-alone", seconds)
+
+    def _try(self, change: Callable[[], None]) -> None:
+        try:
+            change()
+        except OSError as error:
+            cause, now = describe(error), time.monotonic()
+            self._retry_at = now + RETRY_SECONDS
+            if now >= self._complain_at:
+                self._complain_at = now + COMPLAINT_SECONDS
+                log.warning("Cannot write to the log, trying again each second: %s", cause)
+        else:
+            cause = ""
+        if cause != self.write_error:
+            self.write_error = cause
+            self._send(WriteFailed(cause))
+
+    def _postpones(self, now: float) -> bool:
+        """A write behind a running fsync would block. That is harmless only if no reply waits."""
+        return (
+            self.policy.postpone and self.syncer.running and now - self.syncer.started < SLOW_SECONDS
+        )
+
+    def _has_unsynced(self) -> bool:
+        return self.log.synced.number < self.log.written.number or self.log.inherited is not None
+
+    def _needs_seal(self) -> bool:
+        return self.log.vouched < self.log.synced.number and self.log.inherited is None
+
+    def _sync_is_due(self, now: float) -> bool:
+        if self._sync_wanted and not self._waiting:
+            return True
+        return (
+            self.policy.appendfsync == "everysec"
+            and now - self.syncer.started >= SYNC_SECONDS
+            and not self.policy.skip_fsync
+            and self._has_unsynced()
+        )
+
+    def _report(self) -> None:
+        synced = self.log.synced if self.log.inherited is None else (0, 0)
+        progress = Progress(*self.log.written, *synced)
+        if progress != self._reported:
+            self._reported = progress
+            self._send(progress)

@@ -1,0 +1,50 @@
+"""The writer process. It outlives coordinators, and takes its orders from the newest."""
+
+import gc
+import logging
+import os
+import signal
+from typing import Final
+
+from protocol.runtime import failpoints, process
+from protocol.runtime.bus import WorkerEnd
+from protocol.runtime.disk import Disk
+from protocol.settings import Settings
+from writer.service import Writer
+
+log = logging.getLogger(__name__)
+
+_TICK_MS: Final = 110  # a little longer than the coordinator's, whose pings do the waking
+
+
+def run(settings: Settings) -> int:
+    stop_signals: list[int] = []
+    for number in process.stop_signals():
+        signal.signal(number, lambda number, _: stop_signals.append(number))
+    process.enter_folder("writer", settings)
+    failpoints.switch_on(settings.fail_points_dir)
+    bus = WorkerEnd("writer", forked=False)
+    wake_read, wake_write = os.pipe2(os.O_NONBLOCK)
+    signal.set_wakeup_fd(wake_write, warn_on_full_buffer=False)
+    bus.wake_on(wake_read)
+
+    def wake() -> None:
+        os.write(wake_write, b"!")
+
+    writer = Writer(Disk(), settings.dir, bus.send, wake)
+    gc.freeze()
+    process.notify_ready()
+    while not stop_signals:
+        while (message := bus.receive()) is not None:
+            writer.handle(bus.epoch, message)
+        writer.step()
+        if not bus.has_mail() and bus.wait(_TICK_MS):
+            os.read(wake_read, 4096)
+    process.notify_stopping()
+    cause = writer.close()
+    bus.close()
+    if cause:
+        log.error("Stopped without syncing the log: %s", cause)
+        return process.EXIT_RESTART
+    log.info("Stopped")
+    return process.EXIT_OK

@@ -1,0 +1,147 @@
+"""The writer's answers to the coordinator's orders. No socket is needed to drive it."""
+
+import logging
+import os
+from collections.abc import Callable
+
+from protocol import messages
+from protocol.messages import Configure, Frame, Message
+from protocol.runtime import failpoints
+from protocol.runtime.disk import Disk, describe
+from writer.appending import Appender
+from writer.figures import Tally
+from writer.install import Installer, NotInstalled
+from writer.log import Log
+
+log = logging.getLogger(__name__)
+
+
+class Writer:
+    """Call `handle` for each message that has arrived, and then `step`."""
+
+    def __init__(
+        self,
+        disk: Disk,
+        folder: str,
+        send: Callable[[Message], None],
+        wake: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._disk = disk
+        self._folder = folder
+        self._send = send
+        self._wake = wake
+        self._tally = Tally()
+        self._installer = Installer(disk, folder, self._tally)
+        self._policy = Configure("always", False, False, False, 0, 0)
+        self._appender: Appender | None = None
+
+    def handle(self, epoch: int, message: Message) -> None:
+        if isinstance(message, Frame):
+            if self._appender is not None:
+                self._appender.accept(message)
+            return
+        match message:
+            case messages.Ping():
+                running = self._appender is not None and self._appender.syncer.running
+                self._send(self._tally.take(running))
+            case messages.Sync() if self._appender is not None:
+                self._appender.request_sync()
+            case Configure():
+                self._configure(message)
+            case messages.Fence():
+                failpoints.reach("writer.fence")
+                self._let_go(in_background=False)
+                self._send(messages.Fenced(epoch))
+            case messages.Open():
+                self._open(message)
+            case messages.Create() | messages.Install():
+                self._install(message)
+            case messages.SetAside():
+                self._set_aside(message.names)
+            case messages.Close():
+                self._send(messages.Closed(self.close()))
+
+    def step(self) -> None:
+        if self._appender is not None:
+            try:
+                self._appender.step()
+            except OSError as error:
+                self._lose(error)
+
+    def close(self) -> str:
+        """Write, sync, seal and close the log. Returns why that failed, if it did."""
+        appender = self._appender
+        if appender is None:
+            return ""
+        try:
+            appender.finish()
+        except OSError as error:
+            self._lose(error)
+            return describe(error)
+        self._let_go(in_background=False)
+        return appender.write_error
+
+    def _configure(self, policy: Configure) -> None:
+        if self._appender is not None:
+            if policy.appendfsync != self._policy.appendfsync:
+                self._appender.request_sync()
+            self._appender.policy = policy
+        self._policy = policy
+        self._installer.keep_history = policy.keep_history
+
+    def _open(self, order: messages.Open) -> None:
+        path = os.path.join(self._folder, order.name)
+        try:
+            failpoints.reach("writer.open")
+            file = Log(self._disk, path, order.file, order.written, order.synced)
+            self._append_to(file)
+            file.take_over()
+        except OSError as error:
+            self._lose(error)
+            return
+        file.save_tail = order.save_tail and file.has_tail
+        self._append_to(file)
+        if file.has_tail:
+            self.step()  # Whether the cut works decides whether writes are accepted.
+        if self._appender is not None:
+            self._send(messages.Opened(file.file, file.written))
+
+    def _install(self, order: messages.Create | messages.Install) -> None:
+        self.step()  # Replies that only need the old log do not wait for the new one.
+        try:
+            if isinstance(order, messages.Create):
+                file = self._installer.create(order)
+            else:
+                file = self._installer.install(order)
+        except NotInstalled as failure:
+            self._send(messages.InstallFailed(describe(failure.error)))
+            return
+        except OSError as error:
+            self._lose(error, installing=True)
+            return
+        self._let_go(in_background=True)
+        self._append_to(file)
+        self._send(messages.Opened(file.file, file.written))
+
+    def _set_aside(self, names: list[str]) -> None:
+        try:
+            self._installer.set_aside(names)
+        except OSError as error:
+            self._send(messages.SetAsideDone(describe(error)))
+        else:
+            self._send(messages.SetAsideDone(""))
+
+    def _append_to(self, file: Log) -> None:
+        self._appender = Appender(file, self._policy, self._tally, self._send, self._wake)
+
+    def _lose(self, error: OSError, installing: bool = False) -> None:
+        # The kernel may have dropped the pages, and the next fsync would succeed all the same.
+        self._let_go(in_background=True)
+        self._send(messages.LogLost(describe(error)))
+        if installing:
+            self._send(messages.InstallFailed(describe(error)))
+
+    def _let_go(self, *, in_background: bool) -> None:
+        if self._appender is not None:
+            self._appender.syncer.close_log(in_background=in_background)
+            self._appender = None
