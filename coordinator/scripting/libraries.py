@@ -1,0 +1,82 @@
+"""The function libraries. They are data: the log and the snapshots hold their sources."""
+
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Final, NamedTuple
+
+from coordinator.errors import CommandError, as_text
+from coordinator.scripting.interpreter import Function, LuaFailure
+from coordinator.scripting.shebang import split_library
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+LOAD_TIMEOUT_SECONDS: Final = 0.5
+
+
+class Library(NamedTuple):
+    name: bytes
+    source: bytes
+    functions: list[Function]
+
+
+class Libraries:
+    """A change either happens whole or raises CommandError."""
+
+    def __init__(self, server: "Server") -> None:
+        self.by_name: dict[bytes, Library] = {}
+        self.functions: dict[bytes, Function] = {}  # by name, in lower case
+        self._server = server
+
+    def sources(self) -> list[bytes]:
+        return [library.source for library in self.by_name.values()]
+
+    def load(self, code: bytes, replace: bool = False) -> None:
+        self.load_all([code], replace=replace)
+
+    def load_all(self, sources: Iterable[bytes], replace: bool, flush: bool = False) -> None:
+        """Add libraries. `replace` lets them displace their namesakes, `flush` all others."""
+        kept = {} if flush else dict(self.by_name)
+        added: dict[bytes, Library] = {}
+        for source in sources:
+            name, code = split_library(source)
+            if name in added or (name in kept and not replace):
+                raise CommandError(f"ERR Library '{as_text(name)}' already exists")
+            kept.pop(name, None)
+            added[name] = Library(name, source, self._register(code))
+        self._install(kept | added)
+
+    def delete(self, name: bytes) -> None:
+        if name not in self.by_name:
+            raise CommandError("ERR Library not found")
+        self._install({key: library for key, library in self.by_name.items() if key != name})
+
+    def clear(self) -> None:
+        self._install({})
+
+    def _install(self, libraries: dict[bytes, Library]) -> None:
+        functions: dict[bytes, Function] = {}
+        for library in libraries.values():
+            for function in library.functions:
+                if function.name.lower() in functions:
+                    raise CommandError(f"ERR Function {as_text(function.name)} already exists")
+            functions |= {function.name.lower(): function for function in library.functions}
+        self.by_name, self.functions = libraries, functions
+
+    def _register(self, code: bytes) -> list[Function]:
+        interpreter = self._server.scripting.interpreter
+        compiled = interpreter.compile(code, library=True)
+        deadline_seconds = time.monotonic() + LOAD_TIMEOUT_SECONDS
+
+        def is_late() -> bool:
+            # A library that was accepted once must load again, however slow the machine is now.
+            return time.monotonic() > deadline_seconds and not self._server.keyspace.loading
+
+        try:
+            functions = interpreter.load_library(compiled, is_late)
+        except LuaFailure as failure:
+            cause = "ERR FUNCTION LOAD timeout" if is_late() else failure.text
+            raise CommandError(f"ERR Error registering functions: {cause}") from None
+        if not functions:
+            raise CommandError("ERR No functions registered")
+        return functions

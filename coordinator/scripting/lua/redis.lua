@@ -1,0 +1,168 @@
+-- The `redis` table.
+local import, host = ...
+local errors, resp = import("errors"), import("resp")
+local decode, execute, raise = resp.decode, host.execute, errors.raise
+local byte, format, select, type, unpack = string.byte, string.format, select, type, unpack
+
+local ERROR = byte("-")
+local NO_ARGUMENTS = "Please specify at least one argument for this redis lib call"
+local BAD_ARGUMENTS = "Lua redis lib command arguments must be strings or integers"
+local resp3 = false
+
+-- Takes what a callback returns. See `Interpreter._hand_over`.
+local function received(bytes, limit_lifted)
+  if limit_lifted then
+    host.restore_limit()
+  end
+  return bytes
+end
+
+-- Returns a command's words and their count, or nil and why not.
+local function to_words(...)
+  local count, words = select("#", ...), { ... }
+  for index = 1, count do
+    local kind = type(words[index])
+    if kind == "number" then
+      words[index] = format("%.17g", words[index])
+    elseif kind ~= "string" then
+      return nil, BAD_ARGUMENTS
+    end
+  end
+  if count == 0 then
+    return nil, NO_ARGUMENTS
+  end
+  return words, count
+end
+
+-- Returns the reply, and whether it is an error.
+local function request(words, count_or_problem)
+  if not words then
+    return { err = "ERR " .. count_or_problem }, true
+  end
+  local bytes = received(execute(resp3, unpack(words, 1, count_or_problem)))
+  return decode(bytes, 1), byte(bytes) == ERROR
+end
+
+-- What a library's code has while it loads, too.
+local basics = {
+  LOG_DEBUG = 0,
+  LOG_VERBOSE = 1,
+  LOG_NOTICE = 2,
+  LOG_WARNING = 3,
+  REDIS_VERSION = "7.0.0",
+  REDIS_VERSION_NUM = 0x070000,
+}
+
+function basics.log(...)
+  if select("#", ...) < 2 then
+    raise("redis.log() requires two arguments or more.")
+  end
+  local level = math.modf(tonumber((...)) or raise("First argument must be a number (log level)."))
+  if not (basics.LOG_DEBUG <= level and level <= basics.LOG_WARNING) then
+    raise("Invalid debug level.")
+  end
+  local arguments, words = { ... }, {}
+  for index = 2, select("#", ...) do
+    words[#words + 1] = errors.as_string(arguments[index])
+  end
+  host.log(math.abs(level), table.concat(words, " "))
+end
+
+local api = { REPL_NONE = 0, REPL_AOF = 1, REPL_SLAVE = 2, REPL_REPLICA = 2, REPL_ALL = 3 }
+
+function api.call(...)
+  local reply, failed = request(to_words(...))
+  if failed then
+    error(reply)
+  end
+  return reply
+end
+
+function api.pcall(...)
+  return (request(to_words(...)))
+end
+
+local function reply_maker(make)
+  return function(...)
+    if select("#", ...) ~= 1 or type((...)) ~= "string" then
+      return { err = "ERR wrong number or type of arguments" }
+    end
+    return make(...)
+  end
+end
+
+api.status_reply = reply_maker(function(text)
+  return { ok = text }
+end)
+
+api.error_reply = reply_maker(function(text)
+  return resp.error_table(string.match(text, "^%-?(.*)"))
+end)
+
+function api.sha1hex(...)
+  if select("#", ...) ~= 1 then
+    raise("wrong number of arguments")
+  end
+  return received(host.sha1_hex(errors.as_string(...) or ""))
+end
+
+function api.setresp(...)
+  if select("#", ...) ~= 1 then
+    raise("redis.setresp() requires one argument.")
+  end
+  local version = math.modf(tonumber(...) or 0)
+  if version ~= 2 and version ~= 3 then
+    raise("RESP version must be 2 or 3.")
+  end
+  resp3 = version == 3
+end
+
+-- It changes nothing: a write that was kept out of the log would be acknowledged and then lost.
+function api.set_repl(...)
+  if select("#", ...) ~= 1 then
+    raise("redis.set_repl() requires two arguments.")
+  end
+  local targets = math.modf(tonumber(...) or 0)
+  if not (api.REPL_NONE <= targets and targets <= api.REPL_ALL) then
+    raise("Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
+  end
+end
+
+-- The one user may run every command.
+function api.acl_check_cmd(...)
+  local words, problem = to_words(...)
+  if not words then
+    raise(problem)
+  end
+  return host.is_command(words[1]) or raise("Invalid command passed to redis.acl_check_cmd()")
+end
+
+-- Functions lack these three. Effects are all that is ever logged, and there is no debugger.
+local script_api = {
+  replicate_commands = function()
+    return true
+  end,
+  breakpoint = function()
+    return false
+  end,
+  debug = function() end,
+}
+
+local function extend(target, source)
+  for name, value in pairs(source) do
+    target[name] = value
+  end
+  return target
+end
+
+return {
+  function_api = extend(api, basics),
+  script_api = extend(script_api, api),
+  loading_api = extend({}, basics),
+  reset = function()
+    resp3 = false
+  end,
+  uses_resp3 = function()
+    return resp3
+  end,
+}

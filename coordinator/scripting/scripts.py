@@ -1,0 +1,193 @@
+"""Runs scripts and functions: their commands, their errors, and the server while they overrun."""
+
+import functools
+import logging
+import time
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Final, NamedTuple
+
+from coordinator.call import Call
+from coordinator.errors import CommandError, as_text
+from coordinator.network.client import Client
+from coordinator.registry import TABLE, Command
+from coordinator.scripting.interpreter import Compiled, Interpreter, LuaFailure, sha1_hex
+from coordinator.scripting.shebang import NO_WRITES, split_script
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+log = logging.getLogger(__name__)
+
+BUSY_TURN_SECONDS: Final = 0.002
+_KILLED: Final = "ERR Script killed by user with SCRIPT KILL..."
+_UNKILLABLE: Final = (
+    "UNKILLABLE Sorry the script already executed write commands against the dataset. You can "
+    "either wait the script termination or kill the server in a hard way using the SHUTDOWN "
+    "NOSAVE command."
+)
+
+
+class Script(NamedTuple):
+    name: bytes  # a function's name, or else the SHA-1 of the source
+    compiled: Compiled
+    flags: Collection[bytes] | None  # None if it declares nothing
+    is_function: bool = False
+
+
+class Run:
+    """A script while it runs."""
+
+    def __init__(self, script: Script, caller: Call, read_only: bool) -> None:
+        self.script = script
+        self.caller = caller
+        self.read_only = read_only
+        self.started_seconds = time.monotonic()
+        self.next_turn_seconds = 0.0  # 0 until it overruns
+        self.wrote = self.killed = False
+
+    def elapsed_ms(self) -> int:
+        return int((time.monotonic() - self.started_seconds) * 1000)
+
+    def busy_error(self) -> str:
+        family = "FUNCTION" if self.script.is_function else "SCRIPT"
+        return (
+            "BUSY Redis is busy running a script. "
+            f"You can only call {family} KILL or SHUTDOWN NOSAVE."
+        )
+
+
+class Scripting:
+    def __init__(self, server: "Server") -> None:
+        self.cache: dict[bytes, Script] = {}  # by SHA-1, in lower case
+        self.running: Run | None = None
+        self._server = server
+
+    @functools.cached_property
+    def interpreter(self) -> Interpreter:
+        return Interpreter(self._execute)
+
+    @functools.cached_property
+    def _client(self) -> Client:
+        client = Client(self._server)
+        client.address = "lua"
+        return client
+
+    def used_bytes(self) -> int:
+        """Lua's memory; none before the first script."""
+        return self.interpreter.used_bytes() if "interpreter" in vars(self) else 0
+
+    def load(self, source: bytes) -> Script:
+        """From the cache, or compiled and added to it."""
+        sha = sha1_hex(source)
+        if sha not in self.cache:
+            flags, code = split_script(source)
+            self.cache[sha] = Script(sha, self.interpreter.compile(code, library=False), flags)
+        return self.cache[sha]
+
+    def run(
+        self, call: Call, script: Script, keys: Sequence[bytes], arguments: Sequence[bytes]
+    ) -> None:
+        """Run it inside the caller's unit, and reply with its result."""
+        run = self.running = Run(script, call, self._admit(call, script))
+        self._client.call.db = call.db
+        try:
+            reply = self.interpreter.run(
+                script.compiled, keys, arguments, call.reply.resp3, script.is_function, self._tick
+            )
+        except LuaFailure as failure:
+            self._fail(run, failure)
+        else:
+            call.reply.buffer.add(reply)
+        finally:
+            self.running = None
+            self._server.admission.busy_refusal = ""
+
+    def kill(self, *, function: bool) -> None:
+        run = self.running
+        if run is None:
+            raise CommandError("NOTBUSY No scripts in execution right now.")
+        if run.wrote:
+            raise CommandError(_UNKILLABLE)
+        if run.script.is_function != function:
+            raise CommandError(run.busy_error())
+        run.killed = True
+
+    def _admit(self, call: Call, script: Script) -> bool:
+        """Refuse a script by its flags, or return whether it may only read."""
+        asked_read_only = call.name.endswith("_ro")
+        if script.flags is None:
+            return asked_read_only
+        if NO_WRITES in script.flags:
+            return True
+        if asked_read_only:
+            raise CommandError("ERR Can not execute a script with write flag using *_ro command.")
+        self._check_log()
+        return False
+
+    def _check_log(self) -> None:
+        if self._server.admission.write_refusal and not self._server.keyspace.loading:
+            raise CommandError(self._server.admission.write_refusal)
+
+    def _fail(self, run: Run, failure: LuaFailure) -> None:
+        call = run.caller
+        text = _KILLED if run.killed else failure.text
+        if failure.where:
+            text += f" script: {as_text(run.script.name)}, on {failure.where}."
+        # An old Redis also logged scripts that failed after a write. They replay as far as that.
+        if not failure.counted and not self._server.keyspace.loading:
+            raise CommandError(text)
+        call.reply.error(text)
+        if call.command is not None:
+            call.command.failed_calls += 1
+
+    def _execute(self, argv: list[bytes], resp3: bool) -> bytes:
+        call = self._client.call
+        call.reply.resp3 = resp3
+        try:
+            command = self._admit_command(argv)
+        except CommandError as error:
+            self._server.dispatcher.reply_error(call, str(error))
+        else:
+            self._server.dispatcher.execute(call, command, argv)
+        return call.reply.buffer.take()
+
+    def _admit_command(self, argv: list[bytes]) -> Command:
+        try:
+            command = TABLE.find(argv)
+        except CommandError:
+            raise CommandError("ERR Unknown Redis command called from script") from None
+        run = self.running
+        try:
+            if not command.takes(len(argv)):
+                raise CommandError("ERR Wrong number of args calling Redis command from script")
+            if run is None or "noscript" in command.flags:
+                raise CommandError("ERR This Redis command is not allowed from script")
+            if command.may_write and run.read_only:
+                raise CommandError("ERR Write commands are not allowed from read-only scripts.")
+            # After its first write a script is let finish, or its effects would be half of it.
+            if command.write and not run.wrote:
+                self._check_log()
+                run.wrote = True
+        except CommandError:
+            command.rejected_calls += 1
+            raise
+        return command
+
+    def _tick(self) -> bool:
+        """Answer other clients if the script has overrun. Returns whether it must stop."""
+        run, server = self.running, self._server
+        assert run is not None
+        if not run.next_turn_seconds:
+            threshold_ms = server.settings.busy_reply_threshold
+            if not 0 < threshold_ms <= run.elapsed_ms() or server.keyspace.loading:
+                return False
+            log.warning(
+                "The script %s is still running after %d ms, so other clients get BUSY",
+                as_text(run.script.name),
+                run.elapsed_ms(),
+            )
+            server.admission.busy_refusal = run.busy_error()
+        if not run.killed and time.monotonic() >= run.next_turn_seconds:
+            server.loop.turn_while_busy(run.caller.client)
+            run.next_turn_seconds = time.monotonic() + BUSY_TURN_SECONDS
+        return run.killed
