@@ -42,6 +42,7 @@ class Part(NamedTuple):
 class FileReader:
     def __init__(self, part: Part, source: Source, options: Options) -> None:
         self.header: marks.Header | None = None
+        self.header_offset = 0
         self.inode = source.inode
         self.has_rdb = False
         self.warnings: list[str] = []
@@ -130,7 +131,7 @@ class FileReader:
             return self._verdict(Finding.BAD_HEADER, cause)
         if (header.snapshot == "rdb") != self.has_rdb:
             return self._verdict(Finding.BAD_HEADER, "header: it belongs to another snapshot")
-        self.header = header
+        self.header, self.header_offset = header, self.offset
         self._scanner.time_ms = header.time_ms
         self._seek(self.offset + line.index(b"\n") + 1)
         return None

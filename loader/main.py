@@ -78,7 +78,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
     folder.refuse_later_dump(file.header, file.time_ms or 0)
     return messages.LoadFinished(
         source=choice.name,
-        file=messages.LogFile(file.inode, file.header.log_id),
+        file=messages.LogFile(file.inode, file.header.log_id, file.header_offset),
         written=Place(file.number, reader.verdict.offset),
         synced=file.synced,
         base_bytes=file.base_bytes,

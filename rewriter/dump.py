@@ -28,7 +28,9 @@ def save(
         checksum=settings.rdbchecksum,
     )
     try:
-        with contextlib.closing(Output(disk, temp_path, settings.rdb_save_incremental_fsync)) as out:
+        with contextlib.closing(
+            Output(disk, temp_path, settings.rdb_save_incremental_fsync)
+        ) as out:
             for chunk in chunks:
                 failpoints.reach("rewriter.snapshot")
                 out.add(chunk)

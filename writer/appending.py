@@ -131,7 +131,9 @@ class Appender:
     def _postpones(self, now: float) -> bool:
         """A write behind a running fsync would block. That is harmless only if no reply waits."""
         return (
-            self.policy.postpone and self.syncer.running and now - self.syncer.started < SLOW_SECONDS
+            self.policy.postpone
+            and self.syncer.running
+            and now - self.syncer.started < SLOW_SECONDS
         )
 
     def _has_unsynced(self) -> bool:

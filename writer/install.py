@@ -113,7 +113,9 @@ class Installer:
         if inode is None or not (order.keep_old or self.keep_history):
             return
         if order.keep_old:
-            names = [n for n in self._disk.names(self._folder) if n.startswith(order.name + SUPERSEDED)]
+            names = [
+                n for n in self._disk.names(self._folder) if n.startswith(order.name + SUPERSEDED)
+            ]
             if all(self._disk.inode(self._path(name)) != inode for name in names):
                 target = free_path(self._disk, path + SUPERSEDED)
                 self._disk.link(path, target)

@@ -140,7 +140,9 @@ class Log:
                 body_at = at + mark.line_bytes
                 body = memoryview(data)[body_at : body_at + mark.body_bytes]
                 in_sequence = mark.number == number + (mark.body_bytes > 0)
-                if not (in_sequence and marks.verify(self.file.log_id, data[at:body_at], mark, body)):
+                if not (
+                    in_sequence and marks.verify(self.file.log_id, data[at:body_at], mark, body)
+                ):
                     break
                 number, at = mark.number, body_at + mark.body_bytes
             if at:

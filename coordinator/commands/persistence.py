@@ -78,7 +78,9 @@ def waitaof(call: Call, local: bytes, replicas: bytes, timeout: bytes) -> None:
     wants_replicas = to_count(replicas)
     timeout_ms = to_timeout_ms(timeout, call.now_ms, seconds=False)
     if wants_local and not call.server.settings.appendonly:
-        raise CommandError("ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled.")
+        raise CommandError(
+            "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled."
+        )
     safety = call.server.persistence.safety
     if not call.can_block:
         safety.answer_waitaof(call)

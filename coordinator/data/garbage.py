@@ -38,7 +38,9 @@ def _is_large(value: Any) -> bool:
 def _take_apart(value: Any) -> Iterator[None]:
     if isinstance(value, Table):
         for bucket in value.buckets():
-            large = [item for item in bucket.values() if type(item) is not bytes and _is_large(item)]
+            large = [
+                item for item in bucket.values() if type(item) is not bytes and _is_large(item)
+            ]
             bucket.clear()
             yield
             for item in large:

@@ -64,7 +64,9 @@ class BackgroundJob(ABC):
         self.keys_total = sum(db.values.size for db in server.keyspace.databases)
         server.persistence.figures.forked(self.child.fork_seconds)
         server.persistence.stir()
-        log.info("A %s of %s keys runs in pid %d", self.noun, f"{self.keys_total:,}", self.child.pid)
+        log.info(
+            "A %s of %s keys runs in pid %d", self.noun, f"{self.keys_total:,}", self.child.pid
+        )
         return True
 
     def _receive(self, message: Message) -> None:

@@ -71,7 +71,7 @@ class Child:
 
     def end(self, *, keep_log: bool = False) -> None:
         """Kill it. With `keep_log`, the log that it wrote is now the writer's."""
-        self._on_death, self._keeps_log = None, keep_log
+        self._on_death, self._keeps_log = None, keep_log or self._keeps_log
         if not self._reaped:
             os.kill(self.pid, signal.SIGKILL)
 

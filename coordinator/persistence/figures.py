@@ -132,7 +132,9 @@ class PersistenceFigures:
             "loading_total_bytes": load.total_bytes,
             "loading_loaded_bytes": load.read_bytes,
             "loading_loaded_perc": f"{100 * load.read_bytes / max(load.total_bytes, 1):.2f}",
-            "loading_eta_seconds": int(seconds * left_bytes / load.read_bytes) if load.read_bytes else 1,
+            "loading_eta_seconds": int(seconds * left_bytes / load.read_bytes)
+            if load.read_bytes
+            else 1,
         }
 
     def _drop_synced_samples(self, published: int) -> None:

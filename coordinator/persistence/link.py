@@ -174,7 +174,9 @@ class WriterLink:
 
     def _open_order(self) -> Open:
         assert self.file is not None
-        return Open(self._name, self.file, self.written, self._synced, self.written == self._torn_at)
+        return Open(
+            self._name, self.file, self.written, self._synced, self.written == self._torn_at
+        )
 
     def _send(self, message: Message) -> None:
         if self.peer is not None and not self._send_to(self.peer, message):

@@ -134,7 +134,9 @@ class Load:
             # All that aofd logs has worked once, so its own log would now give another state.
             if verdict.file is not None:
                 raise _refusal(self._failures[0])
-            log.warning("%s; like Redis, aofd passed over %d", self._failures[0], self._failure_count)
+            log.warning(
+                "%s; like Redis, aofd passed over %d", self._failures[0], self._failure_count
+            )
         keyspace = self._server.keyspace
         keyspace.loading = False
         keys = sum(db.values.size for db in keyspace.databases)

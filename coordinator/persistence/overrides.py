@@ -45,7 +45,9 @@ class Overrides:
         if not names:
             return
         names |= self._names
-        lines = [b"%b %b\n" % (n.encode(), directives.text(self._settings, n)) for n in sorted(names)]
+        lines = [
+            b"%b %b\n" % (n.encode(), directives.text(self._settings, n)) for n in sorted(names)
+        ]
         try:
             self._write(b"".join(lines))
         except OSError as error:

@@ -43,7 +43,9 @@ class Rewrites(BackgroundJob):
             return not self.error or idle_seconds >= _URGENT_RETRY_SECONDS
         if persistence.link.file is None or not settings.auto_aof_rewrite_percentage:
             return False
-        if self.error and idle_seconds < min(2**self.consecutive_failures, _LONGEST_BACK_OFF_SECONDS):
+        if self.error and idle_seconds < min(
+            2**self.consecutive_failures, _LONGEST_BACK_OFF_SECONDS
+        ):
             return False
         size_bytes = persistence.link.written.offset
         growth_percent = size_bytes * 100 // max(self.base_bytes, 1) - 100

@@ -61,7 +61,9 @@ class Saves(BackgroundJob):
         self.running, self.started_at = True, time.monotonic()
         self.count += 1
         try:
-            rewriter.main.save(Disk(), server.settings, snapshot.snapshot_of(server), lambda _: None)
+            rewriter.main.save(
+                Disk(), server.settings, snapshot.snapshot_of(server), lambda _: None
+            )
             if read_back:
                 self._read_back()
         except OSError as error:

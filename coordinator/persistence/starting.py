@@ -57,7 +57,9 @@ class Starting:
         server, persistence = self._server, self._server.persistence
         if not (server.admission.loading and self.has_data):
             return
-        if (self._log_is_settled and not persistence.folder.importing) or persistence.safety.trouble:
+        if (
+            self._log_is_settled and not persistence.folder.importing
+        ) or persistence.safety.trouble:
             server.admission.loading = False
             if not self._announced:
                 self._announced = True

@@ -87,7 +87,9 @@ class Stopping:
         link, rewrites = persistence.link, persistence.rewrites
         if persistence.needs_rewrite():
             if rewrites.error and rewrites.ended_at > self._since:
-                return self._give_up(f"the data is in no log, and a rewrite fails: {rewrites.error}")
+                return self._give_up(
+                    f"the data is in no log, and a rewrite fails: {rewrites.error}"
+                )
             if rewrites.running:
                 process.notify_status("Writing a new log before the stop")
             return self._force

@@ -1,0 +1,92 @@
+"""The parts of the coordinator, put together, and their upkeep ten times a second."""
+
+import gc
+import logging
+import os
+import select
+from typing import Final, NoReturn
+
+from coordinator import notifications
+from coordinator.admission import Admission
+from coordinator.blocking import Blocking
+from coordinator.data.expiry import Sweeper
+from coordinator.data.keyspace import Keyspace
+from coordinator.dispatch import Dispatcher
+from coordinator.journal import Journal
+from coordinator.network.clients import Clients
+from coordinator.network.listeners import Listeners
+from coordinator.network.loop import Loop
+from coordinator.network.timers import Timers
+from coordinator.persistence.overrides import Overrides
+from coordinator.persistence.service import Persistence
+from coordinator.persistence.stopping import Stopping
+from coordinator.pubsub import PubSub
+from coordinator.scripting.libraries import Libraries
+from coordinator.watching.latency import LatencyMonitor
+from protocol.runtime import logs, process
+from protocol.settings import Settings
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS: Final = 0.1
+# Between two slices of a mass expiry, so that clients get most of the time.
+_SWEEP_REST_SECONDS: Final = 0.004
+
+
+class Server:
+    def __init__(self, settings: Settings, overrides: Overrides) -> None:
+        epoll = select.epoll()
+        self.settings = settings
+        self.timers = Timers()
+        self.journal = Journal()
+        self.keyspace = Keyspace(self.journal, settings.databases)
+        self.sweeper = Sweeper(self.keyspace)
+        self.admission = Admission(self.journal)
+        self.clients = Clients(self, epoll)
+        self.dispatcher = Dispatcher(self)
+        self.blocking = Blocking(self)
+        self.loop = Loop(self, epoll)
+        self.listeners = Listeners(self)
+        self.pubsub = PubSub(self.clients.push)
+        self.functions = Libraries(self)
+        self.latency = LatencyMonitor(settings)
+        self.persistence = Persistence(self, overrides)
+        self.stopping = Stopping(self)
+        self.loop.watch(self.persistence.bus.fd, self.persistence.notice_mail)
+        self.apply_settings()
+        self.timers.after(0, self._tick)
+        self.timers.after(0, self._sweep)
+
+    def apply_settings(self) -> None:
+        logs.set_level(self.settings.loglevel)
+        self.admission.password_required = bool(self.settings.requirepass)
+        self.clients.apply_settings()
+        self.persistence.apply_settings()
+        notifications.configure(self.keyspace, self.pubsub, self.settings.notify_keyspace_events)
+
+    def stop_at_once(self) -> NoReturn:
+        """From inside a script: its frame is never published, so no part of it is logged."""
+        log.warning("Stopping in the middle of a script, whose writes are dropped")
+        self.persistence.overrides.forget()
+        os._exit(process.EXIT_OK)
+
+    def _tick(self) -> None:
+        self.timers.after(TICK_SECONDS, self._tick)
+        self.persistence.tick()
+        self.clients.check_soft_limits()
+        # A full collection would walk every value. So each object is looked at once, when new.
+        gc.collect()
+        gc.freeze()
+
+    def _sweep(self) -> None:
+        admission = self.admission
+        may_write = not (
+            admission.loading
+            or admission.stopping
+            or admission.write_refusal
+            or admission.writes_paused
+            or admission.all_paused
+            or admission.room_bytes <= 0
+        )
+        has_more = may_write and self.sweeper.sweep()
+        self.timers.after(_SWEEP_REST_SECONDS if has_more else TICK_SECONDS, self._sweep)
