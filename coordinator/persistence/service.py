@@ -174,7 +174,8 @@ class Persistence:
     def _start_what_is_due(self) -> None:
         if not self.may_fork():
             return
-        if self._server.stopping.under_way and not self.needs_rewrite():
+        stopping = self._server.stopping
+        if stopping.closing or (stopping.under_way and not self.needs_rewrite()):
             return
         for job in (self.rewrites, self.saves):
             if job.is_due():

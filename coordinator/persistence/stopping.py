@@ -34,7 +34,7 @@ class Stopping:
         self._insists = False
         self._force = False
         self._must_save = False
-        self._closing = False
+        self.closing = False
         self._since = self._retry_at = 0.0  # on the monotonic clock
 
     def begin(self, client: Client | None, save: bool | None = None, force: bool = False) -> None:
@@ -58,7 +58,7 @@ class Stopping:
 
     def abort(self) -> bool:
         """False if no stop can be called off."""
-        if not self.under_way or self._closing:
+        if not self.under_way or self.closing:
             return False
         self.under_way = self._insists = self._server.admission.stopping = False
         self._server.dispatcher.retry_postponed()
@@ -73,13 +73,13 @@ class Stopping:
         # Until the doors open no write is accepted, so the folder has all that there is.
         if not persistence.starting.has_data or persistence.folder.importing:
             self._must_save = False
-        elif not self._closing and not (self._log_is_complete() and self._is_saved()):
+        elif not self.closing and not (self._log_is_complete() and self._is_saved()):
             return
         link = persistence.link
-        if not self._closing and link.takes_frames and link.fenced:
+        if not self.closing and link.takes_frames and link.fenced:
             self._since = time.monotonic()
             link.order(Close())
-        self._closing = True
+        self.closing = True
         self.done = not (link.orders and link.fenced) or self._is_overdue()
 
     def _log_is_complete(self) -> bool:
