@@ -36,6 +36,7 @@ cdef class Database:
     cpdef set_deadline(self, bytes key, deadline_ms)
     cpdef changed(self, bytes key, bytes event)
     cpdef shrunk(self, bytes key, collection, bytes event)
+    cpdef wake_waiters(self, bytes key)
     @cython.locals(journal=Journal)
     cpdef mark_unsafe(self, bytes key)
     cpdef notify(self, bytes key, bytes event)

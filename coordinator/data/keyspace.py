@@ -129,8 +129,17 @@ class Database:
             self.delete(key)
             self.notify(key, b"del")
 
+    def changed_unwatched(self, key: bytes, event: bytes) -> None:
+        """`changed`, for what neither WATCH nor a blocked client cares about."""
+        self.mark_unsafe(key)
+        self.notify(key, event)
+
+    def wake_waiters(self, key: bytes) -> None:
+        if self.waiters and key in self.waiters:
+            self.keyspace.ready[self, key] = None
+
     def mark_unsafe(self, key: bytes) -> None:
-        """The part of `changed` that holds readers back, for a change that WATCH ignores."""
+        """The part of `changed` that holds readers back."""
         journal = self._journal
         if journal.recording:
             if self._recent_frame != journal.number:
@@ -193,8 +202,7 @@ class Database:
         if self.watchers:
             for client in self.watchers.get(key, ()):
                 client.watch_broken = True
-        if self.waiters and key in self.waiters:
-            self.keyspace.ready[self, key] = None
+        self.wake_waiters(key)
 
     def _replacing_all(self, source: "Database | None") -> None:
         self._journal.raise_barrier()

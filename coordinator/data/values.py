@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any
 
+from coordinator.data.stream import Stream
 from coordinator.data.table import Hash, Set
 from protocol import records
 
@@ -17,6 +18,8 @@ def to_plain(value: Any) -> tuple[int, Any]:
         return records.SET, list(value)
     if isinstance(value, Hash):
         return records.HASH, dict(value.items())
+    if isinstance(value, Stream):
+        return records.STREAM, value.to_record()
     raise TypeError(f"{type(value).__name__} is not a type of value")
 
 
@@ -36,4 +39,6 @@ def from_plain(kind: int, plain: Any) -> Any:
         for field, value in plain.items():
             fields.put(field, value)
         return fields
+    if kind == records.STREAM:
+        return Stream.from_record(plain)
     raise ValueError(f"{kind} is not a kind of record")
