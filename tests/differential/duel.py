@@ -15,6 +15,7 @@ DIRECTIVES = {
     "save": "",
     "enable_debug_command": "yes",
     "proto_max_bulk_len": "1mb",  # makes a mistaken offset cheap
+    "stream_node_max_entries": 3,  # gives `~` something to trim
 }
 _SHOWN_STEPS = 12
 

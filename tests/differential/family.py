@@ -22,6 +22,7 @@ class Generator:
     spoil: bool = True
     in_multi: bool | None = None
     wipes: bool = False
+    logs_more: bool = False
 
 
 _generators = defaultdict(list)
@@ -42,6 +43,7 @@ def generates(*names, **options):
     spoil: False if a mistake in the arguments could block, or do other harm.
     in_multi: True if it must be in a transaction (where nothing blocks), False if it must not.
     wipes: it removes keys that it does not name, so streams that are replayed have it early.
+    logs_more: it may change something that Redis fails to log.
     """
 
     def declare(make):

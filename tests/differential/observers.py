@@ -69,7 +69,8 @@ class Logs(_Observer):
         ours, theirs = self.skip()
         if any(request.generator.then for request in step):
             ours = [words for words in ours if words[0] != b"DEL"]  # as for notifications
-        assert theirs or not ours, f"Redis logged nothing, and aofd {ours}"
+        if not any(request.generator.logs_more for request in step):
+            assert theirs or not ours, f"Redis logged nothing, and aofd {ours}"
         self.seen += not theirs
 
     def _mark_ends(self):
