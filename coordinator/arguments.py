@@ -1,6 +1,7 @@
 """Arguments as numbers, or the error that Redis gives for them."""
 
 import math
+from collections.abc import Callable, Sequence
 
 from coordinator.errors import NOT_A_FLOAT, NOT_AN_INTEGER, CommandError
 from protocol.numbers import INT64_MAX, parse_float, parse_int
@@ -46,3 +47,24 @@ def to_timeout_ms(text: bytes, now_ms: int, *, seconds: bool) -> int:
     if timeout_ms > INT64_MAX - now_ms:
         raise CommandError("ERR timeout is out of range")
     return timeout_ms
+
+
+def index_range(first: int, last: int, size: int) -> tuple[int, int]:
+    """Two inclusive indexes, negative from the end, as a start and a stop within `size` items."""
+    start = max(first + size, 0) if first < 0 else first
+    stop = min(last + size if last < 0 else last, size - 1) + 1
+    return (start, stop) if start < stop else (0, 0)
+
+
+def counted_keys(
+    position: int, *, with_target: bool = False
+) -> Callable[[Sequence[bytes]], Sequence[bytes]]:
+    """A `find_keys` for keys that follow their count. `with_target` adds the first argument."""
+
+    def find_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
+        count = parse_int(argv[position])
+        if count is None or not 0 < count < len(argv) - position:
+            return ()
+        return [*argv[1 : 1 + with_target], *argv[position + 1 : position + 1 + count]]
+
+    return find_keys

@@ -1,7 +1,7 @@
 """What SCAN, SSCAN, HSCAN and ZSCAN share: the cursor, the options and the reply."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Final, NamedTuple
 
 from coordinator.arguments import to_int
@@ -11,7 +11,7 @@ from coordinator.errors import SYNTAX, CommandError
 from coordinator.patterns import matcher
 
 # Redis gives a small collection in one step whatever the count, and applications rely on that.
-_ONE_STEP_SIZE: Final = 128
+_ONE_STEP_SIZE: Final = 512
 _CURSOR: Final = re.compile(rb"(?:([+-]?)(?=\d)0*+(\d{0,20}))?")
 
 
@@ -58,14 +58,18 @@ def scan_collection(
     cursor: int,
     words: Sequence[bytes],
     show_value: Callable[[Any], bytes] | None = None,
+    in_order: Callable[[Table], Iterable[bytes]] = iter,
 ) -> None:
-    """Answer one step over a key's table. With `show_value`, its value follows each member."""
+    """Answer one step over a key's table. With `show_value`, its value follows each member.
+
+    `in_order` lists the members of a table that is small enough for one step.
+    """
     if table is None:
         reply_step(call, 0, ())
         return
     options = parse_options(words)
     if table.size <= _ONE_STEP_SIZE:
-        cursor, members = 0, list(table)
+        cursor, members = 0, list(in_order(table))
     else:
         cursor, members = table.scan(cursor, options.step_size)
     items = []

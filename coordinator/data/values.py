@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any
 
+from coordinator.data.sorted_set import SortedSet
 from coordinator.data.stream import Stream
 from coordinator.data.table import Hash, Set
 from protocol import records
@@ -20,6 +21,8 @@ def to_plain(value: Any) -> tuple[int, Any]:
         return records.HASH, dict(value.items())
     if isinstance(value, Stream):
         return records.STREAM, value.to_record()
+    if isinstance(value, SortedSet):
+        return records.SORTED_SET, dict(zip(*value.between(0, len(value)), strict=True))
     raise TypeError(f"{type(value).__name__} is not a type of value")
 
 
@@ -41,4 +44,6 @@ def from_plain(kind: int, plain: Any) -> Any:
         return fields
     if kind == records.STREAM:
         return Stream.from_record(plain)
+    if kind == records.SORTED_SET:
+        return SortedSet(plain)
     raise ValueError(f"{kind} is not a kind of record")
