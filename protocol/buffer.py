@@ -25,7 +25,7 @@ class Buffer:
         self._data += b"%c%d\r\n" % (prefix, number)
 
     def add_bulk(self, data: bytes | bytearray) -> None:
-        self._data += b"$%d\r\n%b\r\n" % (len(data), data)
+        self._data += b"$%d\r\n%b\r\n" % (len(data), bytes(data))
 
     def add_command(self, words: Sequence[bytes]) -> None:
         self.add_header(ord("*"), len(words))

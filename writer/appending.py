@@ -20,7 +20,7 @@ IDLE_SECONDS: Final = 0.2  # without a frame, before a seal; also how often the 
 
 
 class Appender:
-    """Feeds one log. It deals with a failed write itself; an OSError from it means the log is lost."""
+    """Feeds one log. It retries a failed write; an OSError from it means that the log is lost."""
 
     def __init__(
         self,

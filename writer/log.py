@@ -50,7 +50,7 @@ class Log:
 
     def append(self, frames: Sequence[Frame], synced_on_arrival: bool = False) -> None:
         """All or nothing. `synced_on_arrival` is for a file that is synced before it is the log."""
-        pieces = []
+        pieces: list[bytes] = []
         for number, time_ms, body in frames:
             synced = number if synced_on_arrival else self.synced.number
             pieces += (marks.encode_mark(self.file.log_id, number, time_ms, synced, body), body)
