@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Whether a request may run now, must wait, or is refused."""
 
 from typing import Final

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """What a command's function is handed: where it runs, and where its reply and effects go."""
 
 from collections.abc import Sequence

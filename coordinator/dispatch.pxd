@@ -39,6 +39,7 @@ cdef class Dispatcher:
     @cython.locals(command=Command)
     cdef Command _admit(self, Client client, list argv)
     cdef _settle(self, Client client, Py_ssize_t reply_start)
+    @cython.locals(seconds=double)
     cdef _measure(self)
 
 

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Takes a request from its words to its reply, its effects and the hold on that reply."""
 
 import contextlib
@@ -231,7 +232,7 @@ class Dispatcher:
                 self.serve(client)
 
     def _measure(self) -> None:
-        seconds: float = wall_clock()
+        seconds = wall_clock()
         self._clock_us = int(seconds * 1e6)
 
 

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The open frame, and which frames a reply must wait for."""
 
 from collections.abc import Sequence

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The command table. A command declares here, once, all that the server needs to know of it."""
 
 from collections.abc import Callable, Sequence

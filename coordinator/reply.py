@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Writes replies in RESP2 or RESP3, so that a command says what it means only once."""
 
 from collections.abc import Collection

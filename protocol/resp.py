@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Requests in RESP: commands from a client or from a log, parsed as their bytes arrive."""
 
 from collections.abc import Sequence

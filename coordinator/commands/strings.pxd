@@ -3,5 +3,4 @@ from protocol.numbers cimport parse_int
 
 
 cdef _store(Call call, bytes key, bytes value)
-cdef _increment(Call call, bytes key, step)
 cdef _integer_in(value)

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The databases: values, deadlines, and everyone who must hear when a key changes."""
 
 from collections.abc import Callable

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """A hash table that never pauses to resize, and that can be scanned and sampled.
 
 It is many small dicts, each for one range of the keys' hashes (extendible hashing). A key's

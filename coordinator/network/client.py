@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """One connection: its state, and its replies until they may leave."""
 
 import socket

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """All connections: reading from them, sending what may leave, and closing them."""
 
 import logging
@@ -44,9 +45,8 @@ class Clients:
         self._query_limit_bytes = settings.client_query_buffer_limit
         limits = settings.client_output_buffer_limit.values()
         # No client with less output than this is over any limit.
-        self.output_alarm_bytes = min(
-            [CONGESTED_BYTES, *[size for limit in limits for size in limit[:2] if size]]
-        )
+        sizes = [size for limit in limits for size in limit[:2] if size]
+        self.output_alarm_bytes = min(sizes + [CONGESTED_BYTES])  # noqa: RUF005 - for Cython
         for client in self.by_fd.values():
             client.parser.max_word_bytes = settings.proto_max_bulk_len
             client.parser.guest = bool(settings.requirepass) and not client.authenticated

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The event loop. One turn reads requests, runs them, publishes one frame and sends replies."""
 
 import select
