@@ -31,8 +31,10 @@ class Libraries:
     def sources(self) -> list[bytes]:
         return [library.source for library in self.by_name.values()]
 
-    def load(self, code: bytes, replace: bool = False) -> None:
+    def load(self, code: bytes, replace: bool = False) -> bytes:
+        """Add a library, and return its name."""
         self.load_all([code], replace=replace)
+        return split_library(code)[0]
 
     def load_all(self, sources: Iterable[bytes], replace: bool, flush: bool = False) -> None:
         """Add libraries. `replace` lets them displace their namesakes, `flush` all others."""
