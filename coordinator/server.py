@@ -22,6 +22,7 @@ from coordinator.persistence.service import Persistence
 from coordinator.persistence.stopping import Stopping
 from coordinator.pubsub import PubSub
 from coordinator.scripting.libraries import Libraries
+from coordinator.scripting.scripts import Scripting
 from coordinator.watching.latency import LatencyMonitor
 from protocol.runtime import logs, process
 from protocol.settings import Settings
@@ -48,6 +49,7 @@ class Server:
         self.loop = Loop(self, epoll)
         self.listeners = Listeners(self)
         self.pubsub = PubSub(self.clients.push)
+        self.scripting = Scripting(self)
         self.functions = Libraries(self)
         self.latency = LatencyMonitor(settings)
         self.persistence = Persistence(self, overrides)

@@ -8,7 +8,7 @@ from coordinator.commands.scripts import MAY_WRITE, READS, split_keys
 from coordinator.errors import CommandError, as_text, bad_subcommand_syntax
 from coordinator.patterns import matcher
 from coordinator.registry import command
-from coordinator.reply import Status
+from coordinator.reply import Status, Unordered
 from coordinator.scripting.libraries import Libraries, Library
 from coordinator.scripting.scripts import Script
 from protocol import rdb
@@ -136,8 +136,7 @@ def _describe(library: Library, with_code: bool) -> dict[str, Any]:
         {
             "name": function.name,
             "description": function.description,
-            # A set to the client, and yet in a fixed order.
-            "flags": dict.fromkeys(map(Status, function.flags)).keys(),
+            "flags": Unordered(map(Status, function.flags)),
         }
         for function in library.functions
     ]

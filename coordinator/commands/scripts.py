@@ -3,27 +3,19 @@
 from collections.abc import Sequence
 from typing import Any, Final
 
-from coordinator.arguments import to_int
+from coordinator.arguments import counted_keys, to_int
 from coordinator.call import Call
 from coordinator.commands.databases import check_flush_mode
 from coordinator.errors import NOT_AN_INTEGER, CommandError
 from coordinator.registry import command
-from protocol.numbers import parse_int
 
 _NO_SCRIPT: Final = "NOSCRIPT No matching script. Please use EVAL."
 _SHA_DIGITS: Final = 40
-
-
-def _find_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
-    count = parse_int(argv[2]) or 0
-    return argv[3 : 3 + count] if 0 < count <= len(argv) - 3 else ()
-
-
 _FLAGS: Final = "noscript stale skip_monitor no_mandatory_keys"
 # The declarations of the commands that run a script or a function.
 MAY_WRITE: Final[dict[str, Any]] = {
     "arity": -3,
-    "find_keys": _find_keys,
+    "find_keys": counted_keys(2),
     "flags": f"{_FLAGS} may_replicate",
 }
 READS: Final[dict[str, Any]] = {**MAY_WRITE, "flags": f"{_FLAGS} readonly"}

@@ -1,19 +1,27 @@
--- Turns a script's source, and never bytecode, into a function.
---
--- A tail call drops the caller's frame unless the callee is in C, as Redis's libraries are and
--- these are not. So that an error in `return redis.call(...)` still names its line, such calls
--- are made plain ones in the compiled code. Its layout is that of Lua 5.1's `string.dump`.
+-- Turns a script's source, and never bytecode, into a function. It then mends two things in the
+-- compiled code, whose layout is that of Lua 5.1's `string.dump`.
 local import = ...
 local binary = import("binary")
 local byte, char, floor, sub = string.byte, string.char, math.floor, string.sub
 
-local GETGLOBAL, GETTABLE, CALL, TAILCALL = 5, 6, 28, 29
+local GETUPVAL, GETGLOBAL, GETTABLE, CALL, TAILCALL = 4, 5, 6, 28, 29
+local RETURN, CLOSURE, VARARG = 30, 36, 37
 local BOOLEAN, NUMBER, STRING = 1, 3, 4
 local HEADER_BYTES, INSTRUCTION_BYTES, NUMBER_BYTES = 12, 4, 8
+local PLAIN_VARARG, USES_DOTS = 2, 3 -- two values of a function's vararg flags
+local MAX_REGISTERS, SPARE_SLOTS = 250, 3
 local LIBRARIES = { redis = true, cjson = true, cmsgpack = true, struct = true, bit = true }
 
-local little_endian, int_bytes, size_bytes = byte(string.dump(function() end), 7, 9)
-little_endian = little_endian == 1
+local byte_order, int_bytes, size_bytes = byte(string.dump(function() end), 7, 9)
+local little_endian = byte_order == 1
+
+local function int(number)
+  return binary.integer(number, int_bytes, little_endian)
+end
+
+local function instruction(opcode, a, b)
+  return binary.integer(opcode + a * 2 ^ 6 + b * 2 ^ 23, INSTRUCTION_BYTES, little_endian)
+end
 
 local Dump = {}
 Dump.__index = Dump
@@ -52,54 +60,90 @@ function Dump:skip_debug_information()
   end
 end
 
--- Notes the tail calls to change in one function and those inside it. The main chunk does not
--- recurse, so it can do without any. The others keep theirs, except to a library's function.
-function Dump:scan_function(is_main)
+-- Edits must come in the order of their places.
+function Dump:replace(at, size, bytes)
+  self.edited[#self.edited + 1] = sub(self.bytes, self.copied + 1, at - 1) .. bytes
+  self.copied = at + size - 1
+end
+
+-- A tail call drops the caller's frame unless the callee is in C, as Redis's libraries are and
+-- these are not. So that an error in `return redis.call(...)` still names its line, it becomes a
+-- plain call. The main chunk does not recurse, so there all tail calls do.
+function Dump:keep_frames(first_at, count, constants, is_main)
+  local holds_library = {} -- by register
+  for at = first_at, first_at + (count - 1) * INSTRUCTION_BYTES, INSTRUCTION_BYTES do
+    local code = binary.read_unsigned(self.bytes, at, INSTRUCTION_BYTES, little_endian)
+    local opcode, register = code % 2 ^ 6, floor(code / 2 ^ 6) % 2 ^ 8
+    if opcode == TAILCALL and (is_main or holds_library[register]) then
+      self:replace(at, INSTRUCTION_BYTES, instruction(CALL, register, floor(code / 2 ^ 23)))
+    elseif opcode ~= GETTABLE then
+      holds_library[register] = LIBRARIES[opcode == GETGLOBAL and constants[floor(code / 2 ^ 14)]]
+    end
+  end
+end
+
+-- When a function that uses `...` gets fewer arguments than it names, Lua 5.1 fills them in beyond
+-- the end of its stack (CVE-2014-5461). Such a function is put inside one that only passes the
+-- call on, and whose own large frame makes the room. Returns what goes before it and after it.
+local function roomy_wrapper(upvalues)
+  local code = { instruction(CLOSURE, 0, 0) }
+  for index = 1, upvalues do
+    code[index + 1] = instruction(GETUPVAL, 0, index - 1)
+  end
+  code[#code + 1] = instruction(VARARG, 1, 0)
+  code[#code + 1] = instruction(TAILCALL, 0, 0)
+  code[#code + 1] = instruction(RETURN, 0, 0)
+  code[#code + 1] = instruction(RETURN, 0, 1)
+  local no_source_or_lines = string.rep("\0", size_bytes + 2 * int_bytes)
+  local head = no_source_or_lines .. char(upvalues, 0, PLAIN_VARARG, MAX_REGISTERS)
+  return head .. int(#code) .. table.concat(code) .. int(0) .. int(1), string.rep(int(0), 3)
+end
+
+function Dump:mend_function(is_main)
+  local start, before, after = self.at, nil, nil
   self:string()
   self:skip(2 * int_bytes + 4)
-  local count = self:integer(int_bytes)
+  local upvalues, parameters, vararg, registers = byte(self.bytes, self.at - 4, self.at - 1)
+  if vararg == USES_DOTS and parameters > SPARE_SLOTS then
+    self.too_large = self.too_large or parameters + registers >= MAX_REGISTERS
+    before, after = roomy_wrapper(upvalues)
+    self:replace(start, 0, before)
+  end
+  local count, constants = self:integer(int_bytes), {}
   local code_at = self.at
   self:skip(count * INSTRUCTION_BYTES)
-  local constants = {}
   for index = 0, self:integer(int_bytes) - 1 do
     constants[index] = self:constant()
   end
-  local holds_library = {} -- by register
-  for at = code_at, code_at + (count - 1) * INSTRUCTION_BYTES, INSTRUCTION_BYTES do
-    local instruction = binary.read_unsigned(self.bytes, at, INSTRUCTION_BYTES, little_endian)
-    local opcode, register = instruction % 64, floor(instruction / 64) % 256
-    if opcode == TAILCALL and (is_main or holds_library[register]) then
-      self.opcodes_at[#self.opcodes_at + 1] = little_endian and at or at + INSTRUCTION_BYTES - 1
-    end
-    if opcode ~= GETTABLE then
-      local global = opcode == GETGLOBAL and constants[floor(instruction / 2 ^ 14)]
-      holds_library[register] = LIBRARIES[global]
-    end
-  end
+  self:keep_frames(code_at, count, constants, is_main)
   for _ = 1, self:integer(int_bytes) do
-    self:scan_function(false)
+    self:mend_function(false)
   end
   self:skip_debug_information()
+  if after then
+    self:replace(self.at, 0, after)
+  end
 end
 
-local function with_plain_calls(compiled)
+local function mended(compiled)
   local bytes = string.dump(compiled)
-  local dump = setmetatable({ bytes = bytes, at = HEADER_BYTES + 1, opcodes_at = {} }, Dump)
-  dump:scan_function(true)
-  local pieces, from = {}, 1
-  for index, at in ipairs(dump.opcodes_at) do
-    pieces[index] = sub(bytes, from, at - 1) .. char(byte(bytes, at) - TAILCALL + CALL)
-    from = at + 1
+  local dump = setmetatable({ bytes = bytes, at = HEADER_BYTES + 1, edited = {}, copied = 0 }, Dump)
+  dump:mend_function(true)
+  if dump.too_large then
+    return nil, "a function that uses '...' has too many parameters and variables"
   end
-  return from > 1 and loadstring(table.concat(pieces) .. sub(bytes, from)) or compiled
+  return loadstring(table.concat(dump.edited) .. sub(bytes, dump.copied + 1))
 end
 
 -- Returns the function, or nil and why not.
 return function(code, name, globals)
-  -- Lua takes the input for bytecode if its very first byte says so.
+  -- Lua takes the input for bytecode only if its very first byte says so.
   local compiled, problem = loadstring(" " .. code, name)
+  if compiled then
+    compiled, problem = mended(compiled)
+  end
   if not compiled then
     return nil, problem
   end
-  return setfenv(with_plain_calls(compiled), globals)
+  return setfenv(compiled, globals)
 end
