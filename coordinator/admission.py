@@ -58,6 +58,11 @@ class Admission:
         full = self._journal.open_bytes() >= self.room_bytes and not self.write_refusal
         return (full or self.writes_paused or self.stopping) and _may_write(client, command)
 
+    def takes_writes(self) -> bool:
+        """Whether a write would run at once."""
+        held_back = self.write_refusal or self.writes_paused or self.stopping
+        return not held_back and self._journal.open_bytes() < self.room_bytes
+
     def queues(self, client: Client, command: Command) -> bool:
         return client.transaction is not None and command.name not in NOT_QUEUED
 

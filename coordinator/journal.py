@@ -44,9 +44,13 @@ class Journal:
 
     def log_expiry(self, db: int, key: bytes) -> None:
         """Nobody waits for this: were it lost, the key would only expire again."""
+        self.log_unawaited(db, (b"DEL", key))
+
+    def log_unawaited(self, db: int, words: Sequence[bytes]) -> None:
+        """For an effect that the running request's reply does not depend on."""
         self.changes += 1
         if self.recording:
-            self._add(db, (b"DEL", key))
+            self._add(db, words)
 
     def need(self, number: int) -> None:
         if number > self.needed:

@@ -1,5 +1,6 @@
 """Commands on keys of any type."""
 
+from collections import deque
 from typing import Any, Final
 
 from coordinator import scanning
@@ -7,6 +8,9 @@ from coordinator.arguments import to_int_between
 from coordinator.call import Call
 from coordinator.commands.expiry import remove
 from coordinator.data.keyspace import Database
+from coordinator.data.sorted_set import SortedSet
+from coordinator.data.stream import Stream
+from coordinator.data.table import Hash, Set
 from coordinator.data.values import from_plain, to_plain
 from coordinator.errors import NO_SUCH_KEY, SYNTAX, CommandError
 from coordinator.patterns import matcher
@@ -14,19 +18,19 @@ from coordinator.registry import command
 
 _SAME_KEY: Final = "ERR source and destination objects are the same"
 _TYPE_NAMES: Final = {
-    "NoneType": b"none",
-    "bytes": b"string",
-    "bytearray": b"string",
-    "deque": b"list",
-    "Set": b"set",
-    "Hash": b"hash",
-    "SortedSet": b"zset",
-    "Stream": b"stream",
+    type(None): b"none",
+    bytes: b"string",
+    bytearray: b"string",
+    deque: b"list",
+    Set: b"set",
+    Hash: b"hash",
+    SortedSet: b"zset",
+    Stream: b"stream",
 }
 
 
 def type_name(value: Any) -> bytes:
-    return _TYPE_NAMES[type(value).__name__]
+    return _TYPE_NAMES[type(value)]
 
 
 @command("UNLINK", arity=-2, keys=(1, -1, 1), write=True, flags="fast")

@@ -137,7 +137,7 @@ def append(call: Call, key: bytes, suffix: bytes) -> None:
     if value is None:
         call.db.set(key, suffix)
     else:
-        editable(call, key, value, size + len(suffix))[size:] = suffix
+        editable(call, key, value, _check_size(call, size + len(suffix)))[size:] = suffix
     call.db.changed(key, b"append")
     if suffix or value is None:
         call.log_request()
@@ -152,7 +152,7 @@ def setrange(call: Call, key: bytes, offset: bytes, part: bytes) -> None:
         raise CommandError("ERR offset is out of range")
     value = call.db.get_string(key)
     if part:
-        value = editable(call, key, value, start + len(part))
+        value = editable(call, key, value, _check_size(call, start + len(part)))
         value[start : start + len(part)] = part
         call.db.changed(key, b"setrange")
         call.log_request()
@@ -207,15 +207,19 @@ def clamp(first: int, last: int, size: int) -> range:
 
 def editable(call: Call, key: bytes, value: Any, size_bytes: int) -> bytearray:
     """Make `value`, the key's string or None, changeable in place and at least that long."""
-    # A log may have been written under a higher limit.
-    if size_bytes > call.server.settings.proto_max_bulk_len and not call.db.keyspace.loading:
-        raise CommandError("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
     data = value if isinstance(value, bytearray) else bytearray(value or b"")
     if len(data) < size_bytes:
         data.extend(bytes(size_bytes - len(data)))
     if data is not value:
         call.db.set(key, data, True)
     return data
+
+
+def _check_size(call: Call, size_bytes: int) -> int:
+    # A log may have been written under a higher limit.
+    if size_bytes > call.server.settings.proto_max_bulk_len and not call.db.keyspace.loading:
+        raise CommandError("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
+    return size_bytes
 
 
 def _store(call: Call, key: bytes, value: bytes) -> None:
