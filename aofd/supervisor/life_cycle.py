@@ -104,10 +104,13 @@ class LifeCycle:
     def _collect(self) -> None:
         for role, worker in list(self._workers.items()):
             status = worker.collect()
-            if status is not None:
-                del self._workers[role]
-                if self._status is None:
-                    self._on_exit(role, worker, status)
+            if status is None:
+                continue
+            del self._workers[role]
+            if self._status is None:
+                self._on_exit(role, worker, status)
+            elif self._status == EXIT_OK and status == EXIT_RESTART:  # its last sync failed
+                self._status = EXIT_RESTART
 
     def _on_exit(self, role: str, worker: Worker, status: int) -> None:
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"

@@ -1,0 +1,118 @@
+"""`aofd status`, `aofd metrics` and Redis's Prometheus exporter, on real servers."""
+
+import contextlib
+import json
+import signal
+import subprocess
+from urllib.request import ProxyHandler, build_opener
+
+from click.testing import CliRunner
+from prometheus_client.parser import text_string_to_metric_families
+
+from aofd.cli import cli
+from tests.support import free_port, require_program, wait_until
+from tests.support.processes import running, running_aofd
+
+
+def status(port, *options):
+    return CliRunner().invoke(cli, ["status", "--port", str(port), *options])
+
+
+def figures(port):
+    return json.loads(status(port, "--json").output)
+
+
+def scrape(port):
+    """`{(name, label values...): value}` from a metrics page, once it is served."""
+
+    def fetch():
+        url = f"http://127.0.0.1:{port}/metrics"
+        with contextlib.suppress(OSError), build_opener(ProxyHandler({})).open(url) as page:
+            return page.read().decode()
+        return None
+
+    return {
+        (sample.name, *sample.labels.values()): sample.value
+        for family in text_string_to_metric_families(wait_until(fetch))
+        for sample in family.samples
+    }
+
+
+def test_status_shows_workers_restarts_and_frames(start_aofd):
+    server = start_aofd(appendfsync="always")
+    server.kill("writer")
+    with server.client() as client:
+        client.call("SET", "key", "value")
+        frame = int(client.info("workers")["synced_frame"])
+    shown = figures(server.port)
+    writer = shown["workers"]["writer"]
+    assert (shown["state"], writer["pid"], writer["restarts"]) == ("ok", server.pid("writer"), 1)
+    assert writer["memory_bytes"] > 2**20
+    assert writer["uptime_s"] <= shown["workers"]["coordinator"]["uptime_s"]
+    assert shown["log"]["published_frame"] == shown["log"]["synced_frame"] == frame > 0
+    result = status(server.port)
+    assert result.exit_code == 0
+    assert f"{frame} published, {frame} written, {frame} synced" in result.output
+
+
+def test_the_exit_status_tells_broken_from_loading_from_down(start_aofd):
+    server = start_aofd(aof_use_rdb_preamble="no", rdb_key_save_delay=1_000_000)
+    with server.client() as client:
+        client.pipeline(("SET", key, "value") for key in range(100))
+        with server.freeze("writer"):
+            client.send("SET", "held", "value")
+            wait_until(lambda: figures(server.port)["log"]["oldest_unsynced_ms"] > 0)
+            result = status(server.port)
+        assert (result.exit_code, result.output.split(":")[0]) == (1, "broken")
+        client.read()
+        client.call("BGREWRITEAOF")
+        wait_until(lambda: "\nrewrite " in status(server.port).output)
+    server.crash()
+    assert status(server.port).exit_code == 4
+    server.directives["key_load_delay"] = 1_000_000
+    server.start(wait=False)
+    wait_until(lambda: status(server.port).exit_code == 3)
+    assert figures(server.port)["progress"]["task"] == "load"
+
+
+def test_status_names_a_missing_password_and_a_server_that_is_not_aofd(redis7):
+    peer = redis7(requirepass="secret")
+    assert "REDISCLI_AUTH" in status(peer.port).output
+    result = status(peer.port, "--password", "secret")
+    assert (result.exit_code, "not aofd" in result.output) == (4, True)
+
+
+def test_status_watches_until_ctrl_c(shared_aofd):
+    arguments = ["status", "--port", shared_aofd.port, "--watch", "--json"]
+    with running_aofd(*arguments, stdout=subprocess.PIPE) as watcher:
+        assert [json.loads(watcher.stdout.readline())["state"] for _ in range(2)] == ["ok", "ok"]
+        watcher.send_signal(signal.SIGINT)
+        assert watcher.wait(30) == 0
+
+
+def test_metrics_are_served_while_the_server_is_up_and_after(start_aofd):
+    server, port = start_aofd(appendfsync="always"), free_port()
+    with server.client() as client:
+        client.call("SET", "key", "value")
+        frame = int(client.info("workers")["synced_frame"])
+    with running_aofd("metrics", "--port", server.port, "--listen-port", port):
+        samples = scrape(port)
+        assert samples["aofd_up",] == samples["aofd_worker_up", "writer"] == 1
+        assert samples["aofd_frame", "synced"] == frame
+        assert samples["aofd_worker_restarts_total", "writer"] == 0
+        server.crash()
+        assert scrape(port)["aofd_up",] == 0
+
+
+def test_the_redis_exporter_scrapes_without_errors(shared_aofd, client, tmp_path):
+    client.call("SET", "key", "value")
+    port = free_port()
+    flags = [f"-redis.addr={shared_aofd.url}", f"-web.listen-address=127.0.0.1:{port}"]
+    with (
+        open(tmp_path / "log", "w") as log,
+        running(require_program("prometheus-redis-exporter"), *flags, stderr=log),
+    ):
+        samples = scrape(port)
+    assert samples["redis_up",] == samples["redis_db_keys", "db0"] == 1
+    assert samples["redis_exporter_last_scrape_error", ""] == 0
+    assert "level=error" not in (tmp_path / "log").read_text()
