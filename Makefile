@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n 2
 
-.PHONY: run test test-slow test-interpreted lint bench fuzz build clean
+.PHONY: run test test-slow test-interpreted lint docs bench fuzz build clean
 
 run: build
 	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
@@ -26,6 +26,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.installed
+	$(BIN)/python -m docs.generate_commands >docs/commands.md
 
 bench: build $(VENV)/.dev
 	$(BIN)/aofd bench --peer "$$($(BIN)/python -c 'from tests.support import peer_program; print(peer_program("valkey"))')" $(ARGS)

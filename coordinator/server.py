@@ -14,9 +14,11 @@ from coordinator.data.keyspace import Keyspace
 from coordinator.dispatch import Dispatcher
 from coordinator.journal import Journal
 from coordinator.network.clients import Clients
+from coordinator.network.idlers import Idlers
 from coordinator.network.listeners import Listeners
 from coordinator.network.loop import Loop
 from coordinator.network.timers import Timers
+from coordinator.pause import Pause
 from coordinator.persistence.overrides import Overrides
 from coordinator.persistence.service import Persistence
 from coordinator.persistence.stopping import Stopping
@@ -24,6 +26,8 @@ from coordinator.pubsub import PubSub
 from coordinator.scripting.libraries import Libraries
 from coordinator.scripting.scripts import Scripting
 from coordinator.watching.latency import LatencyMonitor
+from coordinator.watching.observer import Observer
+from coordinator.watching.vitals import Vitals
 from protocol.runtime import logs, process
 from protocol.settings import Settings
 
@@ -52,6 +56,10 @@ class Server:
         self.scripting = Scripting(self)
         self.functions = Libraries(self)
         self.latency = LatencyMonitor(settings)
+        self.observer = Observer(self)
+        self.vitals = Vitals(self)
+        self.idlers = Idlers(self)
+        self.pause = Pause(self)
         self.persistence = Persistence(self, overrides)
         self.stopping = Stopping(self)
         self.loop.watch(self.persistence.bus.fd, self.persistence.notice_mail)
@@ -63,6 +71,7 @@ class Server:
         logs.set_level(self.settings.loglevel)
         self.admission.password_required = bool(self.settings.requirepass)
         self.clients.apply_settings()
+        self.observer.apply_settings()
         self.persistence.apply_settings()
         notifications.configure(self.keyspace, self.pubsub, self.settings.notify_keyspace_events)
 
@@ -76,6 +85,8 @@ class Server:
         self.timers.after(TICK_SECONDS, self._tick)
         self.persistence.tick()
         self.clients.check_soft_limits()
+        self.idlers.tick()
+        self.vitals.tick()
         # A full collection would walk every value. So each object is looked at once, when new.
         gc.collect()
         gc.freeze()

@@ -1,12 +1,16 @@
 """`CONFIG`: the settings of the running server."""
 
-import fnmatch
+import logging
 from typing import Final
 
 from coordinator.call import Call
 from coordinator.errors import SYNTAX, CommandError
+from coordinator.patterns import matcher
 from coordinator.registry import command
 from protocol import settings
+from protocol.runtime.process import StartError
+
+log = logging.getLogger(__name__)
 
 _ADMIN: Final = "admin noscript loading stale"
 
@@ -14,16 +18,21 @@ _ADMIN: Final = "admin noscript loading stale"
 @command("CONFIG|GET", arity=-3, flags=_ADMIN)
 def config_get(call: Call, *patterns: bytes) -> None:
     """Give the directives whose names match a pattern."""
-
-    def wanted(name: bytes) -> bool:
-        return any(fnmatch.fnmatchcase(name, pattern.lower()) for pattern in patterns)
-
-    call.reply.value(settings.matching(call.server.settings, wanted))
+    found: dict[bytes, tuple[bytes, bytes]] = {}
+    for pattern in patterns:
+        matches = matcher(pattern, ignore_case=True)
+        for name, value in settings.matching(call.server.settings, matches).items():
+            # A name that was asked for as it is comes back as it was spelled.
+            found.setdefault(name, (pattern if pattern.lower() == name else name, value))
+    call.reply.value(dict(found.values()))
 
 
 @command("CONFIG|SET", arity=-4, flags=_ADMIN)
 def config_set(call: Call, *words: bytes) -> None:
-    """Change directives: all of them, or none."""
+    """Change directives: all of them, or none.
+
+    Differs: no path can be changed, whatever `enable-protected-configs` says.
+    """
     if len(words) % 2:
         raise CommandError(SYNTAX)
     server, names = call.server, words[::2]
@@ -32,10 +41,20 @@ def config_set(call: Call, *words: bytes) -> None:
     except settings.SettingError as error:
         raise CommandError(f"ERR {error}") from None
     try:
+        server.listeners.follow(before)
         server.persistence.remember([name.decode().lower() for name in names])
-    except CommandError:
+    except (StartError, CommandError) as error:
         settings.restore(server.settings, before)
-        raise
+        try:
+            server.listeners.follow(before)
+        except StartError as lost:
+            log.error("%s", lost)
+        if isinstance(error, CommandError):
+            raise
+        name = "port" if "port" in before else "bind"
+        raise CommandError(
+            f"ERR CONFIG SET failed (possibly related to argument '{name}') - {error}"
+        ) from None
     server.apply_settings()
     call.reply.ok()
 
@@ -47,4 +66,11 @@ def config_rewrite(call: Call) -> None:
         settings.rewrite_file(call.server.settings)
     except settings.SettingError as error:
         raise CommandError(f"ERR {error}") from None
+    call.reply.ok()
+
+
+@command("CONFIG|RESETSTAT", arity=2, flags=_ADMIN)
+def config_resetstat(call: Call) -> None:
+    """Zero the counters of `INFO`."""
+    call.server.vitals.reset()
     call.reply.ok()

@@ -89,6 +89,21 @@ def hello(call: Call, version: bytes | None = None, *options: bytes) -> None:
     )
 
 
+@command("RESET", arity=1, flags=_ANY_TIME)
+def reset(call: Call) -> None:
+    """Make the connection as good as new."""
+    client, server = call.client, call.server
+    client.end_transaction()
+    server.observer.remove_monitor(client)
+    server.pubsub.unsubscribe_all(client)
+    client.name, client.muted_replies, client.no_evict = b"", 0, False
+    client.parser.guest = bool(server.settings.requirepass)
+    client.authenticated = not client.parser.guest
+    call.db = server.keyspace.databases[0]
+    call.reply.resp3 = False
+    call.reply.status(b"RESET")
+
+
 def to_label(text: bytes, what: str = "Client names") -> bytes:
     """A name that cannot break a line of `CLIENT LIST` apart."""
     if not re.fullmatch(rb"[!-~]*", text):
