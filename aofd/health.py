@@ -32,7 +32,7 @@ class Log:
     appendonly: bool
     appendfsync: str
     size_bytes: int
-    epoch: str
+    epoch: int
     published_frame: int
     written_frame: int
     synced_frame: int
@@ -132,7 +132,7 @@ def _log(info: dict[str, str], appendfsync: str) -> Log:
         appendonly=info["aof_enabled"] == "1",
         appendfsync=appendfsync,
         size_bytes=int(info.get("aof_current_size", 0)),
-        epoch=info["epoch"],
+        epoch=int(info["epoch"]),
         published_frame=int(info["published_frame"]),
         written_frame=int(info["written_frame"]),
         synced_frame=int(info["synced_frame"]),
