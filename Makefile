@@ -4,6 +4,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n 2
 
+# Many containers set this. A worker would then translate its source anew at each restart.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: run test test-slow test-interpreted lint docs bench fuzz build clean
 
 run: build

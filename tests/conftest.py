@@ -6,12 +6,16 @@ A server has `port`, `url`, `dir`, `log`, `client()`, `stop()`, `crash()` and `r
 """
 
 import contextlib
+import os
 
 import pytest
 
 import aofd
 from aofd.peer import Peer
 from tests.support import peer_program
+
+# Many containers set this. Each process of each server would then translate its source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @contextlib.contextmanager
