@@ -9,7 +9,8 @@ from coordinator.commands.streams.ids import format_id, reply_entries, to_end, t
 from coordinator.data.stream import MAX_ID, MIN_ID, Stream, id_after
 from coordinator.errors import NO_SUCH_KEY, SYNTAX, CommandError, wrong_arity
 from coordinator.registry import command
-from protocol.records import StreamId
+from protocol.rebuild import record_commands
+from protocol.records import NO_DEADLINE, STREAM, StreamId
 
 _KEY: Final = (1, 1, 1)
 # Without a LIMIT, `~` removes at most this many nodes' worth of entries, within these bounds.
@@ -170,20 +171,21 @@ def xsetid(call: Call, key: bytes, id_text: bytes, *options: bytes) -> None:
     stream = call.db.get_as(key, Stream)
     if stream is None:
         raise CommandError(NO_SUCH_KEY)
-    # Servers that did not keep the highest deleted id have logged ids below it.
-    if last_id < stream.max_deleted_id and not call.db.keyspace.loading:
-        raise _too_small("ID", "current max_deleted_entry_id")
     if last_id < stream.top_id:
         raise _too_small("ID", "the target stream top item")
     if entries_added is not None:
         if entries_added < len(stream):
             raise _too_small("entries_added", "the target stream length")
         stream.entries_added = entries_added
+    below_deleted = last_id < stream.max_deleted_id
     stream.set_last_id(last_id)
     if max_deleted_id != MIN_ID:
         stream.max_deleted_id = max_deleted_id
     call.db.changed_unwatched(key, b"xsetid")
-    call.log_request()
+    if below_deleted:
+        _log_whole(call, key, stream)  # Valkey would refuse the request when it replays it.
+    else:
+        call.log_request()
     call.reply.ok()
 
 
@@ -253,6 +255,13 @@ def _read_counters(options: Sequence[bytes], last_id: StreamId) -> tuple[int | N
         elif (max_deleted_id := to_id(options[index + 1])) > last_id:
             raise _too_small("ID", "the provided max_deleted_entry_id")
     return entries_added, max_deleted_id
+
+
+def _log_whole(call: Call, key: bytes, stream: Stream) -> None:
+    call.log(b"DEL", key)
+    record = STREAM, key, stream.to_record(), call.db.deadline(key) or NO_DEADLINE
+    for words in record_commands(record):
+        call.log_words(words)
 
 
 def _too_small(what: str, than: str) -> CommandError:
