@@ -34,7 +34,7 @@ def to_float(text: bytes, error: str = NOT_A_FLOAT) -> float:
     return number
 
 
-def to_timeout_ms(text: bytes, now_ms: int, *, seconds: bool) -> int:
+def to_timeout_ms(text: bytes, *, seconds: bool) -> int:
     """How long a command may block; 0 is for ever."""
     if seconds:
         exact_ms = to_float(text, "ERR timeout is not a float or out of range") * 1000
@@ -44,8 +44,6 @@ def to_timeout_ms(text: bytes, now_ms: int, *, seconds: bool) -> int:
         timeout_ms = to_int(text, "ERR timeout is not an integer or out of range")
     if timeout_ms < 0:
         raise CommandError("ERR timeout is negative")
-    if timeout_ms > INT64_MAX - now_ms:
-        raise CommandError("ERR timeout is out of range")
     return timeout_ms
 
 

@@ -50,7 +50,7 @@ def take_or_wait(
     call: Call, keys: Sequence[bytes], kind: type[Any], take: Take, timeout: bytes
 ) -> bool:
     """`take_first`, now or once it can be done. False if it cannot, and the client may not wait."""
-    timeout_ms = to_timeout_ms(timeout, call.now_ms, seconds=True)
+    timeout_ms = to_timeout_ms(timeout, seconds=True)
     if take_first(call, keys, kind, take):
         return True
 

@@ -23,9 +23,9 @@ def store(call: Call, key: bytes, result: Sized, event: bytes) -> bool:
     return old is not None or len(result) > 0
 
 
-def log_result(call: Call, key: bytes, result: Sized) -> None:
+def log_result(call: Call, key: bytes, result: Sized, deadline_ms: int | None = None) -> None:
     """Log what was stored, where another server might compute something else from the request."""
     call.log(b"DEL", key)
     kind, plain = to_plain(result)
-    for words in record_commands((kind, key, plain, NO_DEADLINE)):
+    for words in record_commands((kind, key, plain, deadline_ms or NO_DEADLINE)):
         call.log_words(words)

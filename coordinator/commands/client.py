@@ -108,7 +108,7 @@ def client_pause(call: Call, timeout_ms: bytes, *mode: bytes) -> None:
     chosen = mode[0].upper() if mode else b"ALL"
     if chosen not in (b"ALL", b"WRITE"):
         raise CommandError("ERR CLIENT PAUSE mode must be WRITE or ALL")
-    seconds = to_timeout_ms(timeout_ms, call.now_ms, seconds=False) / 1000
+    seconds = to_timeout_ms(timeout_ms, seconds=False) / 1000
     call.server.pause.begin(seconds, only_writes=chosen == b"WRITE")
     call.reply.ok()
 

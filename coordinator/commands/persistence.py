@@ -76,7 +76,7 @@ def waitaof(call: Call, local: bytes, replicas: bytes, timeout: bytes) -> None:
     """
     wants_local = to_int_between(local, 0, 1)
     wants_replicas = to_count(replicas)
-    timeout_ms = to_timeout_ms(timeout, call.now_ms, seconds=False)
+    timeout_ms = to_timeout_ms(timeout, seconds=False)
     if wants_local and not call.server.settings.appendonly:
         raise CommandError(
             "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled."

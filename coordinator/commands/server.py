@@ -51,7 +51,7 @@ def role(call: Call) -> None:
 def wait(call: Call, replicas: bytes, timeout_ms: bytes) -> None:
     """Wait for replicas, of which there are none. `WAITAOF` waits for the disk."""
     wanted = to_int(replicas)
-    wait_ms = to_timeout_ms(timeout_ms, call.now_ms, seconds=False)
+    wait_ms = to_timeout_ms(timeout_ms, seconds=False)
     if wanted > 0 and call.can_block:
         call.server.blocking.park(call, wait_ms, _no_replicas)
     else:

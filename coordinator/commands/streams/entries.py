@@ -9,8 +9,8 @@ from coordinator.commands.streams.ids import format_id, reply_entries, to_end, t
 from coordinator.data.stream import MAX_ID, MIN_ID, Stream, id_after
 from coordinator.errors import NO_SUCH_KEY, SYNTAX, CommandError, wrong_arity
 from coordinator.registry import command
-from protocol.rebuild import record_commands
-from protocol.records import NO_DEADLINE, STREAM, StreamId
+from coordinator.storing import log_result
+from protocol.records import StreamId
 
 _KEY: Final = (1, 1, 1)
 # Without a LIMIT, `~` removes at most this many nodes' worth of entries, within these bounds.
@@ -87,7 +87,8 @@ class _Options:
 def xadd(call: Call, key: bytes, *words: bytes) -> None:
     """Append an entry to a stream, and trim it if asked.
 
-    Differs: see XTRIM.
+    Differs: `~` trims as in XTRIM. Once `<ms>-*` has run out of sequence numbers, the error always
+    says that the id is too small; Redis 7.0 sometimes says that the elements are too large.
     """
     options = _Options(words, adding=True)
     id_text = words[options.word_count] if options.word_count < len(words) else b"*"
@@ -183,7 +184,8 @@ def xsetid(call: Call, key: bytes, id_text: bytes, *options: bytes) -> None:
         stream.max_deleted_id = max_deleted_id
     call.db.changed_unwatched(key, b"xsetid")
     if below_deleted:
-        _log_whole(call, key, stream)  # Valkey would refuse the request when it replays it.
+        # Valkey would refuse the request when it replays it.
+        log_result(call, key, stream, call.db.deadline(key))
     else:
         call.log_request()
     call.reply.ok()
@@ -255,13 +257,6 @@ def _read_counters(options: Sequence[bytes], last_id: StreamId) -> tuple[int | N
         elif (max_deleted_id := to_id(options[index + 1])) > last_id:
             raise _too_small("ID", "the provided max_deleted_entry_id")
     return entries_added, max_deleted_id
-
-
-def _log_whole(call: Call, key: bytes, stream: Stream) -> None:
-    call.log(b"DEL", key)
-    record = STREAM, key, stream.to_record(), call.db.deadline(key) or NO_DEADLINE
-    for words in record_commands(record):
-        call.log_words(words)
 
 
 def _too_small(what: str, than: str) -> CommandError:

@@ -59,7 +59,7 @@ class _Request:
                     f"ERR {call.argv[0].decode()} command is not allowed with BLOCK option "
                     "from scripts"
                 )
-            self.timeout_ms = to_timeout_ms(arguments[0], call.now_ms, seconds=False)
+            self.timeout_ms = to_timeout_ms(arguments[0], seconds=False)
         elif not as_group:
             raise CommandError(
                 f"ERR The {option.decode()} option is only supported by XREADGROUP. "
@@ -119,7 +119,8 @@ def xread(call: Call, *words: bytes) -> None:
 def xreadgroup(call: Call, *words: bytes) -> None:
     """Read new entries as a group's consumer, wait for some, or read its pending ones again.
 
-    Differs: see XREAD.
+    Differs: it goes on waiting where XREAD does. The delivery counts that reading pending entries
+    raises are logged, as is `entries-read`; Redis 7.0 loses both in a replay.
     """
     request = _Request(call, words, as_group=True)
     context = " in XREADGROUP with GROUP option"

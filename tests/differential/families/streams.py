@@ -96,7 +96,14 @@ def _near_id(ours, theirs, request):
     return abs(our_ms - their_ms) <= CLOCK_TOLERANCE_MS
 
 
-@generates("XADD", weight=14)
+def _same_refusal(ours, theirs, request):
+    """Out of sequence numbers, Redis picks its text by whatever an earlier call left in `errno`."""
+    if theirs == b"ERR Elements are too large to be stored":
+        return ours.endswith(b"equal or smaller than the target stream top item")
+    return ours == theirs
+
+
+@generates("XADD", weight=14, check_error=_same_refusal)
 def xadd(d):
     entry_id = "1-*" if d.chance(0.85) else d.pick(_id(d), _id(d), "0-*", "2-*", "x-*", "1-1-*")
     options = d.options("NOMKSTREAM", _trimming(d), p=0.12), d.maybe(_trimming(d), p=0.01)
