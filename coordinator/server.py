@@ -17,7 +17,7 @@ from coordinator.network.clients import Clients
 from coordinator.network.idlers import Idlers
 from coordinator.network.listeners import Listeners
 from coordinator.network.loop import Loop
-from coordinator.network.timers import Timers
+from coordinator.network.timers import TICK_SECONDS, Timers
 from coordinator.pause import Pause
 from coordinator.persistence.overrides import Overrides
 from coordinator.persistence.service import Persistence
@@ -33,7 +33,6 @@ from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
-TICK_SECONDS: Final = 0.1
 # Between two slices of a mass expiry, so that clients get most of the time.
 _SWEEP_REST_SECONDS: Final = 0.004
 

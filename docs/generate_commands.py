@@ -8,18 +8,11 @@ from coordinator import commands
 from coordinator.registry import TABLE, Command
 from coordinator.watching import catalogue
 
-# Redis 7.0's commands that aofd does not know at all, and why.
-MISSING: Final = {
-    "PFDEBUG": "It shows the insides of Redis's HyperLogLog code.",
-    "PFSELFTEST": "It tests Redis's HyperLogLog code.",
-    "RESTORE-ASKING": "Only a cluster sends it.",
-}
-
 _INTRODUCTION: Final = """\
 # Commands
 
-aofd has the commands of a standalone Redis 7.0, with its replies and error texts in RESP2 and
-RESP3. This page lists them all, and each known difference. Arguments are given in outline; the
+aofd knows every command of Redis 7.0, and gives its replies and error texts in RESP2 and RESP3.
+This page lists the commands, and each known difference. Arguments are given in outline; the
 options are Redis's.
 
 Cluster mode, replication, `MIGRATE`, ACL users, modules and client tracking are not supported.
@@ -36,13 +29,7 @@ def page() -> str:
         if not catalogue.is_only_a_container(command):
             groups[catalogue.group(command)].append(command)
     sections = [_section(group, groups[group]) for group in catalogue.GROUPS if groups[group]]
-    missing = [f"| `{name}` | {why} |\n" for name, why in MISSING.items() if _is_missing(name)]
-    sections.append("## Missing commands\n\n| Command | Why |\n| --- | --- |\n" + "".join(missing))
     return "\n".join([_INTRODUCTION, *sections])
-
-
-def _is_missing(name: str) -> bool:
-    return TABLE.named(name.encode()) is None
 
 
 def _section(group: str, members: list[Command]) -> str:

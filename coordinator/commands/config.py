@@ -1,7 +1,7 @@
 """`CONFIG`: the settings of the running server."""
 
 import logging
-from typing import Final
+from typing import Any, Final
 
 from coordinator.call import Call
 from coordinator.errors import SYNTAX, CommandError
@@ -9,6 +9,7 @@ from coordinator.patterns import matcher
 from coordinator.registry import command
 from protocol import settings
 from protocol.runtime.process import StartError
+from protocol.settings.changing import failure
 
 log = logging.getLogger(__name__)
 
@@ -43,18 +44,14 @@ def config_set(call: Call, *words: bytes) -> None:
     try:
         server.listeners.follow(before)
         server.persistence.remember([name.decode().lower() for name in names])
-    except (StartError, CommandError) as error:
-        settings.restore(server.settings, before)
-        try:
-            server.listeners.follow(before)
-        except StartError as lost:
-            log.error("%s", lost)
-        if isinstance(error, CommandError):
-            raise
-        name = "port" if "port" in before else "bind"
+    except StartError as error:
+        _take_back(call, before)
         raise CommandError(
-            f"ERR CONFIG SET failed (possibly related to argument '{name}') - {error}"
+            f"ERR {failure('port' if 'port' in before else 'bind', error)}"
         ) from None
+    except CommandError:
+        _take_back(call, before)
+        raise
     server.apply_settings()
     call.reply.ok()
 
@@ -74,3 +71,11 @@ def config_resetstat(call: Call) -> None:
     """Zero the counters of `INFO`."""
     call.server.vitals.reset()
     call.reply.ok()
+
+
+def _take_back(call: Call, before: dict[str, Any]) -> None:
+    settings.restore(call.server.settings, before)
+    try:
+        call.server.listeners.follow(before)
+    except StartError as error:  # Another program has taken the old port in the meantime.
+        log.error("%s", error)

@@ -45,7 +45,7 @@ def replicaof(call: Call, host: bytes, port: bytes) -> None:
     call.reply.ok()
 
 
-@command("MIGRATE", arity=-6, keys=(3, 3, 1), write=True, flags="movablekeys")
+@command("MIGRATE", arity=-6, keys=(3, 3, 1), flags="write movablekeys")
 def migrate(call: Call, *arguments: bytes) -> None:
     """Not supported: move a key with `DUMP` and `RESTORE`."""
     raise CommandError("ERR MIGRATE is not supported by aofd; use DUMP and RESTORE")

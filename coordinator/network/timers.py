@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Final
 
+TICK_SECONDS: Final = 0.1  # between two rounds of the server's upkeep
 _LONGEST_SLEEP_SECONDS: Final = 1.0
 
 

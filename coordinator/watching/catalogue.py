@@ -39,7 +39,7 @@ _GROUP_OF_COMMAND: Final = {
     **dict.fromkeys(("select", "client"), "connection"),
     **dict.fromkeys(("cluster", "asking", "readonly", "readwrite"), "cluster"),
     **dict.fromkeys(("migrate", "wait", "waitaof"), "generic"),
-    "memory": "server",
+    **dict.fromkeys(("memory", "restore-asking"), "server"),
 }
 _CATEGORY_OF_GROUP: Final = {
     "generic": "keyspace",
@@ -98,8 +98,12 @@ def flags(command: Command) -> list[str]:
 def categories(command: Command) -> list[str]:
     """The ACL categories that follow from its flags and its group."""
     found = {*flags(command), "fast" if "fast" in command.flags else "slow"}
-    if not is_only_a_container(command):
-        found.add(_CATEGORY_OF_GROUP.get(group(command), group(command)))
+    family = _CATEGORY_OF_GROUP.get(group(command), group(command))
+    if family == "keyspace" and not found & {"write", "readonly"}:
+        family = "" if command.name_words > 1 else "connection"  # It helps or waits.
+    # "pubsub" is a flag already, and Redis files SORT under the types that it reads.
+    if family != "pubsub" and not (is_only_a_container(command) or command.name.startswith("sort")):
+        found.add(family)
     if "readonly" in found and "scripting" not in found:
         found.add("read")
     if "admin" in found:

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Final
 
+from coordinator.network.timers import TICK_SECONDS
 from coordinator.registry import TABLE, Command
 from coordinator.watching.vitals import human
 from protocol import settings
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 Section = Mapping[str, object]
 
-_TICKS_PER_SECOND: Final = 10
 _ONLY_ON_REQUEST: Final = ("Commandstats", "Latencystats")
 
 
@@ -63,7 +63,7 @@ def _server(server: "Server") -> Section:
         "server_time_usec": time.time_ns() // 1000,
         "uptime_in_seconds": uptime_seconds,
         "uptime_in_days": uptime_seconds // 86400,
-        "hz": _TICKS_PER_SECOND,
+        "hz": round(1 / TICK_SECONDS),
         "executable": sys.executable,
         "config_file": server.settings.config_file,
         "io_threads_active": 0,
@@ -98,6 +98,8 @@ def _memory(server: "Server") -> Section:
         "used_memory_rss": resident_bytes,
         "used_memory_peak": vitals.peak_bytes,
         "total_system_memory": os.sysconf("SC_PHYS_PAGES") * resource.getpagesize(),
+        "used_memory_lua": server.scripting.used_bytes(),
+        "used_memory_vm_total": server.scripting.used_bytes(),
         "maxmemory": 0,
     }
     section: dict[str, object] = {}
@@ -109,6 +111,9 @@ def _memory(server: "Server") -> Section:
         "used_memory_overhead": usage.overhead_bytes,
         "used_memory_startup": vitals.startup_bytes,
         "used_memory_dataset": usage.dataset_bytes,
+        "number_of_cached_scripts": len(server.scripting.cache),
+        "number_of_functions": len(server.functions.functions),
+        "number_of_libraries": len(server.functions.by_name),
         "mem_fragmentation_ratio": f"{resident_bytes / used_bytes:.2f}",
         "mem_fragmentation_bytes": resident_bytes - used_bytes,
         "mem_clients_normal": usage.client_bytes,
@@ -139,6 +144,8 @@ def _stats(server: "Server") -> Section:
         "pubsub_channels": len(server.pubsub.channels.listeners),
         "pubsub_patterns": len(server.pubsub.patterns.listeners),
         "pubsubshard_channels": len(server.pubsub.shard_channels.listeners),
+        "latest_fork_usec": server.persistence.figures.latest_fork_us,
+        "total_forks": server.persistence.figures.forks,
         "total_error_replies": server.dispatcher.error_replies,
     }
 

@@ -71,6 +71,4 @@ class Observer:
 
 
 def _origin(client: Client) -> str:
-    if client.socket is None:
-        return "lua"
     return f"unix:{client.address.removesuffix(':0')}" if client.is_unix() else client.address

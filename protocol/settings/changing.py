@@ -30,26 +30,17 @@ def change(settings: Settings, pairs: Iterable[tuple[bytes, bytes]]) -> dict[str
     Returns the earlier value of each attribute that is now different, `given` among them. The
     caller acts on those, and hands them to `restore` if it cannot: a new `port` may be in use.
     """
+    pairs = list(pairs)
+    seen = _check_names([name for name, _ in pairs])
     values: dict[str, Any] = {}
-    seen = set()
     for name, value in pairs:
-        directive = find(name)
-        if directive is None:
-            shown = quote(name)[1:-1]
-            raise SettingError(f"Unknown option or number of arguments for CONFIG SET - '{shown}'")
+        directive = BY_NAME[name.lower().decode()]
         try:
-            if directive.access != "live":
-                raise ValueError(f"can't set {directive.access} config")
-            if name.lower() in seen:
-                raise ValueError("duplicate parameter")
-            seen.add(name.lower())
             values[directive.attribute] = directive.kind.merge(
                 getattr(settings, directive.attribute), directive.parse(value), in_file=False
             )
         except ValueError as error:
-            raise SettingError(
-                f"CONFIG SET failed (possibly related to argument '{name.decode()}') - {error}"
-            ) from None
+            raise failure(name.decode(), error) from None
     before = vars(settings).copy()
     restore(settings, values)
     settings.given = settings.given | {BY_NAME[name.decode()].name for name in seen}
@@ -61,3 +52,23 @@ def restore(settings: Settings, values: dict[str, Any]) -> None:
     """Set attributes to values that are known to be good."""
     for attribute, value in values.items():
         setattr(settings, attribute, value)
+
+
+def failure(name: str, why: object) -> SettingError:
+    return SettingError(f"CONFIG SET failed (possibly related to argument '{name}') - {why}")
+
+
+def _check_names(names: list[bytes]) -> set[bytes]:
+    """Redis finds fault with any name before it looks at a value. Returns them in lower case."""
+    seen = set()
+    for name in names:
+        directive = find(name)
+        if directive is None:
+            shown = quote(name)[1:-1]
+            raise SettingError(f"Unknown option or number of arguments for CONFIG SET - '{shown}'")
+        if directive.access != "live":
+            raise failure(name.decode(), f"can't set {directive.access} config")
+        if name.lower() in seen:
+            raise failure(name.decode(), "duplicate parameter")
+        seen.add(name.lower())
+    return seen

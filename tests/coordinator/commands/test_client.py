@@ -116,10 +116,10 @@ def test_unblock_does_not_split_the_transaction_that_it_is_in(client, other, sha
     other.send("BLPOP", "list", 0)
     wait_blocked(client, other)
     unblock = ("CLIENT", "UNBLOCK", other.id)
-    client.pipeline([("MULTI",), ("SET", "one", 1), unblock, ("SET", "two", 2), ("EXEC",)])
+    client.pipeline([("MULTI",), ("SET", "first", 1), unblock, ("SET", "second", 2), ("EXEC",)])
     assert other.read() is None
     log = (shared_aofd.dir / "appendonly.aof").read_bytes()
-    assert log.rindex(b"MULTI") < log.index(b"one") < log.index(b"two") < log.rindex(b"EXEC")
+    assert log.rindex(b"MULTI") < log.index(b"first") < log.index(b"second") < log.rindex(b"EXEC")
 
 
 def test_reset_makes_a_connection_new(client, other):

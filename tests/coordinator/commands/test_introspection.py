@@ -5,7 +5,7 @@ import redis
 
 from coordinator.registry import TABLE
 from coordinator.watching import catalogue
-from docs.generate_commands import MISSING, page
+from docs.generate_commands import page
 from tests.support import ROOT
 
 # From Redis 7.2.
@@ -27,11 +27,11 @@ def test_the_page_of_commands_is_up_to_date():
     assert (ROOT / "docs/commands.md").read_text() == page(), "run `make docs`"
 
 
-def test_each_command_of_redis_is_there_or_documented_as_missing(tables):
+def test_each_command_of_redis_is_there(tables):
     ours, theirs = tables
     # CLUSTER answers for all of its subcommands.
     lacking = {name for name in theirs.keys() - ours.keys() if not name.startswith(b"cluster|")}
-    assert lacking == {name.lower().encode() for name in MISSING}
+    assert lacking == set()
     assert ours.keys() - theirs.keys() == NEWER
 
 

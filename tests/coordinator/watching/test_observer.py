@@ -6,6 +6,7 @@ import pytest
 
 from aofd.client import ReplyError
 from coordinator.watching.secrets import redacted
+from tests.support import wait_until
 
 
 def _monitored(server, requests):
@@ -44,13 +45,12 @@ def test_a_monitor_cannot_touch_keys(client):
 def test_a_monitor_sees_no_write_before_it_is_safe(shared_aofd, client):
     with shared_aofd.client() as monitor:
         monitor.call("MONITOR")
-        monitor_id = client.call("CLIENT", "LIST").splitlines()[-1].split()[0][3:]
         with shared_aofd.client() as writing, shared_aofd.freeze("writer"):
-            writing.send("SET", "k", "unsafe")
-            while b" omem=0 " in client.call("CLIENT", "LIST", "ID", monitor_id):
-                pass
+            writing.send("SET", "k", "unsafe" * 2000)
+            # Only the line about the write is that long.
+            wait_until(lambda: re.search(rb"omem=\d{5}", client.call("CLIENT", "LIST")))
             assert b"unsafe" not in _received(monitor)
-        assert monitor.read().endswith(b'"unsafe"')
+        assert monitor.read().endswith(b'unsafe"')
 
 
 def _received(client):
@@ -69,9 +69,10 @@ def test_slowlog_keeps_what_redis_keeps(shared_aofd, shared_redis7):
             *_, found, _ = client.pipeline(
                 [
                     ("CLIENT", "SETNAME", "n"),
-                    ("CONFIG", "SET", "slowlog-log-slower-than", 0, "slowlog-max-len", 4),
+                    ("CONFIG", "SET", "slowlog-log-slower-than", 0, "slowlog-max-len", 6),
                     ("DEL", *range(40)),
                     *(("MULTI",), ("SET", "k", "v" * 200), ("EXEC",)),
+                    ("EVAL", "return redis.call('get', 'k')", 0),
                     ("CONFIG", "SET", "masterauth", "secret"),
                     ("SLOWLOG", "GET", -1),
                     ("CONFIG", "SET", "slowlog-log-slower-than", 10000),

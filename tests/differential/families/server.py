@@ -1,10 +1,18 @@
 """Commands on connections and on the server, where two servers must answer alike."""
 
-from tests.differential import generates, same, same_shape, tested_elsewhere, unordered_pairs
-from tests.differential.checks import unordered
+from tests.differential import (
+    generates,
+    same,
+    same_shape,
+    tested_elsewhere,
+    unordered,
+    unordered_pairs,
+)
 
 _NO_SUCH_ID = 10**9
 _LABELS = ("worker", "", "a b", "a\n", b"\xff", "x=y")
+_CONTAINERS = """ACL CLIENT COMMAND CONFIG FUNCTION LATENCY MEMORY MODULE OBJECT PUBSUB SCRIPT
+    SLOWLOG XGROUP XINFO"""
 _TYPES = ("master", "replica", "SLAVE", "other")
 _REQUESTS = (
     "GET a",
@@ -44,9 +52,10 @@ tested_elsewhere(
     "it is not supported",
     *("CLUSTER", "ASKING", "READONLY", "READWRITE", "SYNC", "PSYNC", "REPLCONF", "FAILOVER"),
     *("ACL|SETUSER", "ACL|DELUSER", "ACL|LOAD", "ACL|SAVE", "ACL|LOG", "CLIENT|CACHING"),
-    *("MODULE|LOAD", "MODULE|LOADEX", "MODULE|UNLOAD"),
+    *("MODULE|LOAD", "MODULE|LOADEX", "MODULE|UNLOAD", "MIGRATE"),
 )
-tested_elsewhere("Redis has it from 7.2 on", "CLIENT|SETINFO")
+tested_elsewhere("Redis has it from 7.2 on", "CLIENT|SETINFO", "WAITAOF")
+tested_elsewhere("the answer depends on how far a child process has got", "SAVE", "BGREWRITEAOF")
 
 
 def _same_type(ours, theirs, request):
@@ -57,7 +66,7 @@ def _same_length(ours, theirs, request):
     return _same_type(ours, theirs, request) and len(ours) == len(theirs)
 
 
-@generates("ROLE", check=same_shape, weight=0.3)
+@generates("ROLE", "LASTSAVE", check=same_shape, weight=0.3)
 @generates("TIME", "CLIENT|ID", "CLIENT|INFO", check=same_shape, weight=0.3)
 @generates("MEMORY|DOCTOR", "LATENCY|DOCTOR", "SLOWLOG|LEN", check=same_shape, weight=0.3)
 @generates("MEMORY|MALLOC-STATS", check=same_shape, weight=0.1)
@@ -69,25 +78,7 @@ def nothing(d):
 
 
 @generates(
-    *[
-        f"{container}|HELP"
-        for container in [
-            "ACL",
-            "CLIENT",
-            "COMMAND",
-            "CONFIG",
-            "FUNCTION",
-            "LATENCY",
-            "MEMORY",
-            "MODULE",
-            "OBJECT",
-            "PUBSUB",
-            "SCRIPT",
-            "SLOWLOG",
-            "XGROUP",
-            "XINFO",
-        ]
-    ],
+    *[f"{container}|HELP" for container in _CONTAINERS.split()],
     check=lambda ours, theirs, request: same(ours[0], theirs[0]),
     weight=0.1,
 )
@@ -201,7 +192,7 @@ def request(d):
 @generates("COMMAND|LIST", check=unordered, spoil=False)
 def command_list(d):
     patterns = ("PATTERN", d.pick("CONFIG*", "z*", "?et", "x"))
-    return "FILTERBY", d.pick(patterns, ("ACLCAT", d.pick("list", "x")), ("MODULE", "x"), "x")
+    return "FILTERBY", d.pick(patterns, ("ACLCAT", d.pick("hash", "x")), ("MODULE", "x"), "x")
 
 
 @generates("ACL|CAT", check=unordered)
@@ -222,3 +213,13 @@ def bits(d):
 @generates("ACL|DRYRUN")
 def dry_run(d):
     return d.pick("default", "default", "nobody"), d.choice(_REQUESTS).split()
+
+
+@generates("BGSAVE", spoil=False, weight=0.2)
+def no_save(d):
+    return d.pick("other", ("SCHEDULE", "other"))
+
+
+@generates("SHUTDOWN", spoil=False, weight=0.3)
+def no_shutdown(d):
+    return d.pick("ABORT", "other", ("SAVE", "NOSAVE"), ("NOW", "ABORT"))
