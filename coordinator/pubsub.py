@@ -7,6 +7,11 @@ from coordinator.patterns import matcher
 from coordinator.reply import Reply
 
 
+def channel_matcher(pattern: bytes) -> Callable[[bytes], bool]:
+    """In Redis a lone `*` matches the empty key, but not the empty channel."""
+    return bool if pattern == b"*" else matcher(pattern)
+
+
 class Subscriptions:
     """Those of one kind: to channels, to patterns or to shard channels."""
 
@@ -43,7 +48,7 @@ class PatternSubscriptions(Subscriptions):
 
     def add(self, client: Client, name: bytes) -> None:
         if name not in self.matchers:
-            self.matchers[name] = matcher(name)
+            self.matchers[name] = channel_matcher(name)
         super().add(client, name)
 
     def remove(self, client: Client, name: bytes) -> None:

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from coordinator.call import Call
 from coordinator.errors import CommandError, bad_subcommand_syntax
-from coordinator.patterns import matcher
-from coordinator.pubsub import Subscriptions
+from coordinator.pubsub import Subscriptions, channel_matcher
 from coordinator.registry import command
 
 _LOOKS = "pubsub loading stale"
@@ -122,8 +121,8 @@ def _confirm(call: Call, kind: Subscriptions, verb: bytes, name: bytes | None) -
 def _list_channels(call: Call, kind: Subscriptions, pattern: Sequence[bytes]) -> None:
     if len(pattern) > 1:
         raise bad_subcommand_syntax(call.argv)
-    matches = matcher(pattern[0] if pattern else b"*")
-    call.reply.bulks([name for name in kind.listeners if matches(name)])
+    names = filter(channel_matcher(pattern[0]), kind.listeners) if pattern else kind.listeners
+    call.reply.bulks(list(names))
 
 
 def _count_listeners(call: Call, kind: Subscriptions, channels: Sequence[bytes]) -> None:

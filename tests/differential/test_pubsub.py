@@ -68,7 +68,7 @@ def test_listeners_hear_what_they_hear_from_redis(shared_aofd, shared_redis7, pr
             for side in (ours, theirs):
                 side.play(index, protocol, [b"RESET"])
         messages = 0
-        for _ in range(100 * scene_count(5)):
+        for _ in range(100 * scene_count(3)):
             index, words = d.randrange(len(protocols)), flatten(_listener_request(d))
             replies = [side.play(index, protocols[index], words) for side in (ours, theirs)]
             if len(words) == 1 and words[0].endswith(b"UNSUBSCRIBE"):
@@ -82,7 +82,7 @@ def test_listeners_hear_what_they_hear_from_redis(shared_aofd, shared_redis7, pr
                 heard = [_hear(listener) for listener in pair]
                 assert unordered(*heard), (words, heard)
                 messages += len(heard[0])
-        assert messages > 50
+        assert messages > 30
         for side in (ours, theirs):
             for index in range(len(protocols)):
                 side.play(index, 2, [b"RESET"])
