@@ -91,6 +91,8 @@ class Verdict(NamedTuple):
             return f"See to the file's permissions and its disk, then: aofd check {path}"
         if self.finding is Finding.BAD_MANIFEST:
             return f"Bring back what is missing or correct {path}, or start from a backup."
+        if self.finding is Finding.UNKNOWN_DATABASE:
+            return f"Start with a larger `databases`. To see which are used: aofd dump {path}"
         if self.can_cut:
             return f"To see what a repair would keep: aofd repair --dry-run {path}"
         return f"No repair mends this: start from a backup. To see what is left: aofd dump {path}"

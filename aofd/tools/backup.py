@@ -59,7 +59,8 @@ def backup(
 
 
 def _is_logged(info: Info, frame: int) -> bool:
-    return info["aof_last_write_status"] == "ok" and int(info["written_frame"]) >= frame
+    # Until logging that was just switched on has its first rewrite, the file there is an old one.
+    return info["log_open"] == "1" and int(info["written_frame"]) >= frame
 
 
 def _is_idle(info: Info) -> bool:

@@ -67,6 +67,7 @@ class Export:
             else:
                 names = {"appendfilename": copy.rename(folder / "log.aof").name}
             directives = {"port": 0, "unixsocket": "socket", "databases": self._databases}
+            directives["auto_aof_rewrite_percentage"] = 0
             server = Server(folder, config=None, env=None, **directives, **names)
             try:
                 server.start(timeout_s=_PATIENCE_S)

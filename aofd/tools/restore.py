@@ -16,8 +16,9 @@ from loader.verdict import Outcome
 from protocol.marks import Header
 from protocol.rdb import Aux
 from protocol.runtime.disk import Disk
+from writer.install import HISTORY
 
-_HISTORY: Final = re.compile(r"(.+)\.history\.(\d{20})(?:\.(\d+))?")
+_HISTORY: Final = re.compile(rf"(.+){re.escape(HISTORY)}\d{{20}}")
 
 
 class Moment(NamedTuple):
@@ -74,9 +75,8 @@ def restore(
 
 def _replaced_logs(log: Path) -> list[Path]:
     """What `aof-keep-history` has kept of `log`, newest first."""
-    found = filter(None, (_HISTORY.fullmatch(path.name) for path in log.parent.glob("*.history.*")))
-    ages = {match[0]: (match[2], int(match[3] or 1)) for match in found if match[1] == log.name}
-    return [log.parent / name for name in sorted(ages, key=ages.__getitem__, reverse=True)]
+    found = filter(None, (_HISTORY.fullmatch(path.name) for path in log.parent.glob("*")))
+    return sorted((log.parent / name[0] for name in found if name[1] == log.name), reverse=True)
 
 
 @dataclass

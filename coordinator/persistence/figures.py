@@ -111,6 +111,7 @@ class PersistenceFigures:
             "synced_frame": link.synced_number,
             "oldest_unsynced_ms": max(self._server.keyspace.now_ms - oldest_ms, 0),
             "writer_connected": int(link.fenced),
+            "log_open": int(link.file is not None),
             "writer_backlog_bytes": link.feed.size_bytes,
             "fsyncs": self.fsyncs,
         }

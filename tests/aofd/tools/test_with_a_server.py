@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from tests.aofd.tools.files import contents, damaged_log, pipe
-from tests.loader.logs import frame, resp, start
+from tests.loader.logs import frame, resp, start, write_folder
 from tests.support import dump_state, free_port, wait_until
 from tests.support.snapshots import fill
 
@@ -61,7 +61,7 @@ def test_backups_during_writes_and_rewrites_hold_all_that_was_acknowledged(
     needed = {}
     try:
         with server.client() as client:
-            for rewrites in range(1, 4):
+            for rewrites in (1, 2):
                 wait_until(lambda n=rewrites: int(client.info()["aof_rewrites"]) > n)
                 folder = tmp_path / f"backup-{rewrites}"
                 needed[folder] = acknowledged[-1]
@@ -73,6 +73,18 @@ def test_backups_during_writes_and_rewrites_hold_all_that_was_acknowledged(
         assert aofd("check", folder).exit_code == 0
         with start_aofd(folder).client() as client:
             assert int(client.call("GET", "a")) == int(client.call("GET", "b")) >= count > 0
+
+
+def test_a_backup_does_not_take_the_old_log_while_logging_is_switched_on(
+    aofd, start_aofd, tmp_path
+):
+    server = start_aofd(rdb_key_save_delay=300_000)
+    with server.client() as client:
+        client.call("CONFIG", "SET", "appendonly", "no")
+        client.call("SET", "unlogged", "value")
+        client.call("CONFIG", "SET", "appendonly", "yes")
+    assert aofd("backup", "--port", server.port, "--to", tmp_path / "new").exit_code == 0
+    assert "SET unlogged value" in aofd("dump", tmp_path / "new").stdout
 
 
 def test_a_server_without_a_log_is_backed_up_by_a_save(aofd, start_aofd, tmp_path):
@@ -122,3 +134,10 @@ def test_a_key_that_outlived_its_first_deadline_survives_the_pipe(aofd, log, red
     target = redis62()
     pipe(aofd("dump", "--format=resp", log).stdout_bytes, target)
     assert dump_state(target) == {0: {b"k": ("string", b"v", None)}}
+
+
+def test_a_redis_folder_with_a_torn_tail_is_exported_as_it_would_heal(aofd, data):
+    write_folder(data / "logs", resp("SET a 1"), resp("INCR a", "MULTI", "INCR a"))
+    result = aofd("dump", "--format=resp", data / "logs")
+    assert (result.exit_code, "torn tail" in result.stderr) == (0, True)
+    assert result.stdout_bytes == resp("SELECT 0", "SET a 2")

@@ -10,6 +10,7 @@ from protocol.rdb import (
     load_value,
 )
 from protocol.rebuild import encode_commands
+from protocol.records import NO_DEADLINE, STREAM, Section, Snapshot, StreamRecord
 from tests.support import dump_state, require
 from tests.support.snapshots import LIBRARY, SAMPLES, fill, rdb_bytes, read_snapshot
 
@@ -112,3 +113,11 @@ def test_the_item_sizes_that_redis_and_valkey_pack_differently_load_from_both(si
             payload = dump_value(*load_value(client.call("DUMP", "stream")))
             redis.call("RESTORE", "copy", 0, payload, "REPLACE")
             assert redis.call("XREVRANGE", "copy", "+", "-") == [[b"1-1", [b"field", bytes(size)]]]
+
+
+def test_valkey_takes_such_a_stream_as_commands(valkey, tmp_path):
+    stream = StreamRecord([[((1, 1), [b"field", bytes(2**14 - 6)])]], (1, 1), (0, 0), 1, [])
+    snapshot = Snapshot([], [Section(0, 1, 0, [[(STREAM, b"stream", stream, NO_DEADLINE)]])])
+    commands = b"".join(encode_commands(snapshot))
+    state = state_after_loading(valkey, tmp_path / "data", "appendonly.aof", commands)
+    assert state[0][b"stream"][1]["entries"] == [[b"1-1", [b"field", bytes(2**14 - 6)]]]
