@@ -8,6 +8,7 @@ from coordinator import commands
 from coordinator.registry import TABLE, Command
 from coordinator.watching import catalogue
 
+_TITLES: Final = {"hyperloglog": "HyperLogLog", "pubsub": "Pub/sub", "generic": "Keys"}
 _INTRODUCTION: Final = """\
 # Commands
 
@@ -33,7 +34,7 @@ def page() -> str:
 
 
 def _section(group: str, members: list[Command]) -> str:
-    lines = [f"## {group.replace('-', ' ').capitalize()}", ""]
+    lines = [f"## {_TITLES.get(group, group.replace('-', ' ').capitalize())}", ""]
     lines += ["| Command | Summary |", "| --- | --- |"]
     differing = defaultdict(list)
     for command in members:

@@ -103,11 +103,7 @@ def client_kill(call: Call, *filters: bytes) -> None:
 @command("CLIENT|PAUSE", arity=-3, flags=_ADMIN)
 def client_pause(call: Call, timeout_ms: bytes, *mode: bytes) -> None:
     """Keep `ALL` requests, or those that may `WRITE`, waiting for a time."""
-    if len(mode) > 1:
-        raise bad_subcommand_syntax(call.argv)
-    chosen = mode[0].upper() if mode else b"ALL"
-    if chosen not in (b"ALL", b"WRITE"):
-        raise CommandError("ERR CLIENT PAUSE mode must be WRITE or ALL")
+    chosen = _choice(call, mode, (b"ALL", b"WRITE"), "ERR CLIENT PAUSE mode must be WRITE or ALL")
     seconds = to_timeout_ms(timeout_ms, seconds=False) / 1000
     call.server.pause.begin(seconds, only_writes=chosen == b"WRITE")
     call.reply.ok()
@@ -134,11 +130,8 @@ def client_reply(call: Call, mode: bytes) -> None:
 @command("CLIENT|UNBLOCK", arity=-3, flags=_ADMIN)
 def client_unblock(call: Call, client_id: bytes, *reason: bytes) -> None:
     """End a blocked command, as by its `TIMEOUT` or with an `ERROR`."""
-    if len(reason) > 1:
-        raise bad_subcommand_syntax(call.argv)
-    chosen = reason[0].upper() if reason else b"TIMEOUT"
-    if chosen not in (b"TIMEOUT", b"ERROR"):
-        raise CommandError("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")
+    error = "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR"
+    chosen = _choice(call, reason, (b"TIMEOUT", b"ERROR"), error)
     wanted_id, blocking = to_int(client_id), call.server.blocking
     client = next((each for each in blocking.blocked if each.id == wanted_id), None)
     answer = _unblocked if chosen == b"ERROR" else None
@@ -155,6 +148,16 @@ def client_no_evict(call: Call, mode: bytes) -> None:
         raise CommandError(SYNTAX)
     call.client.no_evict = mode.upper() == b"ON"
     call.reply.ok()
+
+
+def _choice(call: Call, words: tuple[bytes, ...], choices: tuple[bytes, ...], error: str) -> bytes:
+    """The optional last word of a request. The first of `choices` is the default."""
+    if len(words) > 1:
+        raise bad_subcommand_syntax(call.argv)
+    chosen = words[0].upper() if words else choices[0]
+    if chosen not in choices:
+        raise CommandError(error)
+    return chosen
 
 
 def _unblocked(call: Call) -> None:

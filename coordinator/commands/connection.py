@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import re
+from collections import deque
 from typing import Final
 
 from coordinator.arguments import to_int
@@ -64,17 +65,13 @@ def hello(call: Call, version: bytes | None = None, *options: bytes) -> None:
         protocol = to_int(version, "ERR Protocol version is not an integer or out of range")
     if protocol not in (2, 3):
         raise CommandError("NOPROTO unsupported protocol version")
-    credentials, name = _hello_options(options)
-    if credentials:
-        _authenticate(call, *credentials)
+    _apply_hello_options(call, options)
     if call.server.settings.requirepass and not call.client.authenticated:
         raise CommandError(
             "NOAUTH HELLO must be called with the client already authenticated, otherwise the "
             "HELLO AUTH <user> <pass> option can be used to authenticate the client and select "
             "the RESP protocol version at the same time"
         )
-    if name is not None:
-        call.client.name = name
     call.reply.resp3 = protocol == 3
     call.reply.value(
         {
@@ -111,18 +108,17 @@ def to_label(text: bytes, what: str = "Client names") -> bytes:
     return text
 
 
-def _hello_options(options: tuple[bytes, ...]) -> tuple[tuple[bytes, ...], bytes | None]:
-    credentials: tuple[bytes, ...] = ()
-    name = None
-    while options:
-        option = options[0].upper()
-        if option == b"AUTH" and len(options) >= 3:
-            credentials, options = options[1:3], options[3:]
-        elif option == b"SETNAME" and len(options) >= 2:
-            name, options = to_label(options[1]), options[2:]
+def _apply_hello_options(call: Call, options: tuple[bytes, ...]) -> None:
+    """As in Redis 7.0, each takes effect at once, even if a later one is refused."""
+    words = deque(options)
+    while words:
+        option = words.popleft()
+        if option.upper() == b"AUTH" and len(words) >= 2:
+            _authenticate(call, words.popleft(), words.popleft())
+        elif option.upper() == b"SETNAME" and words:
+            call.client.name = to_label(words.popleft())
         else:
-            raise CommandError(f"ERR Syntax error in HELLO option '{as_text(options[0])}'")
-    return credentials, name
+            raise CommandError(f"ERR Syntax error in HELLO option '{as_text(option)}'")
 
 
 def _authenticate(call: Call, user: bytes, password: bytes) -> None:

@@ -78,7 +78,7 @@ def latency_doctor(call: Call) -> None:
 def latency_histogram(call: Call, *commands: bytes) -> None:
     """Count the calls of commands by their duration, in powers of two.
 
-    Differs: they are counted whatever `latency-tracking` says.
+    Differs: calls are counted whatever `latency-tracking` says.
     """
     named = filter(None, map(TABLE.named, commands)) if commands else TABLE.commands.values()
     call.reply.value(

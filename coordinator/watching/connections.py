@@ -1,9 +1,9 @@
 """A connection as `CLIENT LIST` shows it."""
 
 import os
+import select
 
 from coordinator.network.client import Client
-from coordinator.network.clients import READABLE, WRITABLE
 
 
 def describe(client: Client) -> bytes:
@@ -11,7 +11,7 @@ def describe(client: Client) -> bytes:
     input_bytes = client.parser.pending_bytes()
     queued_bytes = sum(len(word) for _, argv in queued or () for word in argv)
     pubsub = call.server.pubsub
-    events = {"r": READABLE, "w": WRITABLE}
+    events = {"r": select.EPOLLIN, "w": select.EPOLLOUT}
     fields = {
         "id": client.id,
         "addr": client.address,
