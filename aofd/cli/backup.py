@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from aofd.cli import offline
-from aofd.cli.options import examples, server_address
+from aofd.cli.options import examples, server_address, timeout_option
 from aofd.client import Address, Client, ReplyError
 from aofd.tools import ToolError
 from aofd.tools.backup import backup
@@ -29,14 +29,7 @@ from protocol.runtime.disk import Disk, describe
     metavar="DIR",
     help="The server's data folder, if it has another path here, as outside a container.",
 )
-@click.option(
-    "--timeout",
-    "timeout_s",
-    type=click.FloatRange(0.001, 86400),
-    default=600,
-    show_default=True,
-    help="Seconds to wait for a server that is loading, saving or behind with its log.",
-)
+@timeout_option(600, "Seconds to wait for a server that is loading, saving or behind with its log.")
 @offline.json_option
 def command(
     address: Address, folder: Path, data_folder: Path | None, timeout_s: float, as_json: bool

@@ -35,6 +35,13 @@ def server_address(command: Callable[..., None]) -> Callable[..., None]:
     return with_address
 
 
+def timeout_option(default_s: float, help_text: str) -> Callable[[Callable[..., None]], Any]:
+    seconds = click.FloatRange(0.001, 86400)
+    return click.option(
+        "--timeout", "timeout_s", type=seconds, default=default_s, show_default=True, help=help_text
+    )
+
+
 def server_process(name: str, help_text: str, epilog: str) -> click.Command:
     """A subcommand that takes a config file and directives, as `redis-server` does."""
 

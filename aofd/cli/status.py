@@ -10,7 +10,7 @@ from typing import Final
 
 import click
 
-from aofd.cli.options import examples, server_address
+from aofd.cli.options import examples, server_address, timeout_option
 from aofd.client import Address
 from aofd.health import Health, Log, Progress, Worker, examine
 
@@ -31,14 +31,7 @@ _ROW: Final = "{:<12} {:>8} {:>17} {:>9} {:>10}"
 @server_address
 @click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
 @click.option("--watch", is_flag=True, help="Look again every second, until Ctrl-C.")
-@click.option(
-    "--timeout",
-    "timeout_s",
-    type=click.FloatRange(0.001, 86400),
-    default=5,
-    show_default=True,
-    help="Seconds to wait for an answer.",
-)
+@timeout_option(5, "Seconds to wait for an answer.")
 def command(address: Address, as_json: bool, watch: bool, timeout_s: float) -> None:
     """Show how a running server's workers and log are doing.
 
