@@ -65,14 +65,14 @@ class Interpreter:
         host = {
             b"read_module": _read_module,
             b"flags": self._lua.table_from(FLAGS),
-            b"must_stop": lambda: self._must_stop(),
-            b"execute": self._on_execute,
+            b"must_stop": _logging_failure(lambda: self._must_stop()),
+            b"execute": _logging_failure(self._on_execute),
             b"sha1_hex": lambda data: self._hand_over(sha1_hex(data)),
             b"restore_limit": lambda: self._lua.set_max_memory(self._limit_bytes),
             b"is_command": lambda name: name.lower() in TABLE.commands,
             b"log": lambda level, text: log.log(_LOG_LEVELS[level], "Script: %s", quote(text)),
         }
-        self._compile, self._run, self._load_library = self._lua.execute(
+        self._compile, self._run, self._load_library, self.seed_random = self._lua.execute(
             _read_module(b"main"), self._lua.table_from(host), name="=aofd"
         )
 
@@ -129,7 +129,8 @@ class Interpreter:
             result = entry(*inputs)
         except self._errors as error:
             # It struck between the entry's own protected calls.
-            result = (b"ERR not enough memory" if isinstance(error, MemoryError) else b"ERR",)
+            cause = "not enough memory" if isinstance(error, MemoryError) else str(error)
+            result = (f"ERR {cause}".encode(),)
         finally:
             self._lua.set_max_memory(0)
             self._must_stop = _never
@@ -156,6 +157,19 @@ class Interpreter:
 
 def _never() -> bool:
     return False
+
+
+def _logging_failure(callback: Callable[..., Any]) -> Callable[..., Any]:
+    """Lua turns an exception into an error of the script, which may catch and drop it."""
+
+    def call(*arguments: Any) -> Any:
+        try:
+            return callback(*arguments)
+        except Exception:
+            log.exception("A script's call to the server failed unexpectedly")
+            raise
+
+    return call
 
 
 def _deny_attribute(owner: object, name: object, is_setting: bool) -> NoReturn:

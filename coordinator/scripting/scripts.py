@@ -90,6 +90,8 @@ class Scripting:
         """Run it inside the caller's unit, and reply with its result."""
         run = self.running = Run(script, call, self._admit(call, script))
         self._client.call.db = call.db
+        if self._server.keyspace.loading:
+            self.interpreter.seed_random(0)  # as before each script that Redis logged verbatim
         try:
             reply = self.interpreter.run(
                 script.compiled, keys, arguments, call.reply.resp3, script.is_function, self._tick
@@ -130,11 +132,13 @@ class Scripting:
 
     def _fail(self, run: Run, failure: LuaFailure) -> None:
         call = run.caller
-        text = _KILLED if run.killed else failure.text
+        text = _KILLED if run.killed else failure.text.rstrip("\r\n")
         if failure.where:
             text += f" script: {as_text(run.script.name)}, on {failure.where}."
-        # An old Redis also logged scripts that failed after a write. They replay as far as that.
-        if not failure.counted and not self._server.keyspace.loading:
+        if self._server.keyspace.loading:
+            # An old Redis also logged scripts that failed after a write. They replay that far.
+            log.warning("A script in the log ended with an error: %a", text)
+        elif not failure.counted:
             raise CommandError(text)
         call.reply.error(text)
         if call.command is not None:

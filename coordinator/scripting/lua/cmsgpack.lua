@@ -108,11 +108,12 @@ local function unpack_counted(data, at, kind, count, depth)
   end
   local items = {}
   for index = 1, count do
-    local key = index
+    local key, item = index, nil
     if kind == MAP then
       key, at = unpack_value(data, at, depth + 1)
     end
-    items[key], at = unpack_value(data, at, depth + 1)
+    item, at = unpack_value(data, at, depth + 1)
+    rawset(items, key, item)
   end
   return items, at
 end
@@ -154,7 +155,8 @@ end
 -- Up to `limit` values, after the offset of the next one or -1. With both 0: all, and no offset.
 local function unpack_some(data, limit, offset)
   if offset < 0 or limit < 0 then
-    error(string.format("Invalid request to unpack with offset of %d and limit of %d.", offset, #data))
+    local text = "Invalid request to unpack with offset of %d and limit of %d."
+    error(string.format(text, offset, #data))
   elseif offset > #data then
     error(string.format("Start offset %d greater than input length %d.", offset, #data))
   end

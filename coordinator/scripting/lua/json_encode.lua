@@ -54,7 +54,8 @@ local function key_text(options, key)
   if type(key) == "number" then
     return '"' .. number_text(options, key) .. '"'
   end
-  return type(key) == "string" and quoted(key) or refuse(key, "table key must be a number or string")
+  return type(key) == "string" and quoted(key)
+    or refuse(key, "table key must be a number or string")
 end
 
 local encode

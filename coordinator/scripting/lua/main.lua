@@ -1,5 +1,5 @@
--- Builds what scripts see, and returns the three entry points that Python calls. Each of them
--- returns one value, or else an error's text, its place, and whether it has been counted.
+-- Builds what scripts see, and returns the entry points that Python calls. Each of them returns
+-- at most one value, or else an error's text, its place, and whether it has been counted.
 local host = ...
 
 -- A module is called with `import` and `host`. Its globals are Lua's own, which no script sees.
@@ -24,7 +24,8 @@ local libraries = {
 local function new_globals(api)
   local globals = readonly.strict({})
   local view = readonly.view(globals)
-  for _, source in ipairs({ standard(view), libraries, { _G = view, redis = readonly.view(api) } }) do
+  local own = { _G = view, redis = readonly.view(api) }
+  for _, source in ipairs({ standard(view), libraries, own }) do
     for name, value in pairs(source) do
       globals[name] = value
     end
@@ -88,4 +89,4 @@ local function load_library(compiled)
 end
 
 import("watchdog").watch()
-return compile_source, run, load_library
+return compile_source, run, load_library, import("random").randomseed

@@ -42,9 +42,9 @@ local function from_named(arguments)
   end
   local entry = { flags = {} }
   for name, value in pairs(arguments) do
-    name = lower(
-      as_string(name) or raise("named argument key given to redis.register_function is not a string")
-    )
+    name = as_string(name)
+      or raise("named argument key given to redis.register_function is not a string")
+    name = lower(name)
     local named = NAMED[name] or raise("unknown argument given to redis.register_function")
     entry[name] = named.read(value)
       or raise(name .. " argument given to redis.register_function must be a " .. named.kind)

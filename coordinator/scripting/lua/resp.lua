@@ -8,11 +8,15 @@ local MAX_DEPTH = 7000
 
 local resp = {}
 
+-- As far as C would read it, and without line ends at its end.
+local function trimmed(text)
+  return match(match(text, "^%Z*"), "^.*[^\r\n]") or ""
+end
+
 -- The table that stands for an error. Its text gets a code, unless its first word can be one.
 function resp.error_table(text)
   local code, rest = match(text, "^(%Z-) (%Z*)")
-  rest = match(rest or text, "^[\r\n]*(%Z-)[\r\n]*%f[%z]") or ""
-  return { err = (code or "ERR") .. " " .. rest }
+  return { err = (code or "ERR") .. " " .. match(trimmed(rest or text), "^[\r\n]*(.*)") }
 end
 
 local decode
@@ -92,7 +96,7 @@ end
 -- The reply for a table that stands for a single value, or nil.
 local function encode_tagged(subject)
   if field(subject, "err", "string") then
-    return "-" .. one_line(match(subject.err, "^(%Z-)[\r\n]*%f[%z]") or "") .. "\r\n"
+    return "-" .. one_line(trimmed(subject.err)) .. "\r\n"
   elseif field(subject, "ok", "string") then
     return "+" .. one_line(match(subject.ok, "^%Z*")) .. "\r\n"
   elseif field(subject, "double", "number") then

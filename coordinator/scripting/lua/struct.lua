@@ -76,7 +76,7 @@ local function pack_field(option, size, little, position, ...)
   end
   local text = errors.check_string(position, "pack", ...)
   if #text < size then
-    errors.bad_argument(position, "pack", "string too short")
+    errors.bad_argument(position + 1, "pack", "string too short") -- as Redis counts it
   end
   return option == "s" and text .. "\0" or sub(text, 1, size == 0 and -1 or size)
 end

@@ -43,9 +43,6 @@ local function with_error_text(ok, ...)
 end
 
 function watchdog.pcall(...)
-  if select("#", ...) == 0 then
-    errors.bad_argument(1, "pcall", "value expected")
-  end
   return with_error_text(protected(...))
 end
 

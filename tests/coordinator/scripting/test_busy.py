@@ -89,3 +89,18 @@ def test_a_script_that_wrote_is_unkillable_and_leaves_nothing_if_the_server_ends
     server.crash()
     with server.restart().client() as client:
         assert client.call("KEYS", "*") == [b"before"]
+
+
+def test_a_script_may_run_for_longer_than_the_writer_timeout(start_aofd):
+    script = """local function now() local time = redis.call('time') return time[1] + time[2] / 1e6 end
+        local start = now()
+        redis.call('set', 'a', 1)
+        while now() < start + 1.5 do end
+        return redis.call('incr', 'a')"""
+    server = start_aofd(aof_writer_timeout=1, busy_reply_threshold=10)
+    with server.client() as client:
+        assert client.pipeline([("SET", "b", 1), ("EVAL", script, 0), ("INCR", "a")]) == [
+            b"OK",
+            2,
+            3,
+        ]

@@ -33,7 +33,9 @@ def compare(shared_aofd, shared_redis7):
                 got, wanted = (wire.pipeline([before, request])[1] for wire in (ours, theirs))
                 replies.append(wanted)
                 if repr(got) != repr(wanted):
-                    differences.append(f"{request}\n  aofd:  {got!r:.500}\n  Redis: {wanted!r:.500}")
+                    differences.append(
+                        f"{request}\n  aofd:  {got!r:.500}\n  Redis: {wanted!r:.500}"
+                    )
         assert not differences, "\n".join(differences[:30])
         return replies
 

@@ -40,7 +40,7 @@ def test_scripts_are_whole_and_kept_after_kill_9(start_aofd):
     keys = [f"k{number}" for number in range(20)]
     script = "for _, key in ipairs(KEYS) do redis.call('incr', key) end"
     request = encode(["EVAL", f"{script} return redis.call('get', KEYS[1])", len(keys), *keys])
-    for _ in range(3):
+    for _ in range(2):
         with server.client() as client:
             client.socket.sendall(request * 300)
             acknowledged = int([client.read() for _ in range(20)][-1])

@@ -106,7 +106,7 @@ def test_a_vararg_function_may_be_called_without_its_many_parameters(run):
 @pytest.mark.parametrize(
     "growth",
     [
-        "megabyte .. #hoard",
+        "megabyte:sub(#hoard)",
         # Here the limit is passed while Python hands a reply over.
         "redis.call('getrange', 'long', #hoard, -1)",
     ],
