@@ -37,12 +37,14 @@ def split_keys(
 def eval_(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
     """Run a Lua script.
 
-    Differs: `redis.set_repl` has no effect, because every write is logged. A script's memory may
-    grow by 1 GiB, and a pattern may have 5,000 quantifiers and brackets. A result nested more than
-    7,000 deep is an error as a whole. The handler of `xpcall` runs after the stack is unwound. An
-    error in a tail call, other than one to `redis` or another added library by its own name, is
-    given the line of the caller. The order of `pairs` over a table with keys other than 1, 2, 3,
-    ... may differ, and with it that of the fields that `cjson` and `cmsgpack` write.
+    Differs: `redis.set_repl` has no effect, because every write is logged. `cjson`, `cmsgpack`,
+    `struct` and `bit` are written in Lua, and so are slower. A script's memory may grow by 1 GiB,
+    and a pattern may have 5,000 quantifiers and brackets. A function with `...` and more than three
+    named parameters may have about 120 of them. A result nested more than 7,000 deep is an error
+    as a whole. The handler of `xpcall` runs after the stack is unwound. An error in a tail call
+    inside a function is given the caller's line, unless the call names its library, as in
+    `return redis.call(...)`. The order of `pairs` may differ, and with it that of the fields that
+    `cjson` and `cmsgpack` write.
     """
     keys, others = split_keys(numkeys, arguments)
     scripting = call.server.scripting

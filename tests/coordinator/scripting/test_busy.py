@@ -64,7 +64,7 @@ def test_a_busy_function_is_described_and_takes_only_function_kill(client, runne
 
 def test_a_script_that_overruns_and_ends_replies_before_its_next_request(client, runner):
     script = """redis.call('set', 'a', 1)
-        local function refusals() return redis.call('info', 'errorstats'):match('BUSY:count=%d+') end
+        local function refusals() return redis.call('info', 'errorstats'):match('BUSY:%S+') end
         local before = refusals()
         while refusals() == before do end
         return redis.call('incr', 'a')"""
@@ -92,7 +92,7 @@ def test_a_script_that_wrote_is_unkillable_and_leaves_nothing_if_the_server_ends
 
 
 def test_a_script_may_run_for_longer_than_the_writer_timeout(start_aofd):
-    script = """local function now() local time = redis.call('time') return time[1] + time[2] / 1e6 end
+    script = """local function now() local t = redis.call('time') return t[1] + t[2] / 1e6 end
         local start = now()
         redis.call('set', 'a', 1)
         while now() < start + 1.5 do end

@@ -135,8 +135,8 @@ def test_numbers_become_the_bytes_that_they_do_in_redis(compare):
           local bytes = struct.pack(format, number)
           table.insert(results, {bytes, ('%.17g'):format((struct.unpack(format, bytes)))})
         end
-        return {results, cmsgpack.pack(number), struct.pack('d', cmsgpack.unpack(cmsgpack.pack(number)))}
-        """
+        local packed = cmsgpack.pack(number)
+        return {results, packed, struct.pack('d', cmsgpack.unpack(packed))}"""
     requests = [("EVAL", script, 0, struct.pack("<d", random_double(dice))) for _ in range(500)]
     assert succeeded(compare(requests)) == 500
 

@@ -1,4 +1,4 @@
-"""Scripts and functions that run other commands. `tests/coordinator/scripting/` tests Lua itself."""
+"""Scripts and functions that run commands. `tests/coordinator/scripting/` tests Lua itself."""
 
 import hashlib
 
