@@ -4,11 +4,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import compress, count, islice
 
-from coordinator.arguments import index_range, to_count, to_int, to_int_between
+from coordinator.arguments import index_range, to_count, to_int
 from coordinator.call import Call
 from coordinator.errors import NO_SUCH_KEY, SYNTAX, CommandError
 from coordinator.registry import command
-from protocol.numbers import INT64_MAX
+from protocol.numbers import INT64_MIN
 
 
 @command("LINDEX", arity=3, keys=(1, 1, 1), flags="readonly")
@@ -100,7 +100,7 @@ def lrem(call: Call, key: bytes, limit: bytes, element: bytes) -> None:
     if distances:
         _remove_at(items, distances, from_tail=wanted < 0)
         call.db.shrunk(key, items, b"lrem")
-        if wanted < -INT64_MAX:
+        if wanted == INT64_MIN:
             call.log(b"LREM", key, b"0", element)  # Valkey refuses the lowest count.
         else:
             call.log_request()
@@ -126,7 +126,7 @@ def _parse_lpos(options: tuple[bytes, ...]) -> tuple[int, int | None, int]:
     rank, wanted, max_length = 1, None, 0
     for name, text in zip(map(bytes.upper, options[::2]), options[1::2], strict=False):
         if name == b"RANK":
-            rank = to_int_between(text, -INT64_MAX)
+            rank = to_int(text)
             if rank == 0:
                 raise CommandError(
                     "ERR RANK can't be zero: use 1 to start from the first match, 2 from the "
@@ -140,6 +140,9 @@ def _parse_lpos(options: tuple[bytes, ...]) -> tuple[int, int | None, int]:
             raise CommandError(SYNTAX)
     if len(options) % 2:
         raise CommandError(SYNTAX)
+    if rank == INT64_MIN:
+        # Redis fails to negate it, and then finds all from the tail.
+        return -1, wanted and 0, max_length
     return rank, wanted, max_length
 
 
