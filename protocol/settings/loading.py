@@ -102,7 +102,10 @@ class _Loading:
         if directive.name == "dir":
             if not value:
                 raise SettingError(f"{line.place}: dir can't be empty")
-            value = self._resolve(value)
+            # Redis refuses a folder that is missing, and aofd creates it. Below an earlier `dir`,
+            # `--dir data` would start empty in data/data once CONFIG REWRITE has saved the first.
+            below = self._resolve(value)
+            value = below if os.path.isdir(below) else os.path.abspath(value)
         earlier = getattr(self.settings, directive.attribute)
         value = directive.kind.merge(earlier, value, in_file=True)
         setattr(self.settings, directive.attribute, value)

@@ -10,6 +10,7 @@ import subprocess
 import threading
 
 import psutil
+import pytest
 
 from aofd.client import Client, ReplyError
 from aofd.hosted import is_alive
@@ -57,6 +58,7 @@ def append_until(done, port, name, acknowledged):
         done.wait(0.02)
 
 
+@pytest.mark.slow
 def test_workers_killed_in_turn_under_supervisord_lose_nothing(tmp_path, start_aofd):
     port, done = free_port(), threading.Event()
     acknowledged = {name: [] for name in ("one", "two", "three")}

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.settings import SettingError, Settings, load, names
+from protocol.settings import SettingError, Settings, load, names, rewrite_file
 from tests.support import ROOT, require
 
 CLEAN = """# A comment, with an apostrophe: it's fine
@@ -108,7 +108,16 @@ def test_flags_override_the_file(load_file):
     assert (loaded.port, loaded.requirepass, loaded.bind) == (1, b"--dashes", ["::1", "*"])
 
 
+def test_a_relative_dir_flag_still_finds_its_folder_after_a_rewrite(load_file, tmp_path):
+    (tmp_path / "data").mkdir()
+    rewrite_file(load_file("", "--dir", "data"))
+    assert (
+        load(["redis.conf", "--dir", "data"]).dir == load(["redis.conf"]).dir == f"{tmp_path}/data"
+    )
+
+
 def test_paths_are_relative_to_dir(load_file, tmp_path):
+    (tmp_path / "one/two").mkdir(parents=True)
     loaded = load_file("logfile a.log\ndir one\nunixsocket /s", "--dir", "two", "--pidfile", "../p")
     assert loaded.dir == f"{tmp_path}/one/two"
     assert loaded.logfile == f"{tmp_path}/one/two/a.log"
