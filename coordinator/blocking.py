@@ -111,8 +111,13 @@ class Blocking:
         while ready and not self._server.keyspace.loading:
             db, key = entry = next(iter(ready))
             del ready[entry]
+            existed = key in db.values
             for client in list(db.waiters.get(key, ())):
                 self._try(client, functools.partial(self._serve_from, key))
+                if existed and key not in db.values:
+                    # Nothing is left, and one push must not cost a try for each idle worker.
+                    ready.pop(entry, None)
+                    break
 
     def _serve_from(self, key: bytes, call: Call) -> bool:
         wait, journal = call.client.wait, self._server.journal

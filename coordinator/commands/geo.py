@@ -24,7 +24,7 @@ def geoadd(call: Call, key: bytes, *words: bytes) -> None:
     as_zadd = options.copy()
     for at in range(len(options), len(words), 3):
         as_zadd += b"%d" % geography.to_score(to_place(words[at], words[at + 1])), words[at + 2]
-    if add(call, key, tuple(as_zadd), 0):
+    if add(call, key, tuple(as_zadd), False):
         call.log(b"ZADD", key, *as_zadd)
 
 

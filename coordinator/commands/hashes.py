@@ -1,6 +1,7 @@
 """Hashes."""
 
 import math
+from collections.abc import Sequence
 
 from coordinator import sampling, scanning
 from coordinator.arguments import to_int
@@ -148,7 +149,7 @@ def _reply_value(call: Call, fields: Hash, field: bytes) -> None:
     call.reply.bulk(fields.get(field))
 
 
-def _set_pairs(call: Call, key: bytes, pairs: tuple[bytes, ...]) -> int:
+def _set_pairs(call: Call, key: bytes, pairs: Sequence[bytes]) -> int:
     """Returns how many fields are new."""
     if len(pairs) % 2:
         raise wrong_arity(call.name)

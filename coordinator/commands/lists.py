@@ -1,6 +1,7 @@
 """Lists: pushing and popping at the ends."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Final
 
 from coordinator.arguments import to_count
@@ -66,7 +67,7 @@ def pop_many(call: Call, key: bytes, items: deque[bytes], left: bool, count: int
     return elements
 
 
-def _push(call: Call, key: bytes, elements: tuple[bytes, ...], left: bool, create: bool) -> None:
+def _push(call: Call, key: bytes, elements: Sequence[bytes], left: bool, create: bool) -> None:
     items = call.db.get_as(key, deque)
     if items is None:
         if not create:
@@ -84,7 +85,7 @@ def _push(call: Call, key: bytes, elements: tuple[bytes, ...], left: bool, creat
     call.reply.integer(len(items))
 
 
-def _pop(call: Call, key: bytes, options: tuple[bytes, ...], left: bool) -> None:
+def _pop(call: Call, key: bytes, options: Sequence[bytes], left: bool) -> None:
     if len(options) > 1:
         raise wrong_arity(call.name)
     count = to_count(options[0]) if options else None

@@ -1,5 +1,6 @@
 """Sorted sets: adding, removing and looking up single members."""
 
+from collections.abc import Sequence
 from typing import Final
 
 from coordinator import sampling, scanning
@@ -26,14 +27,14 @@ def zadd(call: Call, key: bytes, *words: bytes) -> None:
 
     Differs: a score of -0 is stored as 0. Redis does that only in small sorted sets.
     """
-    if add(call, key, words, 0):
+    if add(call, key, words, False):
         call.log_request()
 
 
 @command("ZINCRBY", arity=4, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def zincrby(call: Call, key: bytes, *words: bytes) -> None:
     """Add to a member's score."""
-    add(call, key, words, INCR)
+    add(call, key, words, True)
 
 
 @command("ZREM", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
@@ -120,13 +121,15 @@ def reply_entries(
         call.reply.double(scores[index])
 
 
-def add(call: Call, key: bytes, words: tuple[bytes, ...], options: int) -> bool:
+def add(call: Call, key: bytes, words: Sequence[bytes], increments: bool) -> bool:
     """Do and answer a ZADD. True if it is left to the caller to log that ZADD as it is."""
+    options = INCR if increments else 0
     first = 0
     while first < len(words) and _is_option(words[first]):
         options |= _OPTIONS[words[first].upper()]
         first += 1
-    _check(options, len(words) - first)
+    if options or len(words) % 2:
+        _check(options, len(words) - first)
     scores = [to_float(words[index]) for index in range(first, len(words), 2)]
     zset = get_or_empty(call, key)
     if options & INCR:
@@ -143,7 +146,7 @@ def add(call: Call, key: bytes, words: tuple[bytes, ...], options: int) -> bool:
     call.reply.integer(changes if options & CH else zset.scores.size - size_before)
     if changes == 0:
         return False
-    _announce(call, key, zset, size_before, b"zadd")
+    _announce(call, key, zset, size_before == 0, b"zadd")
     if has_hexadecimal:  # Valkey does not read those.
         _log_scores(call, key, zset, words[first + 1 :: 2])
     return not has_hexadecimal
@@ -161,18 +164,18 @@ def _increment(
         return
     size_before = zset.scores.size
     if zset.put(member, score) != score:
-        _announce(call, key, zset, size_before, b"zincr")
+        _announce(call, key, zset, size_before == 0, b"zincr")
         _log_scores(call, key, zset, (member,))
     call.reply.double(score)
 
 
-def _announce(call: Call, key: bytes, zset: SortedSet, size_before: int, event: bytes) -> None:
-    if size_before == 0:
+def _announce(call: Call, key: bytes, zset: SortedSet, is_new: bool, event: bytes) -> None:
+    if is_new:
         call.db.set(key, zset)
     call.db.changed(key, event)
 
 
-def _log_scores(call: Call, key: bytes, zset: SortedSet, members: tuple[bytes, ...]) -> None:
+def _log_scores(call: Call, key: bytes, zset: SortedSet, members: Sequence[bytes]) -> None:
     words = [b"ZADD", key]
     for member in members:
         if member in zset.scores:

@@ -5,9 +5,8 @@ cdef Py_ssize_t NODE_SIZE
 
 # Scores are passed as objects, so that the tree shares each with the table of members.
 @cython.final
-@cython.no_gc
 cdef class Node:
-    cdef readonly list scores, members, children
+    cdef list scores, members, children
     cdef Py_ssize_t size
 
     @cython.locals(
@@ -23,7 +22,7 @@ cdef class Node:
     @cython.locals(child=Node)
     cdef insert(self, object score, bytes member)
     @cython.locals(child=Node)
-    cdef remove(self, double score, bytes member)
+    cdef bytes remove(self, double score, bytes member)
     @cython.locals(left=Node, right=Node)
     cdef split_child(self, Py_ssize_t index)
     @cython.locals(left=Node, right=Node)
@@ -41,7 +40,7 @@ cdef class Ranking:
     cdef Node _root
 
     cpdef insert(self, object score, bytes member)
-    cpdef remove(self, double score, bytes member)
+    cpdef bytes remove(self, double score, bytes member)
     @cython.locals(node=Node, before=Py_ssize_t)
     cpdef Py_ssize_t rank(self, double score, bytes member) except -1
     cpdef tuple between(self, Py_ssize_t start, Py_ssize_t stop)

@@ -1,10 +1,12 @@
+# cython: annotation_typing=False
 """Entries in the order of (score, member), found by value or by rank in logarithmic time.
 
 It is a B+ tree whose nodes know how many entries are below them. Scores and members stand in
 parallel lists, so that an entry needs no object of its own.
 """
 
-from typing import Final
+from collections.abc import Iterator
+from typing import Any, Final
 
 NODE_SIZE: Final = 64
 
@@ -111,6 +113,15 @@ class Node:
             start -= child.size
             stop -= child.size
 
+    def parts(self) -> Iterator[list[Any]]:
+        """Every list, from the leaves up."""
+        if self.children is not None:
+            for child in self.children:
+                yield from child.parts()
+            yield self.children
+        yield self.members
+        yield self.scores
+
 
 def _total(nodes: list[Node], count: int) -> int:
     """The number of entries below the first `count` nodes."""
@@ -161,8 +172,5 @@ class Ranking:
         self._root.collect(start, stop, members, scores)
         return members, scores
 
-    def leaves(self) -> list[Node]:
-        level = [self._root]
-        while level[0].children is not None:
-            level = [child for node in level for child in node.children or ()]
-        return level
+    def parts(self) -> Iterator[list[Any]]:
+        return self._root.parts()

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The value of a sorted set: each member's score, and the members in order."""
 
 import math
@@ -78,6 +79,4 @@ class SortedSet:
 
     def parts(self) -> Iterator[Any]:
         yield self.scores
-        for leaf in self._ranking.leaves():
-            yield leaf.members
-            yield leaf.scores
+        yield from self._ranking.parts()
