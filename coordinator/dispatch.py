@@ -120,7 +120,13 @@ class Dispatcher:
         self._keyspace.reading = False
         while (argv := parser.next()) is not None:
             call.argv = argv
-            call.command = command = self._table.find(argv)
+            try:
+                command = self._table.find(argv)
+            except CommandError:
+                if argv[0].lower() not in self._table.replay_only:
+                    raise
+                command = self._table.replay_only[argv[0].lower()]
+            call.command = command
             if not command.takes(len(argv)):
                 raise wrong_arity(command.name)
             # The loader hands on only whole transactions.

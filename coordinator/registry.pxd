@@ -19,7 +19,7 @@ cdef class Command:
 
 @cython.final
 cdef class CommandTable:
-    cdef readonly dict commands
+    cdef readonly dict commands, replay_only
     cdef dict _spellings
 
     @cython.locals(found=Command, parent=Command)

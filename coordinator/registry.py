@@ -68,6 +68,7 @@ class Command:
 class CommandTable:
     def __init__(self) -> None:
         self.commands: dict[bytes, Command] = {}  # by lower-case name
+        self.replay_only: dict[bytes, Command] = {}  # what newer servers log; no client may send it
         self._spellings: dict[bytes, Command] = {}
 
     def add(self, entry: Command) -> None:
@@ -90,6 +91,9 @@ class CommandTable:
         top_name, bar, subname = name.lower().partition(b"|")
         top = self.commands.get(top_name)
         return top.subcommands.get(subname) if top is not None and bar else top
+
+    def replayable_names(self) -> frozenset[bytes]:
+        return frozenset(self.commands | self.replay_only)
 
     def find(self, argv: list[bytes]) -> Command:
         """The command or subcommand that `argv` names. Its arity is not checked."""

@@ -47,7 +47,7 @@ class Report:
 
 def check(path: Path, databases: int | None = None, progress: Progress = no_progress) -> Report:
     register_all()
-    reader = Reader(path, Options(frozenset(TABLE.commands), databases, batch_bytes=_BATCH_BYTES))
+    reader = Reader(path, Options(TABLE.replayable_names(), databases, batch_bytes=_BATCH_BYTES))
     contents, base_number = Contents(), 0
     for event in read_events(reader, progress):
         if isinstance(event, Commands):

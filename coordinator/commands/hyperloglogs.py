@@ -1,7 +1,6 @@
 """Commands on HyperLogLogs, which estimate the size of a set in at most 12 KB."""
 
 import re
-from collections.abc import Iterable
 
 from coordinator.call import Call
 from coordinator.commands.strings import editable
@@ -33,15 +32,16 @@ def pfcount(call: Call, *keys: bytes) -> None:
     Differs: keeping the count in the value's header does not break a `WATCH`, and is left out
     while the log cannot take writes.
     """
-    found = [data for key in keys if (data := _get(call, key)) is not None]
-    if len(keys) > 1 or not found:
-        count = hyperloglog.estimate(_union(found))
-    elif (cached := hyperloglog.cached_count(found[0])) is not None:
+    if len(keys) > 1:
+        count = hyperloglog.estimate(_union(call, keys)[0])
+    elif (data := _get(call, keys[0])) is None:
+        count = 0
+    elif (cached := hyperloglog.cached_count(data)) is not None:
         count = cached
     else:
-        count = hyperloglog.estimate(hyperloglog.registers(found[0]))
+        count = hyperloglog.estimate(hyperloglog.registers(data))
         if call.db.keyspace.loading or call.server.admission.takes_writes():
-            hyperloglog.cache_count(editable(call, keys[0], found[0], 0), count)
+            hyperloglog.cache_count(editable(call, keys[0], data, 0), count)
             call.db.mark_unsafe(keys[0])
             call.server.journal.log_unawaited(call.db.index, call.argv)
     call.reply.integer(count)
@@ -50,16 +50,14 @@ def pfcount(call: Call, *keys: bytes) -> None:
 @command("PFMERGE", arity=-2, keys=(1, -1, 1), write=True, flags="denyoom")
 def pfmerge(call: Call, destination: bytes, *keys: bytes) -> None:
     """Add HyperLogLogs to another."""
-    old = _get(call, destination)
-    found = [data for data in [old, *[_get(call, key) for key in keys]] if data is not None]
-    ranks = _union(found)
-    merged = _draft(old)
-    if not any(map(hyperloglog.is_dense, found)):
+    ranks, any_dense = _union(call, (destination, *keys))
+    merged = _draft(_get(call, destination))
+    if any_dense:
+        hyperloglog.store_dense(merged, ranks)
+    else:
         limit_bytes = call.server.settings.hll_sparse_max_bytes
         for used in re.finditer(rb"[^\0]", ranks):
             hyperloglog.raise_register(merged, used.start(), used[0][0], limit_bytes)
-    else:
-        hyperloglog.store_dense(merged, ranks)
     _store(call, destination, merged)
     call.reply.ok()
 
@@ -115,16 +113,18 @@ def _store(call: Call, key: bytes, data: bytearray) -> None:
     call.log_request()
 
 
-def _union(values: Iterable[bytes | bytearray]) -> bytes:
-    """The highest of each register, for all at once: they are the bytes of one integer."""
+def _union(call: Call, keys: tuple[bytes, ...]) -> tuple[bytes, bool]:
+    """The highest of each register, and whether any of the values is dense."""
     top_bits = int.from_bytes(b"\x80" * hyperloglog.REGISTERS)
-    highest = 0
-    for data in values:
+    highest, any_dense = 0, False
+    for data in filter(None, (_get(call, key) for key in keys)):
+        any_dense |= hyperloglog.is_dense(data)
+        # All registers at once, as the bytes of one integer. A byte's top bit survives the
+        # subtraction where the highest so far is not the lower.
         ranks = int.from_bytes(hyperloglog.registers(data))
-        # A byte's top bit survives the subtraction where the highest so far is not the lower.
         kept = ((((highest | top_bits) - ranks) & top_bits) >> 7) * 0xFF
         highest = (highest & kept) | (ranks & ~kept)
-    return highest.to_bytes(hyperloglog.REGISTERS)
+    return highest.to_bytes(hyperloglog.REGISTERS), any_dense
 
 
 def _describe(rank: int, length: int, size_bytes: int) -> bytes:

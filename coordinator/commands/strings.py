@@ -2,12 +2,12 @@
 
 from typing import Any, Final
 
-from coordinator.arguments import to_int
+from coordinator.arguments import to_int, to_int_between
 from coordinator.call import Call
 from coordinator.commands.expiry import TIME_FORMS, expire_at, keep_for_ever, remove, to_deadline_ms
 from coordinator.errors import NOT_AN_INTEGER, SYNTAX, CommandError, wrong_arity
 from coordinator.long_double import add_as_text, to_long_double
-from coordinator.registry import command
+from coordinator.registry import TABLE, Command, command
 from protocol.numbers import INT64_MAX, INT64_MIN, parse_int
 
 # Each option has a group, and two different options of one group clash.
@@ -111,6 +111,17 @@ def msetnx(call: Call, *pairs: bytes) -> None:
             return
     _store_pairs(call, pairs)
     call.reply.integer(1)
+
+
+def _replay_msetex(call: Call, count: bytes, *words: bytes) -> None:
+    """Valkey logs its MSETEX only if the condition held, so each key can be set by itself."""
+    end = 2 * to_int_between(count, 1, len(words) // 2)
+    options = tuple([word for word in words[end:] if word.upper() not in (b"NX", b"XX")])
+    for at in range(0, end, 2):
+        _set_with_options(call, words[at], words[at + 1], options)
+
+
+TABLE.replay_only[b"msetex"] = Command("MSETEX", _replay_msetex, arity=-4, write=True)
 
 
 @command("STRLEN", arity=2, keys=(1, 1, 1), flags="readonly fast")

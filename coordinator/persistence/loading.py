@@ -66,7 +66,7 @@ class Load:
         self._call = Client(server).call
         self._failures: list[str] = []
         self._failure_count = 0
-        work = functools.partial(loader.main.run, server.settings, frozenset(TABLE.commands))
+        work = functools.partial(loader.main.run, server.settings, TABLE.replayable_names())
         try:
             self.child = Child(server, "loader", work, self._receive, self._died)
         except OSError as error:
