@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """HyperLogLogs, byte for byte as Redis stores them in a string.
 
 The header is `HYLL`, the encoding, three unused bytes, and the last count as 64 bits, lowest byte
