@@ -52,6 +52,10 @@ class WriterLink:
                 takes = not isinstance(order, Close)
         return takes
 
+    def has_synced(self, number: int) -> bool:
+        """Whether a log that is to stay in use has all up to that frame on the disk."""
+        return self.file is not None and self.synced_number >= number and not self._awaits(Close)
+
     @property
     def last_number(self) -> int:
         """Of the last frame that the log has or is owed."""
@@ -96,6 +100,9 @@ class WriterLink:
             self._resume()
         self._advance()
 
+    def _awaits(self, kind: type[Order]) -> bool:
+        return any(isinstance(order, kind) for order, _ in self.orders)
+
     def _meet(self, peer: Peer) -> None:
         self.peer, self._newest_peer_ns = peer, peer.started_ns
         self.fenced = self._is_open = self._asked = False
@@ -116,7 +123,7 @@ class WriterLink:
                     self.synced_number = synced_number
             case messages.Resend(number):
                 self.feed.rewind(number)
-                self._last_sent = self._sync_asked = number
+                self._last_sent, self._sync_asked = number, 0
             case messages.WriteFailed(cause):
                 self.write_error = cause
             case messages.Opened(file, written):
@@ -156,7 +163,8 @@ class WriterLink:
         first = self.orders[0][0] if self.orders else None
         if self.file is not None and not self._is_open and not isinstance(first, (Open, Install)):
             self.orders.appendleft((self._open_order(), None))
-        if self._is_open:
+        # A frame that followed an install's residual into the old log would be in no new one.
+        if self._is_open and not (self.orders and self._awaits(Install)):
             self._send_frames(everything=isinstance(first, Close))
         if self.orders and self.fenced:
             self._asked = True
