@@ -21,6 +21,7 @@ def run(settings: Settings) -> int:
     stop_signals: list[int] = []
     for number in process.stop_signals():
         signal.signal(number, lambda number, _: stop_signals.append(number))
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # It is meant for a rewriter.
     process.enter_folder("writer", settings)
     failpoints.switch_on(settings.fail_points_dir)
     bus = WorkerEnd("writer", forked=False)

@@ -17,7 +17,7 @@ from protocol.settings import Settings
 from protocol.version import VERSION
 
 _ROLES: Final = ("coordinator", "writer")
-_SIGNALS: Final = (signal.SIGCHLD, signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
+_SIGNALS: Final = (signal.SIGCHLD, signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 
 log = logging.getLogger(__name__)
 
@@ -91,6 +91,10 @@ class LifeCycle:
             log.info("Received SIGHUP: the log file is opened anew")
             for worker in self._workers.values():
                 os.kill(worker.pid, signal.SIGHUP)
+        elif number == signal.SIGUSR1:
+            coordinator = self._workers.get("coordinator")
+            if coordinator is not None and coordinator.is_ready:  # it cancels a running rewrite
+                os.kill(coordinator.pid, number)
         elif number != signal.SIGCHLD and self._status is None:
             log.info("Received %s: stopping", signal.Signals(number).name)
             process.notify_stopping()
