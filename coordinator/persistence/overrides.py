@@ -44,6 +44,8 @@ class Overrides:
         names = set(changed).intersection(NAMES)
         if not names:
             return
+        # This is the way out of a full disk, and a crash that forgets it breaks no promise.
+        may_be_forgotten = names == {"appendonly"} and not self._settings.appendonly
         names |= self._names
         lines = [
             b"%b %b\n" % (n.encode(), directives.text(self._settings, n)) for n in sorted(names)
@@ -51,9 +53,11 @@ class Overrides:
         try:
             self._write(b"".join(lines))
         except OSError as error:
-            raise CommandError(
-                f"ERR CONFIG SET failed - the change cannot be saved: {describe(error)}"
-            ) from None
+            if not may_be_forgotten:
+                raise CommandError(
+                    f"ERR CONFIG SET failed - the change cannot be saved: {describe(error)}"
+                ) from None
+            log.warning("'appendonly no' will not outlive a crash: %s", describe(error))
         self._names = names
 
     def forget(self) -> None:

@@ -1,6 +1,7 @@
 """The reply rule: which frames are safe, and what becomes of clients while frames are not."""
 
 import logging
+from collections import deque
 from typing import TYPE_CHECKING, Final
 
 from coordinator.call import Call
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_ABSENCE_MS: Final = 500  # five ticks
+_REMEMBERED_ABSENCES: Final = 100
 _SAVE_REFUSAL: Final = (
     "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to "
     "disk. Commands that may modify the data set are disabled, because this instance is "
@@ -29,7 +32,8 @@ class Safety:
         self._link = link
         self._unpromised = 0  # frames up to here were published while there was no log
         self._overdue = ""
-        self._writer_seen_ms = server.keyspace.now_ms
+        self._writer_seen_ms = self._looked_ms = server.keyspace.now_ms
+        self._absences: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_ABSENCES)  # from, to
         self._awaiting_sync: dict[Client, int] = {}
 
     def advance(self) -> None:
@@ -46,14 +50,15 @@ class Safety:
         """Decide whether writes are accepted."""
         server, link, settings = self._server, self._link, self._server.settings
         persistence = server.persistence
-        trouble = link.lost or link.write_error or self._overdue
+        trouble = (link.lost or link.write_error or self._overdue) if settings.appendonly else ""
         if persistence.folder.importing and server.journal.recording:
             trouble = trouble or persistence.folder.error or persistence.rewrites.error
             trouble = trouble or self.trouble
         if trouble and not self.trouble:
             log.warning("Writes are refused until the log works again: %s", trouble)
         elif self.trouble and not trouble:
-            log.info("The log works again, and writes are accepted")
+            state = "works again" if settings.appendonly else "is off"
+            log.info("The log %s, and writes are accepted", state)
         self.trouble = trouble
         refusal = f"MISCONF Errors writing to the AOF file: {trouble}" if trouble else ""
         if persistence.saves.error and settings.save and settings.stop_writes_on_bgsave_error:
@@ -65,7 +70,7 @@ class Safety:
     def enforce_timeout(self) -> None:
         server, link = self._server, self._link
         timeout_s = server.settings.aof_writer_timeout
-        too_old_ms = server.keyspace.now_ms - timeout_s * 1000
+        too_old_ms = self._listened_since_ms(timeout_s * 1000)
         if link.fenced or not link.takes_frames:
             self._writer_seen_ms = server.keyspace.now_ms
         oldest = link.feed.oldest()
@@ -82,7 +87,7 @@ class Safety:
                 server.clients.close(client, f"its reply has been held for {timeout_s} s")
 
     def is_synced(self, number: int) -> bool:
-        return self._link.file is not None and self._link.synced_number >= number
+        return self._link.has_synced(number)
 
     def await_sync(self, call: Call, timeout_ms: int) -> None:
         """Answer `WAITAOF` once all that the client has written is synced."""
@@ -93,6 +98,18 @@ class Safety:
     def answer_waitaof(self, call: Call) -> None:
         self._awaiting_sync.pop(call.client, None)
         call.reply.value([int(self.is_synced(call.client.needed)), 0])
+
+    def _listened_since_ms(self, duration_ms: int) -> int:
+        """That long ago, not counting the loop's own absences, for which no writer is to blame."""
+        now_ms = self._server.keyspace.now_ms
+        if now_ms - self._looked_ms > _ABSENCE_MS:
+            self._absences.appendleft((self._looked_ms, now_ms))
+        self._looked_ms = now_ms
+        since_ms = now_ms - duration_ms
+        for from_ms, to_ms in self._absences:
+            if to_ms > since_ms:
+                since_ms -= to_ms - from_ms
+        return since_ms
 
     def _answer_synced(self) -> None:
         for client, number in list(self._awaiting_sync.items()):

@@ -86,8 +86,12 @@ class Saves(BackgroundJob):
                 server.functions.load(event.code)
 
     def _begin(self, done: Done | None) -> None:
+        persistence = self._server.persistence
         self._done, self._changes = done, self._server.journal.changes
-        self._supersedes_log = not self._server.journal.recording
+        # Also while `appendonly yes` waits for its first rewrite, the folder's log is an old one.
+        self._supersedes_log = not self._server.journal.recording or not (
+            persistence.link.takes_frames or persistence.folder.importing
+        )
 
     def _receive(self, message: Message) -> None:
         if isinstance(message, Saved):

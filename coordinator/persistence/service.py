@@ -98,7 +98,9 @@ class Persistence:
     def apply_settings(self) -> None:
         journal = self._server.journal
         if journal.recording and not self._server.settings.appendonly:
-            journal.need(journal.newest_write)  # The reply waits until the log is closed.
+            # The reply waits for a last frame, which is safe only once the log is synced.
+            journal.newest_write = journal.number
+            journal.need(journal.number)
         self.stir()
 
     def remember(self, names: Iterable[str]) -> None:
