@@ -2,17 +2,15 @@
 
 import contextlib
 import getpass
-import itertools
 import os
 import shlex
 import signal
 import subprocess
-import threading
 
 import psutil
 import pytest
 
-from aofd.client import Client, ReplyError
+from aofd.chaos import Workload
 from aofd.hosted import is_alive
 from aofd.program import aofd_command
 from tests.support import ROOT, free_port, require_program, wait_until
@@ -43,57 +41,20 @@ def supervisord(folder, port):
             process.wait(100)
 
 
-def append_until(done, port, name, acknowledged):
-    """Append rising numbers to two lists in one transaction, through any outage."""
-    numbers = itertools.count()
-    while not done.is_set():
-        with contextlib.suppress(OSError), Client(port) as client:
-            while not done.is_set():
-                number = next(numbers)
-                pushes = [("RPUSH", key, number) for key in (name, f"{name} again")]
-                if isinstance(client.pipeline([("MULTI",), *pushes, ("EXEC",)])[-1], ReplyError):
-                    break
-                acknowledged.append(number)
-                done.wait(0.002)
-        done.wait(0.02)
-
-
 @pytest.mark.slow
 def test_workers_killed_in_turn_under_supervisord_lose_nothing(tmp_path, start_aofd):
-    port, done = free_port(), threading.Event()
-    acknowledged = {name: [] for name in ("one", "two", "three")}
-    threads = [
-        threading.Thread(target=append_until, args=(done, port, name, numbers))
-        for name, numbers in acknowledged.items()
-    ]
-
-    def wait_for_more_writes():
-        goals = {name: len(numbers) + 10 for name, numbers in acknowledged.items()}
-        wait_until(lambda: all(len(acknowledged[name]) > goals[name] for name in goals))
-
-    try:
-        for thread in threads:
-            thread.start()
-        with supervisord(tmp_path, port):
-            for role in ("writer", "coordinator", "writer", "coordinator"):
-                wait_for_more_writes()
-                with connect_when_loaded(port) as client:
-                    worker = psutil.Process(int(client.info("workers")[f"{role}_pid"]))
-                os.kill(worker.pid, signal.SIGKILL)
-                wait_until(lambda worker=worker: not is_alive(worker))
-            wait_for_more_writes()
-    finally:
-        done.set()
-        for thread in threads:
-            thread.join()
+    port = free_port()
+    with Workload(port) as load, supervisord(tmp_path, port):
+        for role in ("writer", "coordinator", "writer", "coordinator"):
+            load.wait_for_writes()
+            with connect_when_loaded(port) as client:
+                worker = psutil.Process(int(client.info("workers")[f"{role}_pid"]))
+            os.kill(worker.pid, signal.SIGKILL)
+            wait_until(lambda worker=worker: not is_alive(worker))
+        load.wait_for_writes()
     assert (tmp_path / "supervisord.log").read_text().count("(exit status 0)") == 2
-    with start_aofd(tmp_path / "data").client() as client:
-        for name, numbers in acknowledged.items():
-            kept = client.call("LRANGE", name, 0, -1)
-            assert kept == client.call("LRANGE", f"{name} again", 0, -1), "half a transaction"
-            kept = list(map(int, kept))
-            assert kept == sorted(set(kept)), "doubled or out of order"
-            assert set(numbers) <= set(kept), "lost"
+    audit = load.audit(start_aofd(tmp_path / "data").address)
+    assert audit.is_clean, audit
 
 
 def test_systemd_accepts_the_units(tmp_path):

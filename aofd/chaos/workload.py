@@ -1,0 +1,171 @@
+"""Clients that write and read through any outage, and remember what they were told."""
+
+import itertools
+import random
+import secrets
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Final, Self
+
+from aofd.chaos.audit import Audit
+from aofd.chaos.history import History, Kind, Outcome, Write
+from aofd.client import Address, Client, ReplyError, encode
+from aofd.hosted import DEFAULT_TIMEOUT_S
+
+_MAX_PIPELINE: Final = 4
+_REST_S: Final = 0.002
+_RETRY_S: Final = 0.02
+
+
+@dataclass
+class _Writer:
+    history: History | None = None  # of its present connection
+    acknowledged: int = 0
+    acknowledged_at_s: float = 0.0
+
+
+class Workload:
+    """Concurrent plain writes, transactions, scripts and reads, for the length of a `with` block.
+
+    with Workload(server.address) as load:
+        load.wait_for_writes()
+        server.kill("writer")
+        load.wait_for_writes()
+    server.crash()
+    server.restart()
+    assert load.audit().is_clean
+
+    `errors` counts what the clients saw: error codes, "disconnected" and "unreachable".
+    """
+
+    def __init__(
+        self, address: Address | int, *, writers: int = 3, readers: int = 1, seed: int = 0
+    ) -> None:
+        self.errors: Counter[str] = Counter()
+        self._address = address
+        self._name = f"chaos:{secrets.token_hex(4)}"
+        self._histories: list[History] = []
+        self._serials = itertools.count()
+        self._writers = [_Writer() for _ in range(writers)]
+        self._longest_pause_s = 0.0
+        self._changed = threading.Condition()
+        self._done = threading.Event()
+        jobs = [(self._write, writer) for writer in self._writers] + [(self._read, None)] * readers
+        self._threads = [
+            threading.Thread(
+                target=self._persist, args=(*job, random.Random(f"{seed} {place}")), daemon=True
+            )
+            for place, job in enumerate(jobs)
+        ]
+
+    def __enter__(self) -> Self:
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, exception_type: object, *exception: object) -> None:
+        self._done.set()
+        # After a failure the server may be frozen, and its replies are of no more use.
+        if exception_type is None:
+            for thread in self._threads:
+                thread.join()
+
+    def wait_for_writes(self, count: int = 10, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
+        """Wait until each writer has sent `count` more writes and had them acknowledged."""
+        with self._changed:
+            goals = [(each, each.acknowledged + _MAX_PIPELINE + count) for each in self._writers]
+            if not self._changed.wait_for(
+                lambda: all(writer.acknowledged >= goal for writer, goal in goals), timeout_s
+            ):
+                raise TimeoutError(
+                    f"the server took no writes for {timeout_s:g} s; "
+                    f"its clients saw {dict(self.errors) or 'no errors'}"
+                )
+
+    def take_pause_s(self) -> float:
+        """The longest that a writer went without an acknowledgement, since the last call."""
+        with self._changed:
+            pause_s, self._longest_pause_s = self._longest_pause_s, 0.0
+        return pause_s
+
+    def audit(self, address: Address | int | None = None, into: Audit | None = None) -> Audit:
+        """After the block: check the server's memory, or another's. Restart it to check its log."""
+        audit = into or Audit()
+        audit.errors += self.errors
+        with Client(address or self._address) as client:
+            for history in self._histories:
+                lists = {kind: _on_list(client, history, kind, "LRANGE", 0, -1) for kind in Kind}
+                audit.check(history, lists)
+        return audit
+
+    def delete_keys(self) -> None:
+        with Client(self._address) as client:
+            for history, kind in itertools.product(self._histories, Kind):
+                _on_list(client, history, kind, "DEL")
+
+    def _persist(
+        self, job: Callable[..., None], writer: _Writer | None, dice: random.Random
+    ) -> None:
+        while not self._done.is_set():
+            trouble = "unreachable"
+            try:
+                with Client(self._address, DEFAULT_TIMEOUT_S) as client:
+                    trouble = "disconnected"
+                    job(client, writer, dice)
+            except (OSError, ReplyError) as error:
+                self._note(error.code if isinstance(error, ReplyError) else trouble)
+
+    def _note(self, error: str) -> None:
+        with self._changed:
+            self.errors[error] += 1
+        self._done.wait(_RETRY_S)
+
+    def _write(self, client: Client, writer: _Writer, dice: random.Random) -> None:
+        history = History(self._name, next(self._serials))
+        client.call("SELECT", history.ledger(Kind.PLAIN).database)
+        self._histories.append(history)
+        writer.history = history
+        while not self._done.wait(dice.uniform(0, 2 * _REST_S)):
+            kinds = dice.choices(list(Kind), k=dice.randint(1, _MAX_PIPELINE))
+            writes = [history.add(kind) for kind in kinds]
+            requests = [history.commands(write) for write in writes]
+            client.socket.sendall(b"".join(map(encode, itertools.chain(*requests))))
+            for write, commands in zip(writes, requests, strict=True):
+                self._settle(writer, write, [client.read() for _ in commands])
+
+    def _settle(self, writer: _Writer, write: Write, replies: list[Any]) -> None:
+        results = replies[-1] if isinstance(replies[-1], list) else []
+        if errors := [reply for reply in replies + results if isinstance(reply, ReplyError)]:
+            if not results:  # a transaction that ran with an error in it is neither
+                write.outcome = Outcome.REFUSED
+            self._note(errors[0].code)
+            return
+        write.outcome = Outcome.ACKNOWLEDGED
+        with self._changed:
+            now_s = time.monotonic()
+            pause_s = now_s - (writer.acknowledged_at_s or now_s)
+            self._longest_pause_s = max(self._longest_pause_s, pause_s)
+            writer.acknowledged += 1
+            writer.acknowledged_at_s = now_s
+            self._changed.notify_all()
+
+    def _read(self, client: Client, writer: None, dice: random.Random) -> None:
+        while not self._done.wait(dice.uniform(0, 2 * _REST_S)):
+            if history := dice.choice(self._writers).history:
+                try:
+                    newest = _on_list(client, history, dice.choice(list(Kind)), "LRANGE", -2, -1)
+                    history.seen.update(newest)
+                except ReplyError as error:
+                    self._note(error.code)
+
+
+def _on_list(client: Client, history: History, kind: Kind, command: str, *arguments: int) -> Any:
+    database, key = history.ledger(kind)
+    replies = client.pipeline([("SELECT", database), (command, key, *arguments)])
+    for reply in replies:
+        if isinstance(reply, ReplyError):
+            raise reply
+    return replies[-1]
