@@ -9,7 +9,7 @@ import tempfile
 import time
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Final, Self
 from urllib.parse import quote
@@ -46,6 +46,12 @@ def is_alive(process: psutil.Process) -> bool:
         return process.is_running() and (not is_zombie or process.num_threads() > 1)
     except psutil.NoSuchProcess:
         return False
+
+
+def send_signal(processes: Iterable[psutil.Process], number: signal.Signals) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
 
 
 class Hosted(ABC):
@@ -143,7 +149,7 @@ class Hosted(ABC):
 
     def wait_ready(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
         """Wait until the server is whole and has loaded its data."""
-        self._wait_for(lambda: not self.is_running or self._is_ready(), "get ready", timeout_s)
+        self.wait_for(lambda: not self.is_running or self._is_ready(), "get ready", timeout_s)
         if not self.is_running:
             raise ServerError(f"the server ended with status {self.wait()}: {self._last_words()}")
 
@@ -151,9 +157,21 @@ class Hosted(ABC):
         """Wait for the server to end, as after `SHUTDOWN`, and return its exit status."""
         if self._process is None:
             raise ServerError("the server was never started")
-        self._wait_for(lambda: not self.is_running, "end", timeout_s)
+        self.wait_for(lambda: not self.is_running, "end", timeout_s)
         self._end_group()
         return self._process.returncode
+
+    def wait_for(
+        self, condition: Callable[[], bool], what: str, timeout_s: float = DEFAULT_TIMEOUT_S
+    ) -> None:
+        """Poll a condition, or raise ServerError: "the server did not <what> in ... s"."""
+        deadline_s = time.monotonic() + timeout_s
+        while not condition():
+            if time.monotonic() > deadline_s:
+                raise ServerError(
+                    f"the server did not {what} in {timeout_s:g} s: {self._last_words()}"
+                )
+            time.sleep(_POLL_S)
 
     def stop(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> int:
         """Stop the server cleanly, with SIGTERM, and return its exit status."""
@@ -215,15 +233,6 @@ class Hosted(ABC):
     def _signal_all(self, number: signal.Signals) -> None:
         if self._process is not None and self.is_running:
             os.killpg(self._process.pid, number)
-
-    def _wait_for(self, condition: Callable[[], bool], what: str, timeout_s: float) -> None:
-        deadline_s = time.monotonic() + timeout_s
-        while not condition():
-            if time.monotonic() > deadline_s:
-                raise ServerError(
-                    f"the server did not {what} in {timeout_s:g} s: {self._last_words()}"
-                )
-            time.sleep(_POLL_S)
 
     def _last_words(self) -> str:
         return "\n".join(self.log[self._log_start :].splitlines()[-30:])

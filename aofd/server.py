@@ -7,7 +7,7 @@ from typing import Final, Literal, get_args
 
 import psutil
 
-from aofd.hosted import DEFAULT_TIMEOUT_S, Hosted, ServerError, is_alive
+from aofd.hosted import Hosted, ServerError, is_alive, send_signal
 from aofd.program import OWNER_FD_VARIABLE, aofd_command
 
 Role = Literal["supervisor", "coordinator", "writer", "rewriter", "loader"]
@@ -39,15 +39,15 @@ class Server(Hosted):
         The server replaces it by itself; `wait_ready` waits for that.
         """
         process = self._signal(role, signal.SIGKILL)
-        self._wait_for(lambda: not is_alive(process), f"lose its {role}", DEFAULT_TIMEOUT_S)
+        self.wait_for(lambda: not is_alive(process), f"lose its {role}")
         return process.pid
 
     def freeze(self, role: Role) -> contextlib.AbstractContextManager[object]:
         """Stop one process with SIGSTOP until `thaw`, or to the end of a `with` block."""
         process = self._signal(role, signal.SIGSTOP)
-        self._wait_for(lambda: _is_still(process), f"freeze its {role}", DEFAULT_TIMEOUT_S)
+        self.wait_for(lambda: _is_still(process), f"freeze its {role}")
         thawing = contextlib.ExitStack()
-        thawing.callback(_send, process, signal.SIGCONT)
+        thawing.callback(send_signal, [process], signal.SIGCONT)
         return thawing
 
     def thaw(self, role: Role | None = None) -> None:
@@ -55,7 +55,7 @@ class Server(Hosted):
         if role is None:
             self._signal_all(signal.SIGCONT)
         elif process := self._find(role):
-            _send(process, signal.SIGCONT)
+            send_signal([process], signal.SIGCONT)
 
     def _launch(self) -> None:
         if self._channel is not None:
@@ -89,10 +89,10 @@ class Server(Hosted):
             # A worker that was just killed is about to be replaced.
             return bool(found) or role not in _ALWAYS_THERE or not self.is_running
 
-        self._wait_for(look, f"start a {role}", DEFAULT_TIMEOUT_S)
+        self.wait_for(look, f"start a {role}")
         if not found:
             raise ServerError(f"no {role} is running")
-        _send(found[0], number)
+        send_signal(found[:1], number)
         return found[0]
 
     def _find(self, role: Role) -> psutil.Process | None:
@@ -110,11 +110,6 @@ class Server(Hosted):
                 if is_in_place and is_named and is_alive(process):
                     return process
         return None
-
-
-def _send(process: psutil.Process, number: signal.Signals) -> None:
-    with contextlib.suppress(psutil.NoSuchProcess):
-        process.send_signal(number)
 
 
 def _is_still(process: psutil.Process) -> bool:

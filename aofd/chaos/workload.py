@@ -18,13 +18,19 @@ from aofd.hosted import DEFAULT_TIMEOUT_S
 _MAX_PIPELINE: Final = 4
 _REST_S: Final = 0.002
 _RETRY_S: Final = 0.02
+# All writers fall silent together now and then, or each rewrite would wait a second for silence.
+_LULL_EVERY_S: Final = 0.25
+_LULL_S: Final = 0.03
 
 
 @dataclass
-class _Writer:
-    history: History | None = None  # of its present connection
-    acknowledged: int = 0
-    acknowledged_at_s: float = 0.0
+class _Actor:
+    """A writer or a reader, through all of its connections."""
+
+    dice: random.Random
+    successes: int = 0
+    history: History | None = None  # of a writer's present connection
+    waiting_since_s: float = 0.0  # for an acknowledgement
 
 
 class Workload:
@@ -49,16 +55,15 @@ class Workload:
         self._name = f"chaos:{secrets.token_hex(4)}"
         self._histories: list[History] = []
         self._serials = itertools.count()
-        self._writers = [_Writer() for _ in range(writers)]
+        self._writers = [_Actor(random.Random(f"{seed} writer {n}")) for n in range(writers)]
+        self._readers = [_Actor(random.Random(f"{seed} reader {n}")) for n in range(readers)]
         self._longest_pause_s = 0.0
         self._changed = threading.Condition()
         self._done = threading.Event()
-        jobs = [(self._write, writer) for writer in self._writers] + [(self._read, None)] * readers
         self._threads = [
-            threading.Thread(
-                target=self._persist, args=(*job, random.Random(f"{seed} {place}")), daemon=True
-            )
-            for place, job in enumerate(jobs)
+            threading.Thread(target=self._persist, args=(job, actor), daemon=True)
+            for job, actors in ((self._write, self._writers), (self._read, self._readers))
+            for actor in actors
         ]
 
     def __enter__(self) -> Self:
@@ -74,11 +79,16 @@ class Workload:
                 thread.join()
 
     def wait_for_writes(self, count: int = 10, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
-        """Wait until each writer has sent `count` more writes and had them acknowledged."""
+        """Wait until each writer has sent `count` more writes and had them acknowledged.
+
+        The readers are back by then too, so `errors` has all that an earlier outage caused.
+        """
         with self._changed:
-            goals = [(each, each.acknowledged + _MAX_PIPELINE + count) for each in self._writers]
+            # What is under way may have been answered long ago, and does not count.
+            goals = [(each, each.successes + _MAX_PIPELINE + count) for each in self._writers]
+            goals += [(each, each.successes + 2) for each in self._readers]
             if not self._changed.wait_for(
-                lambda: all(writer.acknowledged >= goal for writer, goal in goals), timeout_s
+                lambda: all(actor.successes >= goal for actor, goal in goals), timeout_s
             ):
                 raise TimeoutError(
                     f"the server took no writes for {timeout_s:g} s; "
@@ -86,7 +96,7 @@ class Workload:
                 )
 
     def take_pause_s(self) -> float:
-        """The longest that a writer went without an acknowledgement, since the last call."""
+        """The longest that a writer has waited for an acknowledgement, since the last call."""
         with self._changed:
             pause_s, self._longest_pause_s = self._longest_pause_s, 0.0
         return pause_s
@@ -106,15 +116,13 @@ class Workload:
             for history, kind in itertools.product(self._histories, Kind):
                 _on_list(client, history, kind, "DEL")
 
-    def _persist(
-        self, job: Callable[..., None], writer: _Writer | None, dice: random.Random
-    ) -> None:
+    def _persist(self, job: Callable[[Client, _Actor], None], actor: _Actor) -> None:
         while not self._done.is_set():
             trouble = "unreachable"
             try:
                 with Client(self._address, DEFAULT_TIMEOUT_S) as client:
                     trouble = "disconnected"
-                    job(client, writer, dice)
+                    job(client, actor)
             except (OSError, ReplyError) as error:
                 self._note(error.code if isinstance(error, ReplyError) else trouble)
 
@@ -123,20 +131,25 @@ class Workload:
             self.errors[error] += 1
         self._done.wait(_RETRY_S)
 
-    def _write(self, client: Client, writer: _Writer, dice: random.Random) -> None:
-        history = History(self._name, next(self._serials))
+    def _write(self, client: Client, writer: _Actor) -> None:
+        history, dice = History(self._name, next(self._serials)), writer.dice
         client.call("SELECT", history.ledger(Kind.PLAIN).database)
         self._histories.append(history)
         writer.history = history
-        while not self._done.wait(dice.uniform(0, 2 * _REST_S)):
+        while not self._done.wait(
+            max(dice.uniform(0, 2 * _REST_S), _LULL_S - time.monotonic() % _LULL_EVERY_S)
+        ):
+            writer.waiting_since_s = writer.waiting_since_s or time.monotonic()
             kinds = dice.choices(list(Kind), k=dice.randint(1, _MAX_PIPELINE))
             writes = [history.add(kind) for kind in kinds]
             requests = [history.commands(write) for write in writes]
             client.socket.sendall(b"".join(map(encode, itertools.chain(*requests))))
             for write, commands in zip(writes, requests, strict=True):
                 self._settle(writer, write, [client.read() for _ in commands])
+            if writes[-1].outcome is Outcome.ACKNOWLEDGED:
+                writer.waiting_since_s = 0.0
 
-    def _settle(self, writer: _Writer, write: Write, replies: list[Any]) -> None:
+    def _settle(self, writer: _Actor, write: Write, replies: list[Any]) -> None:
         results = replies[-1] if isinstance(replies[-1], list) else []
         if errors := [reply for reply in replies + results if isinstance(reply, ReplyError)]:
             if not results:  # a transaction that ran with an error in it is neither
@@ -144,22 +157,25 @@ class Workload:
             self._note(errors[0].code)
             return
         write.outcome = Outcome.ACKNOWLEDGED
+        self._succeed(writer, time.monotonic() - writer.waiting_since_s)
+
+    def _succeed(self, actor: _Actor, pause_s: float = 0.0) -> None:
         with self._changed:
-            now_s = time.monotonic()
-            pause_s = now_s - (writer.acknowledged_at_s or now_s)
             self._longest_pause_s = max(self._longest_pause_s, pause_s)
-            writer.acknowledged += 1
-            writer.acknowledged_at_s = now_s
+            actor.successes += 1
             self._changed.notify_all()
 
-    def _read(self, client: Client, writer: None, dice: random.Random) -> None:
+    def _read(self, client: Client, reader: _Actor) -> None:
+        dice = reader.dice
         while not self._done.wait(dice.uniform(0, 2 * _REST_S)):
             if history := dice.choice(self._writers).history:
                 try:
                     newest = _on_list(client, history, dice.choice(list(Kind)), "LRANGE", -2, -1)
-                    history.seen.update(newest)
                 except ReplyError as error:
                     self._note(error.code)
+                else:
+                    history.seen.update(newest)
+                    self._succeed(reader)
 
 
 def _on_list(client: Client, history: History, kind: Kind, command: str, *arguments: int) -> Any:

@@ -19,6 +19,7 @@ _SUBCOMMANDS: Final = (
     "dump",
     "backup",
     "restore",
+    "chaos",
 )
 
 

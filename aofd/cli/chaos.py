@@ -1,0 +1,198 @@
+"""`aofd chaos`."""
+
+import contextlib
+import functools
+import itertools
+import os
+import secrets
+import shutil
+import signal
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Final
+
+import click
+
+from aofd.chaos import Workload, schedule, summary
+from aofd.chaos.striking import AofdStriker, PeerStriker, Striker
+from aofd.chaos.trial import Report, Trial
+from aofd.cli import offline
+from aofd.cli.options import examples
+from aofd.hosted import ServerError
+from aofd.tools import ToolError
+
+_EXIT_BREACHED: Final = 1
+# An included file could name a `dir` with real data in it.
+_RESERVED_DIRECTIVES: Final = ("dir", "include", "fail_points_dir")
+_PROGRESS_LINES: Final = 20
+
+_Option = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def _names_option(flag: str, name: str, choices: Sequence[str], help_text: str) -> _Option:
+    def parse(context: click.Context, option: click.Parameter, text: str | None) -> list[str]:
+        words = [] if text is None else text.split(",")
+        return [click.Choice(choices).convert(word, option, context) for word in words]
+
+    help_text += f" Any of {','.join(choices)}."
+    return click.option(flag, name, metavar="LIST", callback=parse, help=help_text)
+
+
+def _count_option(
+    flag: str, name: str, least: int, most: int, default: int, help_text: str
+) -> _Option:
+    kind = click.IntRange(least, most)
+    return click.option(
+        flag, name, type=kind, metavar="N", default=default, show_default=True, help=help_text
+    )
+
+
+@click.command(
+    "chaos",
+    context_settings={"ignore_unknown_options": True},
+    epilog=examples(
+        "aofd chaos",
+        "aofd chaos --faults 1000 --seed 1 --appendfsync always",
+        "aofd chaos --workers writer --actions kill --during serving",
+        "aofd chaos --workers all --aof-reply-after published --aof-flush-sleep 50000",
+        "aofd chaos --peer valkey-server --json",
+    ),
+)
+@_count_option("--faults", "count", 1, 1_000_000, 50, "How many faults.")
+@click.option("--seed", type=int, metavar="N", help="The schedule's seed.  [default: a random one]")
+@_names_option("--workers", "targets", schedule.TARGETS, "Whom to strike.")
+@_names_option("--actions", "actions", schedule.ACTIONS, "How.")
+@_names_option("--during", "phases", schedule.PHASES, "When.")
+@_count_option("--writers", "writers", 1, 200, 3, "Clients that write.")
+@_count_option("--readers", "readers", 0, 200, 2, "Clients that read.")
+@click.option("--peer", metavar="PATH", help="Try this redis-server or valkey-server instead.")
+@click.option(
+    "--dir",
+    "parent",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    help="Where to make the temp folder, and so which disk to use.",
+)
+@offline.json_option
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[--DIRECTIVE VALUE]...")
+def command(
+    count: int,
+    seed: int | None,
+    targets: Sequence[str],
+    actions: Sequence[str],
+    phases: Sequence[str],
+    writers: int,
+    readers: int,
+    peer: str | None,
+    parent: Path | None,
+    as_json: bool,
+    words: Sequence[str],
+) -> None:
+    """Kill and freeze a server's processes under load, and audit what it kept.
+
+    It starts a server of its own in a temp folder, with the directives given. The exit status is 0
+    if the audit is clean, 1 after a breach or if the server did not come back, and 4 if it would
+    not start.
+    """
+    seed = secrets.randbelow(1_000_000) if seed is None else seed
+    directives, phases = _directives(words), phases or schedule.PHASES
+    targets = _targets(targets, phases, is_peer=peer is not None)
+    faults = schedule.faults(seed, actions or schedule.ACTIONS, targets, phases, peer is None)
+    for number in (signal.SIGTERM, signal.SIGHUP):  # leave no server and no folder behind
+        signal.signal(number, signal.default_int_handler)
+    with offline.working(as_json), _temp_folder(parent) as folder:
+        with _started(folder, peer, directives) as striker, _progress(count, seed) as progress:
+            address = striker.server.address
+            load = functools.partial(Workload, address, writers=writers, readers=readers, seed=seed)
+            report = Trial(striker, itertools.islice(faults, count), load, progress).run()
+            (folder / "server.log").write_text(striker.server.log)
+        kept = None if report.is_clean else folder.rename(f"{folder}-kept")
+    if as_json:
+        offline.print_json({"seed": seed, "folder": kept} | summary.as_fields(report))
+    else:
+        click.echo(summary.as_table(report))
+        if kept:
+            click.echo(f"The seed was {seed}. The data and the server's log are in {kept}")
+    raise SystemExit(0 if report.is_clean else _EXIT_BREACHED)
+
+
+def _directives(words: Sequence[str]) -> dict[str, list[str]]:
+    directives: dict[str, list[str]] = {}
+    values = None
+    for word in words:
+        if word.startswith("--"):
+            name, has_value, value = word[2:].partition("=")
+            keyword = name.lower().replace("-", "_")
+            if keyword in _RESERVED_DIRECTIVES:
+                raise click.UsageError(f"--{name} cannot be passed on to this server")
+            values = directives[keyword] = [value] if has_value else []
+        elif values is None:
+            raise click.UsageError(f"{word!r} follows no --DIRECTIVE")
+        else:
+            values.append(word)
+    return directives
+
+
+def _targets(chosen: Sequence[str], phases: Sequence[str], *, is_peer: bool) -> Sequence[str]:
+    possible = (
+        ["all"] if is_peer else [t for t in schedule.TARGETS if schedule.phases_of(t, phases)]
+    )
+    for target in chosen:
+        if target not in possible:
+            raise click.UsageError(
+                "a peer is struck as a whole: give --workers all"
+                if is_peer
+                else f"no {target} runs during {' or '.join(phases)}"
+            )
+    return chosen or possible
+
+
+@contextlib.contextmanager
+def _temp_folder(parent: Path | None) -> Iterator[Path]:
+    folder = os.path.abspath(tempfile.mkdtemp(prefix="aofd-chaos-", dir=parent))
+    try:
+        yield Path(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _started(folder: Path, peer: str | None, directives: dict[str, list[str]]) -> Iterator[Striker]:
+    with contextlib.ExitStack() as cleanup:
+        try:
+            striker = AofdStriker(folder) if peer is None else PeerStriker(folder, peer)
+            cleanup.callback(striker.server.close)
+            cleanup.callback(striker.server.crash)
+            # The trial decides when to rewrite.
+            striker.server.directives["auto_aof_rewrite_percentage"] = 0
+            for keyword, values in directives.items():
+                striker.server.directives[keyword] = values[0] if len(values) == 1 else values
+            striker.server.start()
+        except ServerError as error:
+            raise ToolError(f"No faults were tried: {error}") from None
+        yield striker
+
+
+@contextlib.contextmanager
+def _progress(count: int, seed: int) -> Iterator[Callable[[Report], None]]:
+    """One line that changes on a terminal, and a few lines elsewhere."""
+    is_terminal = sys.stderr.isatty()
+
+    def show(report: Report) -> None:
+        done, audit = len(report.effects), report.audit
+        line = (
+            f"{done:,} of {count:,} faults; {audit.acknowledged:,} acknowledged writes audited, "
+            f"{audit.breaches.total():,} breaches"
+        )
+        if is_terminal:
+            click.echo(f"\r{line}", nl=False, err=True)
+        elif done % max(count // _PROGRESS_LINES, 10) == 0:
+            click.echo(line, err=True)
+
+    click.echo(f"Seed {seed}", err=True)
+    try:
+        yield show
+    finally:
+        if is_terminal:
+            click.echo("\r\x1b[K", nl=False, err=True)
