@@ -57,6 +57,12 @@ class Choice(NamedTuple):
     imported: str
 
 
+class _Dump(NamedTuple):
+    is_own: bool
+    has_data: bool
+    saved_ms: int
+
+
 class Folder:
     """Raises `Refused`, or OSError if the folder cannot be read."""
 
@@ -102,16 +108,34 @@ class Folder:
 
     def refuse_later_dump(self, header: Header, last_write_ms: int) -> None:
         """Another server may have run here since the log's last write, and saved its data."""
-        saved_ms = self._foreign_dump_time_ms() if _exists(self._dump) else None
+        dump = self._look_at_dump()
         # The fingerprint settles it for a dump from a machine whose clock runs ahead.
-        if saved_ms is None or header.imported == self._fingerprint([self._dump]):
+        if dump is None or dump.is_own or header.imported == self._fingerprint([self._dump]):
             return
-        if saved_ms > last_write_ms:
+        if dump.saved_ms > last_write_ms:
             raise Refused(
                 f"{self._dump.name} was saved by another server after the last write to "
                 f"{self._file.name}.\n{_choose_one(self._file, self._dump)}"
             )
         log.info("%s is older than %s, and was not loaded", self._dump.name, self._file.name)
+
+    def weigh_dump_against_redis_log(self, name: str, reader: Reader) -> None:
+        """aofd may have run here with `appendonly no` since the log's last write, and saved."""
+        dump = self._look_at_dump()
+        if dump is None:
+            return
+        last_write_ms = max(_modified_ms(part.path) for part in reader.parts)
+        if dump.is_own and dump.has_data and dump.saved_ms > last_write_ms:
+            raise Refused(
+                f"{self._dump.name} was saved by aofd after the last write to the Redis log "
+                f"{name}.\n{_choose_one(self._dump.parent / name, self._dump)}"
+            )
+        # Redis saves a dump after its log's last write too, so no time tells which is newer.
+        log.warning(
+            "%s was not loaded, because the Redis log %s goes before it. "
+            "If Redis last ran with appendonly no, the dump may hold newer data.",
+            *(self._dump.name, name),
+        )
 
     def _holds(self) -> Holds:
         has_folder = self._has_folder()
@@ -149,21 +173,22 @@ class Folder:
             raise Refused(reader.verdict.refusal())
         return None
 
-    def _foreign_dump_time_ms(self) -> int | None:
-        fields = {}
+    def _look_at_dump(self) -> _Dump | None:
+        if not _exists(self._dump):
+            return None
+        fields, has_data = {}, False
         for event in Reader(self._dump, self._options, is_dump=True):
             if isinstance(event, Aux):
                 fields[event.name] = event.value
             elif not isinstance(event, FileStarted):
+                has_data = True
                 break
-        if OWN_AUX_FIELD in fields:
-            return None
-        modified_ms = self._dump.stat().st_mtime_ns // 1_000_000
+        saved_ms = _modified_ms(self._dump)
         seconds = fields.get(b"ctime", b"")[:18]
         # A copy changes the file's time, but `ctime` has whole seconds only.
-        if not seconds.isdigit() or int(seconds) == modified_ms // 1000:
-            return modified_ms
-        return int(seconds) * 1000
+        if seconds.isdigit() and int(seconds) != saved_ms // 1000:
+            saved_ms = int(seconds) * 1000
+        return _Dump(OWN_AUX_FIELD in fields, has_data, saved_ms)
 
     def _folder_fingerprint(self) -> str:
         names = sorted(os.listdir(self._folder))
@@ -188,6 +213,10 @@ def _exists(path: Path) -> bool:
     except FileNotFoundError:
         return False
     return True
+
+
+def _modified_ms(path: Path) -> int:
+    return path.stat().st_mtime_ns // 1_000_000
 
 
 def _choose_one(first: Path, second: Path) -> str:

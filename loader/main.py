@@ -74,6 +74,8 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
     _accept(reader, settings.aof_load_truncated)
     file = reader.file
     if file is None or file.header is None or reader.parts[0].path != reader.path:
+        if not choice.is_dump:
+            folder.weigh_dump_against_redis_log(choice.name, reader)
         return _without_own_log(choice, stream.expired_keys)
     folder.refuse_later_dump(file.header, file.time_ms or 0)
     return messages.LoadFinished(

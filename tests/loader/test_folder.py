@@ -82,7 +82,7 @@ def test_own_log_is_loaded_even_with_logging_off(load, tmp_path, log_path, appen
     (tmp_path / "dump.rdb").write_bytes(rdb({"dumped": "1"}, time_ms=TIME_MS + 9000))
     verdict, coordinator = load(appendonly)
     assert coordinator.keys == (["own"] if form == "none" else ["x", "y", "own"])
-    assert verdict.file == (log_path.stat().st_ino, logs.LOG_ID)
+    assert verdict.file == (log_path.stat().st_ino, logs.LOG_ID, good.index(b"#AOFD:"))
     assert (verdict.written, verdict.set_aside) == (Place(1, len(good)), [])
 
 
@@ -121,6 +121,32 @@ def test_redis_log_is_imported_unless_logging_is_off(load, tmp_path, caplog, nam
     verdict, coordinator = load("no")
     assert (verdict.source, verdict.set_aside, coordinator.keys) == ("dump.rdb", [name], ["dumped"])
     assert f"{name} is a Redis log, and is not loaded" in caplog.text
+
+
+def test_dump_that_a_redis_log_goes_before_is_not_passed_over_silently(load, log_path, caplog):
+    log_path.write_bytes(resp("SET logged 1"))
+    load("yes")
+    assert "dump.rdb" not in caplog.text
+    log_path.with_name("dump.rdb").write_bytes(rdb({"dumped": "1"}))
+    assert load("yes")[1].keys == ["logged"]
+    assert "dump.rdb was not loaded, because the Redis log appendonly.aof" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["appendonly.aof", "appendonlydir"])
+def test_redis_log_is_refused_beside_data_that_aofd_saved_later(load, tmp_path, name):
+    if name == "appendonlydir":
+        write_folder(tmp_path / name, A, b"")
+    else:
+        (tmp_path / name).write_bytes(A)
+    for path in tmp_path.rglob("*"):
+        os.utime(path, ns=(0, TIME_MS * 1_000_000))
+    dump = tmp_path / "dump.rdb"
+    for harmless in (rdb({"older": "1"}, time_ms=TIME_MS - 9000), rdb({}, time_ms=TIME_MS + 9000)):
+        dump.write_bytes(harmless)
+        assert load()[0].source == name
+    dump.write_bytes(rdb({"newer": "1"}, time_ms=TIME_MS + 9000))
+    assert f"saved by aofd after the last write to the Redis log {name}." in load()[0].reason
+    assert load("no")[1].keys == ["newer"]
 
 
 def test_own_log_that_redis_adopted_is_imported(load, tmp_path):
