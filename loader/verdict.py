@@ -93,8 +93,11 @@ class Verdict(NamedTuple):
             return f"Bring back what is missing or correct {path}, or start from a backup."
         if self.finding is Finding.UNKNOWN_DATABASE:
             return f"Start with a larger `databases`. To see which are used: aofd dump {path}"
+        repair = f"To see what a repair would keep: aofd repair --dry-run {path}"
+        if self.finding is Finding.UNKNOWN_COMMAND:
+            return f"If another server wrote it, BGREWRITEAOF there may leave it out. {repair}"
         if self.can_cut:
-            return f"To see what a repair would keep: aofd repair --dry-run {path}"
+            return repair
         return f"No repair mends this: start from a backup. To see what is left: aofd dump {path}"
 
     def refusal(self) -> str:
