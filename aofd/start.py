@@ -58,6 +58,9 @@ def _run_worker(role: str, settings: Settings) -> int:
         return run(settings)
     except StartError:
         raise
+    except OSError as error:
+        log.error("The %s cannot go on, and ends: %s", role, error)
+        return EXIT_RESTART
     except Exception:
         log.exception("The %s met a bug and ends; acknowledged writes are in the log", role)
         return EXIT_RESTART
