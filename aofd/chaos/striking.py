@@ -75,21 +75,23 @@ class AofdStriker(Striker):
             self.settle()
         raise ServerError("the process was never there to be struck")
 
+    def arm(self, step: str, action: str) -> None:
+        (self._points / step).write_text(action)
+
+    def wait_until_reached(self, step: str) -> None:
+        self.server.wait_for(lambda: not (self._points / step).exists(), f"reach {step}")
+
     def _reach(self, fault: Fault, hold_s: float) -> None:
         if fault.phase == "rewrite":
-            self._arm(_RESIDUAL_STEP, _RESIDUAL_S)
+            self.arm(_RESIDUAL_STEP, f"stall {_RESIDUAL_S}")
         if fault.step:
-            self._arm(fault.step, hold_s)
+            self.arm(fault.step, f"stall {hold_s}")
         if fault.phase == "load":
             self.server.kill("coordinator")
         elif fault.phase == "rewrite":
             self.begin_rewrite()
         if fault.step:
-            armed = self._points / fault.step
-            self.server.wait_for(lambda: not armed.exists(), f"reach {fault.step}")
-
-    def _arm(self, step: str, hold_s: float) -> None:
-        (self._points / step).write_text(f"stall {hold_s}")
+            self.wait_until_reached(fault.step)
 
     def _find(self, fault: Fault) -> list[psutil.Process]:
         if not fault.roles:
