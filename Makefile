@@ -34,7 +34,8 @@ docs: $(VENV)/.installed
 	$(BIN)/python -m docs.generate_commands >docs/commands.md
 
 bench: build $(VENV)/.dev
-	$(BIN)/aofd bench --peer "$$($(BIN)/python -c 'from tests.support import peer_program; print(peer_program("valkey"))')" $(ARGS)
+	$(BIN)/aofd bench --peer "$$($(BIN)/python -c 'from tests.support import peer_program; print(peer_program("valkey"))')" \
+		--save build/bench/$$(date +%Y%m%d-%H%M%S).json --charts build/bench $(or $(ARGS),--suite all)
 
 fuzz: $(VENV)/.dev
 	$(BIN)/pip install -q atheris

@@ -20,6 +20,7 @@ _SUBCOMMANDS: Final = (
     "backup",
     "restore",
     "chaos",
+    "bench",
 )
 
 

@@ -1,0 +1,59 @@
+"""Builds a data set as fast as a server takes it, from requests that are encoded once."""
+
+import base64
+import random
+from collections.abc import Iterator, Sequence
+from typing import Final
+
+from aofd.bench import BenchError
+from aofd.bench.programs import PATIENCE_S
+from aofd.client import Address, Client, encode
+
+NUMBER: Final = "__rand_int__"  # as for redis-benchmark, this stands for 12 digits
+VALUE: Final = "__value__"
+KEY: Final = f"key:{NUMBER}"
+
+# A batch is short enough not to count as a pause, and its numbers differ in three digits only.
+_BATCH: Final = 1000
+_HIGH_DIGITS: Final = "#" * 9
+
+
+def fill(address: Address, command: Sequence[str], count: int, value_bytes: int = 0) -> None:
+    """Run a command, whose reply is one line, for each number below `count`."""
+    with Client(address, PATIENCE_S) as client:
+        unanswered = 0
+        for batch, size in _batches(command, count, value_bytes):
+            client.socket.sendall(batch)
+            # One batch stays under way, so that the server never waits for this process.
+            unanswered = _read_replies(client, unanswered + size, leave=_BATCH)
+        _read_replies(client, unanswered, leave=0)
+
+
+def _batches(command: Sequence[str], count: int, value_bytes: int) -> Iterator[tuple[bytes, int]]:
+    dice = random.Random(0)
+
+    def request(low_digits: int) -> bytes:
+        value = base64.b64encode(dice.randbytes(value_bytes))[:value_bytes]
+        number = f"{_HIGH_DIGITS}{low_digits:03}"
+        return encode(
+            [value if word == VALUE else word.replace(NUMBER, number) for word in command]
+        )
+
+    requests = [request(low_digits) for low_digits in range(min(count, _BATCH))]
+    whole = b"".join(requests)
+    for high_digits, first in enumerate(range(0, count, _BATCH)):
+        size = min(count - first, _BATCH)
+        batch = whole if size == _BATCH else b"".join(requests[:size])
+        yield batch.replace(_HIGH_DIGITS.encode(), b"%09d" % high_digits), size
+
+
+def _read_replies(client: Client, unanswered: int, leave: int) -> int:
+    while unanswered > leave:
+        replies = client.socket.recv(1 << 16)
+        if not replies:
+            raise BenchError("the server closed the connection while it was being filled")
+        if b"-" in replies:
+            error = replies.partition(b"-")[2].partition(b"\r")[0].decode(errors="replace")
+            raise BenchError(f"the server refused to be filled: {error}")
+        unanswered -= replies.count(b"\n")
+    return unanswered

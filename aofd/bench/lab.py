@@ -1,0 +1,113 @@
+"""Starts both sides alike, and lets them take turns."""
+
+import contextlib
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final
+
+from aofd.bench import BenchError, slow_fsync
+from aofd.bench.deployment import Deployment
+from aofd.bench.programs import output_of
+from aofd.bench.proxy import nutcracker
+from aofd.bench.results import AOFD, PEER, Case, Figures, Samples
+from aofd.hosted import Hosted
+from aofd.peer import Peer
+from aofd.server import Role, Server
+
+# Neither side forks unless it is told to: a rewrite would fall into some rounds and not others.
+_DIRECTIVES: Final = {"appendonly": "yes", "save": "", "auto_aof_rewrite_percentage": 0}
+_ROLES: Final[tuple[Role, ...]] = ("coordinator", "writer", "supervisor")
+
+
+@dataclass(frozen=True)
+class PeerProgram:
+    path: str
+    name: str
+    guards_debug: bool  # since 7.0
+
+    @staticmethod
+    def at(program: str) -> "PeerProgram":
+        path = shutil.which(program)
+        if path is None:
+            raise BenchError(f"{program} is not a program; `apt install redis-server` installs one")
+        version = re.match(r"(\w+) server v=((\d+)\S*)", output_of([path, "--version"]), re.I)
+        if version is None:
+            raise BenchError(f"{program} is neither a redis-server nor a valkey-server")
+        return PeerProgram(path, f"{version[1]} {version[2]}", int(version[3]) >= 7)
+
+
+@dataclass(frozen=True)
+class Lab:
+    dir: Path
+    peer: PeerProgram | None
+    rounds: int
+    seconds: float  # of one run
+    progress: Callable[[str], None]
+
+    @property
+    def sides(self) -> list[str]:
+        return [AOFD, PEER] if self.peer else [AOFD]
+
+    def take_turns(self, turn: Callable[[str], Figures]) -> Samples:
+        samples: Samples = {side: {} for side in self.sides}
+        for index in range(self.rounds):
+            # Whatever favours the first or the second to run then favours neither side.
+            for side in reversed(self.sides) if index % 2 else self.sides:
+                self.progress(f"round {index + 1} of {self.rounds}, {side}")
+                for figure, value in turn(side).items():
+                    samples[side].setdefault(figure, []).append(float(f"{value:.6g}"))
+        return samples
+
+    @contextlib.contextmanager
+    def deploy_all(self, case: Case) -> Iterator[Mapping[str, Deployment]]:
+        self.progress("starting")
+        with contextlib.ExitStack() as stack:
+            yield {side: stack.enter_context(self.deploy(side, case)) for side in self.sides}
+
+    @contextlib.contextmanager
+    def deploy(self, side: str, case: Case) -> Iterator[Deployment]:
+        """Fresh servers on fresh folders, all of which are gone after the block."""
+        with contextlib.ExitStack() as stack:
+            scratch = tempfile.TemporaryDirectory(prefix="aofd-bench-", dir=self.dir)
+            folder = Path(stack.enter_context(scratch)).absolute()
+            servers = [
+                stack.enter_context(self._server(side, case, folder / f"shard-{index}"))
+                for index in range(max(case.shards, 1))
+            ]
+            address, pids = servers[0].address, [pid for one in servers for pid in _pids(one)]
+            if case.shards:
+                shards = [server.address for server in servers]
+                address, proxy = stack.enter_context(nutcracker(folder, shards))
+                pids.append(("proxy", proxy.pid))
+            yield Deployment(folder, address, servers, pids)
+
+    @contextlib.contextmanager
+    def _server(self, side: str, case: Case, folder: Path) -> Iterator[Hosted]:
+        with contextlib.ExitStack() as stack:
+            options: dict[str, Any] = {**_DIRECTIVES, "appendfsync": case.policy}
+            if case.fsync_delay_ms:
+                library = stack.enter_context(slow_fsync.library(case.fsync_delay_ms))
+                options["env"] = {"LD_PRELOAD": str(library)}
+            server: Hosted
+            if side == PEER and self.peer:
+                debug = "local" if self.peer.guards_debug else None
+                server = Peer(self.peer.path, folder, enable_debug_command=debug, **options)
+            else:
+                options |= {"enable_debug_command": "local", "aof_reply_after": case.reply_after}
+                server = Server(folder, **options)
+            stack.callback(server.close)
+            stack.callback(server.crash)  # its data is about to be removed
+            server.start()
+            if case.fsync_delay_ms:
+                slow_fsync.check_loaded(library, server.processes())
+            yield server
+
+
+def _pids(server: Hosted) -> list[tuple[str, int]]:
+    if isinstance(server, Server):
+        return [(role, server.pid(role)) for role in _ROLES]
+    return [("server", server.processes()[0].pid)]

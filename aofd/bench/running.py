@@ -1,0 +1,73 @@
+"""Carries out a list of experiments, and says how far it is."""
+
+import os
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from datetime import date
+from pathlib import Path
+
+import click
+import psutil
+
+from aofd.bench import BenchError, machine
+from aofd.bench.lab import Lab
+from aofd.bench.programs import find
+from aofd.bench.results import Result, Run, to_json
+from aofd.bench.suites import Experiment
+from aofd.client import ReplyError
+from aofd.hosted import ServerError
+from protocol import compiled
+from protocol.version import VERSION
+
+
+def new_run(lab: Lab, command: str) -> Run:
+    return Run(
+        command=command,
+        date=date.today().isoformat(),
+        machine=machine.describe(lab.dir),
+        aofd=f"aofd {VERSION} ({'compiled' if compiled.ACTIVE else 'interpreted'})",
+        peer=lab.peer.name if lab.peer else "",
+        rounds=lab.rounds,
+    )
+
+
+def check_programs(experiments: Sequence[Experiment]) -> None:
+    """Better now than after twenty minutes."""
+    find("redis-benchmark")
+    if any(experiment.case.fsync_delay_ms for experiment in experiments):
+        find("cc")
+    if any(experiment.case.shards for experiment in experiments):
+        find("nutcracker")
+
+
+def measure(lab: Lab, experiments: Sequence[Experiment]) -> Iterator[Result]:
+    for index, (suite, title, case, method) in enumerate(experiments, 1):
+        click.echo(f"[{index}/{len(experiments)}] {suite}: {title}", err=True)
+        started_s = time.monotonic()
+        try:
+            samples = method(lab, case)
+        except (BenchError, ServerError, ReplyError, OSError, psutil.Error) as error:
+            raise BenchError(f"{suite} ({title}): {error}") from None
+        finally:
+            show_step("")
+        click.echo(f"  took {time.monotonic() - started_s:.0f} s", err=True)
+        yield Result(suite, title, case, samples)
+
+
+def show_step(step: str) -> None:
+    """On a terminal, each step replaces the one before."""
+    if sys.stderr.isatty():
+        click.echo(f"\r\x1b[K  {step}\r", err=True, nl=False)
+    elif step:
+        click.echo(f"  {step}", err=True)
+
+
+def save(path: Path, runs: Sequence[Run]) -> None:
+    """Replace the file whole, so that Ctrl-C leaves the results so far."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        temporary.write_text(to_json(runs))
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
