@@ -7,9 +7,9 @@ from coordinator import sampling, scanning
 from coordinator.arguments import to_int
 from coordinator.call import Call
 from coordinator.data.table import Hash
-from coordinator.errors import CommandError, wrong_arity
+from coordinator.errors import SYNTAX, CommandError, wrong_arity
 from coordinator.long_double import add_as_text, to_long_double
-from coordinator.registry import command
+from coordinator.registry import TABLE, Command, command
 from protocol.numbers import INT64_MAX, INT64_MIN
 
 
@@ -147,6 +147,27 @@ def hscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
 
 def _reply_value(call: Call, fields: Hash, field: bytes) -> None:
     call.reply.bulk(fields.get(field))
+
+
+def _replay_hsetex(call: Call, key: bytes, *words: bytes) -> None:
+    """Valkey logs its HSETEX without the condition that held."""
+    _set_pairs(
+        call, key, _after_field_count(words[1:] if words[0].upper() == b"KEEPTTL" else words)
+    )
+
+
+def _replay_hgetdel(call: Call, key: bytes, *words: bytes) -> None:
+    hdel(call, key, *_after_field_count(words))
+
+
+def _after_field_count(words: tuple[bytes, ...]) -> tuple[bytes, ...]:
+    if words[0].upper() != b"FIELDS":
+        raise CommandError(f"{SYNTAX}: a hash with per-field expiry is not supported")
+    return words[2:]
+
+
+TABLE.replay_only[b"hsetex"] = Command("HSETEX", _replay_hsetex, arity=-6, write=True)
+TABLE.replay_only[b"hgetdel"] = Command("HGETDEL", _replay_hgetdel, arity=-5, write=True)
 
 
 def _set_pairs(call: Call, key: bytes, pairs: Sequence[bytes]) -> int:
