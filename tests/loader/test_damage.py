@@ -6,6 +6,7 @@ import pytest
 
 from loader.verdict import Outcome
 from tests.loader import logs
+from tests.loader.folders import real_log
 from tests.loader.logs import frame, rdb, resp, seal
 
 WRITES = [
@@ -89,3 +90,16 @@ def test_any_flipped_bit_of_a_log_without_frames_gives_the_true_state_or_a_refus
     for offset, damaged in flips(logs.start(form)):
         verdict, commands = read(damaged)
         assert verdict.outcome is Outcome.CORRUPT or commands == logs.snapshot_of(form), offset
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", logs.FORMS)
+def test_any_flipped_bit_of_a_real_servers_log_gives_the_true_state_or_a_refusal(
+    read, start_aofd, form
+):
+    data = real_log(start_aofd, form)
+    _, truth = read(data)
+    assert truth[-1] == "SET b 2"
+    for offset, damaged in flips(data):
+        verdict, commands = read(damaged)
+        assert verdict.outcome is Outcome.CORRUPT or commands == truth, offset

@@ -26,6 +26,7 @@ from protocol.records import (
 from tests.support.environment import ROOT
 
 SAMPLES = Path(os.environ.get("AOFD_RDB_SAMPLES", ROOT.parent / "shared" / "rdb-samples"))
+MODULE_SAMPLES = {"redis_40_with_module": "ReJSON-RL", "redis_60_with_module_aux": "test__rdb"}
 FAR_FUTURE_MS = 4_000_000_000_000
 LIBRARY = b"#!lua name=greetings\nredis.register_function('hello', function() return 'hi' end)"
 

@@ -12,9 +12,7 @@ from protocol.rdb import (
 from protocol.rebuild import encode_commands
 from protocol.records import NO_DEADLINE, STREAM, Section, Snapshot, StreamRecord
 from tests.support import dump_state, require
-from tests.support.snapshots import LIBRARY, SAMPLES, fill, rdb_bytes, read_snapshot
-
-MODULE_SAMPLES = {"redis_40_with_module": "ReJSON-RL", "redis_60_with_module_aux": "test__rdb"}
+from tests.support.snapshots import LIBRARY, MODULE_SAMPLES, SAMPLES, fill, rdb_bytes, read_snapshot
 
 
 def state_after_loading(start, folder, name, data):

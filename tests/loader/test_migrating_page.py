@@ -1,0 +1,104 @@
+"""The commands of `docs/migrating.md` work as they are printed, on other ports."""
+
+import contextlib
+import os
+import re
+import shlex
+import signal
+import subprocess
+
+import pytest
+
+from aofd.client import Client, ReplyError
+from aofd.program import aofd_command
+from tests.loader.folders import fill
+from tests.support import ROOT, dump_state, free_port, peer_program, redis_tool, wait_until
+
+pytestmark = pytest.mark.slow
+
+PAGE = (ROOT / "docs" / "migrating.md").read_text()
+
+
+def blocks(heading):
+    section = PAGE.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
+
+
+def has_loaded(port):
+    with contextlib.suppress(OSError, ReplyError), Client(port) as client:
+        return client.call("PING")
+    return False
+
+
+class Terminal:
+    """Runs lines in a shell, and leaves those that start a server running."""
+
+    def __init__(self, folder):
+        self.ports = {"6379": free_port(), "6380": free_port()}
+        self.servers = {}
+        self._folder = folder
+
+    def type(self, text, redis="redis7"):
+        programs = {
+            "aofd": shlex.join(aofd_command()),
+            "redis-cli": shlex.quote(redis_tool("redis-cli")),
+            "redis-server": shlex.quote(peer_program(redis)),
+        }
+        for line in text.splitlines():
+            words = (self.ports.get(word, programs.get(word, word)) for word in line.split())
+            command = " ".join(map(str, words))
+            port = next((self.ports[name] for name in self.ports if name in line), None)
+            if line.startswith(("aofd serve", "redis-server")):
+                self._start(command + " --bind 127.0.0.1", port)
+                continue
+            subprocess.run(command, shell=True, cwd=self._folder, check=True)
+            if "SHUTDOWN" in line:
+                assert self.servers.pop(port).wait() == 0
+
+    def _start(self, command, port):
+        self.servers[port] = subprocess.Popen(
+            f"exec {command}", shell=True, cwd=self._folder, start_new_session=True
+        )
+        wait_until(lambda: has_loaded(port), command)
+
+
+@pytest.fixture
+def terminal(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    (tmp_path / "data").mkdir()
+    (tmp_path / "redis.conf").write_text("appendonly no\n")
+    terminal = Terminal(tmp_path)
+    yield terminal
+    for server in terminal.servers.values():
+        os.killpg(server.pid, signal.SIGKILL)
+        server.wait()
+
+
+def filled(port, tag):
+    fill(port, tag)
+    return dump_state(port)
+
+
+@pytest.mark.parametrize(("redis", "appendonly"), [("redis7", "no"), ("valkey", "yes")])
+def test_data_moves_in_back_and_in_again(terminal, redis, appendonly):
+    port = terminal.ports["6379"]
+    move_in = "".join(blocks("From Redis or Valkey, in the same folder"))
+    terminal.type(f"redis-server --dir data --port 6379 --appendonly {appendonly}", redis)
+    for tag, steps in enumerate([move_in, *blocks("Back to Redis 7 or Valkey"), move_in]):
+        state = filled(port, str(tag))
+        terminal.type(steps, redis)
+        assert dump_state(port) == state
+
+
+def test_running_redis_is_copied(terminal):
+    terminal.type("redis-server --dir data --port 6379 --repl-diskless-sync-delay 0")
+    state = filled(terminal.ports["6379"], "a")
+    terminal.type(*blocks("From a running Redis, into a new folder"))
+    assert dump_state(terminal.ports["6380"]) == state
+
+
+def test_data_goes_back_to_redis_6_as_a_log_and_through_a_pipe(terminal):
+    terminal.type("aofd serve --dir data --port 6379\nredis-server --port 6380", "redis62")
+    state = filled(terminal.ports["6379"], "a")
+    terminal.type("".join(blocks("Back to Redis 6.2")), "redis62")
+    assert [dump_state(port) for port in terminal.ports.values()] == [state, state]
