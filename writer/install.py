@@ -41,11 +41,12 @@ class Installer:
 
     def create(self, order: Create) -> Log:
         """An empty log is installed like a rewritten one, so that no crash leaves half a header."""
-        name = temp_name(os.getpid(), "aof")
+        name = temp_name("writer", "aof")
         header = marks.Header(marks.new_log_id(), order.base_number, time.time_ns() // 1_000_000)
         line = marks.encode_header(header)
         with self._removed_on_failure(self._path(name)):
             failpoints.reach("writer.create")
+            self._disk.remove(self._path(name))
             fd = self._disk.create(self._path(name))
             try:
                 self._disk.write(fd, 0, line)
@@ -101,8 +102,8 @@ class Installer:
             failpoints.reach("writer.after-residual")
             new.sync(new.written)
             self._keep_old(order, new.written.number)
-            failpoints.reach("writer.before-rename")
             with self._tally.timing("aof-rename"):
+                failpoints.reach("writer.before-rename")
                 self._disk.rename(new.path, path)
         new.path = path
 

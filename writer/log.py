@@ -157,7 +157,8 @@ class Log:
         failpoints.reach("writer.save-tail")
         disk, folder, start = self._disk, os.path.dirname(self.path), self.written.offset
         size = disk.size(self._fd)
-        temp_path = os.path.join(folder, temp_name(os.getpid(), "tail"))
+        temp_path = os.path.join(folder, temp_name("writer", "tail"))
+        disk.remove(temp_path)
         copy = disk.create(temp_path)
         try:
             for offset in range(start, size, _CHUNK_BYTES):

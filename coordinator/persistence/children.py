@@ -43,8 +43,8 @@ class Child:
         self._peer: Peer | None = None
         self._keeps_log = False
         self._reaped = False
-        failpoints.reach("coordinator.before-fork")
         parent_pid, self.started = os.getpid(), time.monotonic()
+        failpoints.reach("coordinator.before-fork")
         # A signal between the fork and the child's own handlers would count as the parent's.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         try:

@@ -92,6 +92,9 @@ def describe(error: OSError) -> str:
     return error.strerror or str(error)
 
 
-def temp_name(pid: int, suffix: str) -> str:
-    """What a process calls an unfinished file in the data folder."""
-    return f"{TEMP_PREFIX}{pid}.{suffix}"
+def temp_name(owner: int | str, suffix: str) -> str:
+    """What a process calls an unfinished file in the data folder.
+
+    `owner` is its pid. The writer gives its role, so that its successor finds what it left.
+    """
+    return f"{TEMP_PREFIX}{owner}.{suffix}"

@@ -155,6 +155,7 @@ def test_a_writer_may_be_replaced_before_each_change_to_the_disk(tmp_path):
                 pair.replace_writer()
                 pair.settle()
         pair.assert_all_is_kept()
+        assert [path.name for path in folder.iterdir()] == [NAME]
         return pair.writer is not first
 
     for change in ("create", "write", "cut", "sync", "sync_folder", "rename"):
