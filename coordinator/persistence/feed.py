@@ -52,6 +52,9 @@ class Feed:
     def oldest(self) -> Frame | None:
         return next(iter(self._sent or self._unsent), None)
 
+    def newest(self) -> Frame | None:
+        return next(reversed(self._unsent or self._sent), None)
+
 
 def _cost(frame: Frame) -> int:
     return len(frame.body) + FRAME_OVERHEAD_BYTES

@@ -54,12 +54,16 @@ class WriterLink:
 
     def has_synced(self, number: int) -> bool:
         """Whether a log that is to stay in use has all up to that frame on the disk."""
-        return self.file is not None and self.synced_number >= number and not self._awaits(Close)
+        return self.file is not None and self.synced_number >= number and not self.awaits(Close)
 
     @property
     def last_number(self) -> int:
         """Of the last frame that the log has or is owed."""
-        return max([self.written.number, *(frame.number for frame in self.feed.frames())])
+        newest = self.feed.newest()
+        return max(self.written.number, 0 if newest is None else newest.number)
+
+    def awaits(self, kind: type[Order]) -> bool:
+        return any(isinstance(order, kind) for order, _ in self.orders)
 
     def open(self, file: LogFile, written: Place, synced: Place, done: Done) -> None:
         """Go on with the log that was loaded."""
@@ -99,9 +103,6 @@ class WriterLink:
         elif isinstance(message, messages.Fenced) and message.epoch == self._epoch:
             self._resume()
         self._advance()
-
-    def _awaits(self, kind: type[Order]) -> bool:
-        return any(isinstance(order, kind) for order, _ in self.orders)
 
     def _meet(self, peer: Peer) -> None:
         self.peer, self._newest_peer_ns = peer, peer.started_ns
@@ -164,7 +165,7 @@ class WriterLink:
         if self.file is not None and not self._is_open and not isinstance(first, (Open, Install)):
             self.orders.appendleft((self._open_order(), None))
         # A frame that followed an install's residual into the old log would be in no new one.
-        if self._is_open and not (self.orders and self._awaits(Install)):
+        if self._is_open and not (self.orders and self.awaits(Install)):
             self._send_frames(everything=isinstance(first, Close))
         if self.orders and self.fenced:
             self._asked = True

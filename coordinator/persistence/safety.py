@@ -40,7 +40,8 @@ class Safety:
         """Release what the writer's last report, or the last frame, allows."""
         server, link = self._server, self._link
         server.journal.set_safe(self._safe_number())
-        server.admission.room_bytes = server.settings.aof_writer_buffer_limit - link.feed.size_bytes
+        backlog_bytes = link.feed.size_bytes if server.journal.recording else 0
+        server.admission.room_bytes = server.settings.aof_writer_buffer_limit - backlog_bytes
         if server.admission.room_bytes > 0:
             server.dispatcher.retry_postponed()
         if self._awaiting_sync:
@@ -121,12 +122,14 @@ class Safety:
     def _safe_number(self) -> int:
         link, settings = self._link, self._server.settings
         published = self._server.journal.number - 1
-        if not link.takes_frames:
-            if link.file is not None and link.synced_number < link.last_number:
-                return max(link.synced_number, self._unpromised)  # It is being closed.
-            self._unpromised = published
         if settings.appendfsync == "always":
             reached = link.written.number if self.skips_fsync else link.synced_number
         else:
             reached = published if settings.aof_reply_after == "published" else link.written.number
+        if not link.takes_frames:
+            if link.file is not None and link.synced_number < link.last_number:
+                # It is being closed. Only its last frame, `CONFIG SET`'s, waits for the fsync.
+                reached = min(reached, link.last_number - 1)
+            else:
+                self._unpromised = published
         return max(reached, self._unpromised)

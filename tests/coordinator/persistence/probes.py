@@ -1,6 +1,7 @@
 """A server with fail points, and ways to see what it holds back."""
 
 import contextlib
+import os
 import select
 
 from aofd.client import ReplyError, encode
@@ -60,6 +61,28 @@ class Probe:
     def wait_until_reached(self, point):
         wait_until(lambda: not (self._points / point).exists(), point)
 
+    @contextlib.contextmanager
+    def gate(self, point):
+        """Hold the first process that reaches a point, to the end of the block.
+
+        It yields a function that waits for that process.
+        """
+        path, ends = self._points / point, []
+        os.mkfifo(path)
+
+        def has_reader():
+            with contextlib.suppress(OSError):
+                ends.append(os.open(path, os.O_WRONLY | os.O_NONBLOCK))
+            return ends
+
+        try:
+            yield lambda: wait_until(has_reader, point)
+        finally:
+            has_reader()
+            path.unlink()
+            for end in ends:
+                os.close(end)
+
     def send(self, *requests):
         """A new connection, on which the server has run these requests and sent what it may."""
         client = self.connect()
@@ -94,8 +117,8 @@ class Probe:
         self.wait_until_reached("rewriter.snapshot")
         return reply
 
-    def temp_files(self):
-        return list(self.server.dir.glob(TEMP_PREFIX + "*"))
+    def wait_for_no_temp_files(self):
+        wait_until(lambda: not any(self.server.dir.glob(TEMP_PREFIX + "*")), "temp files to go")
 
     def restart(self, **directives):
         self.server.restart(**directives)

@@ -49,7 +49,7 @@ def assert_writes_resume(probe):
 def assert_log_holds(probe, **values):
     probe.call("DEBUG", "LOADAOF")
     assert {key.decode(): probe.call("GET", key) for key in probe.call("KEYS", "*")} == values
-    wait_until(lambda: not probe.temp_files(), "the temp files to go")
+    probe.wait_for_no_temp_files()
 
 
 @pytest.mark.parametrize("policy", POLICIES)
@@ -61,6 +61,7 @@ def test_a_full_disk_is_survived(small_disk, start, policy):
         writer = probe.send(f"APPEND big {'x' * 20_000}")
         assert_only_reads_go_on(probe, FULL)
         assert probe.rewrite() == "err"
+        probe.wait_for_no_temp_files()
         assert probe.holds(writer)
         assert probe.holds(probe.send("STRLEN big"))
     assert writer.read() == 20_000
