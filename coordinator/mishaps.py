@@ -5,6 +5,7 @@ import os
 
 from coordinator.call import Call
 from coordinator.data.values import from_plain, to_plain
+from protocol.messages import Install
 from protocol.rebuild import record_commands
 from protocol.records import NO_DEADLINE
 from protocol.runtime.process import EXIT_RESTART
@@ -23,10 +24,19 @@ def contain(call: Call, error: Exception) -> str:
             for key in keys:
                 _log_again(call, key)
         except Exception:
-            # The open frame is not published, so the log holds the state before this command.
-            log.exception("Memory may differ from the log, so the coordinator starts again")
-            os._exit(EXIT_RESTART)
+            _keep_one_of_the_two(call)
     return f"ERR internal error in '{call.name}' command ({type(error).__name__}); see the log"
+
+
+def _keep_one_of_the_two(call: Call) -> None:
+    persistence = call.server.persistence
+    if persistence.needs_rewrite() and not persistence.link.awaits(Install):
+        # Memory is the only copy, and the next snapshot takes it as it is.
+        persistence.rewrites.cancel("its diffs may lack what a failed command did")
+    elif call.server.journal.recording:
+        # The open frame is not published, so the log holds the state before this command.
+        log.exception("Memory may differ from the log, so the coordinator starts again")
+        os._exit(EXIT_RESTART)
 
 
 def _log_again(call: Call, key: bytes) -> None:
