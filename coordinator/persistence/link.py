@@ -29,6 +29,7 @@ class WriterLink:
         self.synced_number = 0  # as a writer of this epoch has reported it
         self.write_error = ""  # the writer is trying again
         self.lost = ""  # why there is no log any more; only a rewrite ends this
+        self.lost_at_close = ""  # what `lost` was when the log was last closed
         self.orders: deque[tuple[Order, Done | None]] = deque()  # the first is with the writer
         self._name = name
         self._epoch = epoch
@@ -136,6 +137,7 @@ class WriterLink:
             case messages.InstallFailed(cause) | messages.SetAsideDone(cause):
                 self._answered(cause)
             case messages.Closed(cause):
+                self.lost_at_close = self.lost
                 self.file, self.lost, self.write_error, self._is_open = None, "", "", False
                 self.feed = Feed()
                 self._answered(cause)

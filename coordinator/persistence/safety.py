@@ -130,6 +130,6 @@ class Safety:
             if link.file is not None and link.synced_number < link.last_number:
                 # It is being closed. Only its last frame, `CONFIG SET`'s, waits for the fsync.
                 reached = min(reached, link.last_number - 1)
-            else:
+            elif not self._server.stopping.closing:  # A stop frees nobody from the promise.
                 self._unpromised = published
         return max(reached, self._unpromised)

@@ -78,9 +78,17 @@ class Stopping:
         link = persistence.link
         if not self.closing and link.takes_frames and link.fenced:
             self._since = time.monotonic()
-            link.order(Close())
+            link.order(Close(), self._on_closed)
         self.closing = True
         self.done = not (link.orders and link.fenced) or self._is_overdue()
+
+    def _on_closed(self, cause: str) -> None:
+        """The writer's last look may find the log deleted, or its disk broken."""
+        persistence = self._server.persistence
+        link = persistence.link
+        took_writes = persistence.starting.has_data and not persistence.folder.importing
+        if link.lost_at_close and took_writes and not self._force:
+            link.lost, self.closing = link.lost_at_close, False
 
     def _log_is_complete(self) -> bool:
         persistence, journal = self._server.persistence, self._server.journal
