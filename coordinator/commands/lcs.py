@@ -59,7 +59,9 @@ def _parse(options: tuple[bytes, ...]) -> tuple[set[bytes], int]:
 
 def _matches(first: bytes, second: bytes) -> list[Match]:
     """From the last to the first. Among subsequences of one length, it is the one Redis picks."""
-    rows = _rows(first, second)
+    if not first or not second:
+        return []
+    table, row_bytes = _table(first, second)
     matches: list[Match] = []
     one, other = len(first) - 1, len(second) - 1
     while one >= 0 and other >= 0:
@@ -67,24 +69,24 @@ def _matches(first: bytes, second: bytes) -> list[Match]:
             joins = matches and matches[-1][:2] == (one + 1, other + 1)
             matches.append((one, other, 1 + (matches.pop()[2] if joins else 0)))
             one, other = one - 1, other - 1
-        elif (rows[one][other // 8] >> other % 8) & 1:
+        elif (table[one * row_bytes + other // 8] >> other % 8) & 1:
             other -= 1
         else:
             one -= 1
     return matches
 
 
-def _rows(first: bytes, second: bytes) -> list[bytes]:
-    """The usual table, a row at a time, with one bit a cell: 1 where it equals its left one."""
+def _table(first: bytes, second: bytes) -> tuple[bytearray, int]:
+    """The usual table and the size of its rows. A cell is a bit: 1 where it equals its left one."""
     backwards = second[::-1]
     places = {
         byte: int(b"0" + backwards.translate(b"0" * byte + b"1" + b"0" * (255 - byte)), 2)
         for byte in set(first)
     }
     row = all_cells = (1 << len(second)) - 1
-    rows = []
+    table, row_bytes = bytearray(), len(second) // 8 + 1
     for byte in first:
         matched = row & places[byte]
         row = ((row + matched) | (row - matched)) & all_cells
-        rows.append(row.to_bytes(len(second) // 8 + 1, "little"))
-    return rows
+        table += row.to_bytes(row_bytes, "little")
+    return table, row_bytes
