@@ -10,6 +10,8 @@ from protocol.records import NO_DEADLINE
 
 def store(call: Call, key: bytes, result: Sized, event: bytes) -> bool:
     """Replace the key, or delete it if `result` is empty, and reply. True if anything changed."""
+    if not len(result):
+        call.db.clear_deadline(key)  # Redis announces `del` here even if the key's time is up.
     old = call.db.peek(key)
     if len(result):
         call.db.set(key, result)
