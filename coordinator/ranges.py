@@ -11,8 +11,8 @@ from coordinator.errors import CommandError
 from protocol.numbers import DECIMAL, HEXADECIMAL, parse_float
 
 # Gives a range's start and stop ranks, both from the lowest score. The flag says that the caller
-# reads from the highest.
-Range = Callable[[SortedSet, bool], tuple[int, int]]
+# reads from the highest, and the number how many members it will skip.
+Range = Callable[[SortedSet, bool, int], tuple[int, int]]
 
 _WALKED_SIZE: Final = 128
 
@@ -20,7 +20,7 @@ _WALKED_SIZE: Final = 128
 def by_rank(first: bytes, last: bytes) -> Range:
     indexes = to_int(first), to_int(last)
 
-    def span(zset: SortedSet, reverse: bool) -> tuple[int, int]:
+    def span(zset: SortedSet, reverse: bool, skip: int) -> tuple[int, int]:
         start, stop = index_range(*indexes, len(zset))
         return (len(zset) - stop, len(zset) - start) if reverse else (start, stop)
 
@@ -30,7 +30,7 @@ def by_rank(first: bytes, last: bytes) -> Range:
 def by_score(lowest: bytes, highest: bytes) -> Range:
     low, high = (_parse_score(text.removeprefix(b"(")) for text in (lowest, highest))
 
-    def span(zset: SortedSet, reverse: bool) -> tuple[int, int]:
+    def span(zset: SortedSet, reverse: bool, skip: int) -> tuple[int, int]:
         start = zset.count_below(low, inclusive=lowest.startswith(b"("))
         return start, max(start, zset.count_below(high, inclusive=not highest.startswith(b"(")))
 
@@ -40,11 +40,11 @@ def by_score(lowest: bytes, highest: bytes) -> Range:
 def by_member(lowest: bytes, highest: bytes) -> Range:
     low, high = _parse_cut(lowest, b"("), _parse_cut(highest, b"[")
 
-    def span(zset: SortedSet, reverse: bool) -> tuple[int, int]:
+    def span(zset: SortedSet, reverse: bool, skip: int) -> tuple[int, int]:
         if low >= high or not zset:
             return 0, 0
         if len(zset) <= _WALKED_SIZE:
-            return _walk(list(zset), low, high, reverse)
+            return _walk(list(zset), low, high, reverse, skip)
         start = low.rank_in(zset)
         return start, max(start, high.rank_in(zset))
 
@@ -68,20 +68,25 @@ class _Cut(NamedTuple):
         return search(range(len(zset)), self.member, key=zset.member_at)
 
 
-def _walk(members: list[bytes], low: _Cut, high: _Cut, reverse: bool) -> tuple[int, int]:
-    """The first run of members in the range: what Redis gives where scores are not all equal."""
+def _walk(members: list[bytes], low: _Cut, high: _Cut, reverse: bool, skip: int) -> tuple[int, int]:
+    """The first run of members in the range: what Redis gives where scores are not all equal.
+
+    Those that are skipped do not end the run, whatever their names.
+    """
     if not low.precedes(members[-1]) or high.precedes(members[0]):
         return 0, 0
     if reverse:
-        start = stop = len(members)
+        stop = len(members)
         while high.precedes(members[stop - 1]):
-            start = stop = stop - 1
+            stop -= 1
+        start = max(stop - skip, 0)
         while start > 0 and low.precedes(members[start - 1]):
             start -= 1
     else:
-        start = stop = 0
+        start = 0
         while not low.precedes(members[start]):
-            start = stop = start + 1
+            start += 1
+        stop = min(start + skip, len(members))
         while stop < len(members) and not high.precedes(members[stop]):
             stop += 1
     return start, stop

@@ -25,7 +25,7 @@ class _Query(NamedTuple):
     with_scores: bool
 
     def ranks(self, zset: SortedSet) -> tuple[int, int]:
-        start, stop = self.span(zset, self.reverse)
+        start, stop = self.span(zset, self.reverse, max(self.offset, 0))
         available = stop - start - self.offset
         if self.offset < 0 or available <= 0:
             return 0, 0
@@ -164,13 +164,13 @@ def _reply_range(call: Call, key: bytes, query: _Query) -> None:
 
 
 def _reply_count(call: Call, key: bytes, span: Range) -> None:
-    start, stop = span(get_or_empty(call, key), False)
+    start, stop = span(get_or_empty(call, key), False, 0)
     call.reply.integer(stop - start)
 
 
 def _remove(call: Call, key: bytes, span: Range, event: bytes) -> None:
     zset = get_or_empty(call, key)
-    start, stop = span(zset, False)
+    start, stop = span(zset, False, 0)
     if start < stop:
         zset.remove_between(start, stop)
         call.db.shrunk(key, zset, event)
