@@ -1,18 +1,11 @@
 """Blocking stream reads. Each test runs on Redis 7.0 too, which shows that it asks for the same."""
 
-import contextlib
-
 import pytest
 
-from tests.support import dump_state, wait_until
+from tests.support import dump_state
 
 GROUP_READ = ("XREADGROUP", "GROUP", "g", "ann", "BLOCK", 0, "STREAMS", "s", ">")
 PLAIN_READ = ("XREAD", "BLOCK", 0, "STREAMS", "other", "s", "$", "$")
-
-
-@pytest.fixture(params=["shared_aofd", "shared_redis7"])
-def server(request):
-    return request.getfixturevalue(request.param)
 
 
 @pytest.fixture
@@ -21,25 +14,6 @@ def client(server):
         connection.call("FLUSHALL")
         connection.call("XGROUP", "CREATE", "s", "g", "$", "MKSTREAM")
         yield connection
-        wait_until(lambda: blocked(connection) == 0)
-
-
-@pytest.fixture
-def waiting(server, client):
-    """`waiting(*command)` returns a connection that is blocked in the command."""
-    with contextlib.ExitStack() as stack:
-
-        def start(*command):
-            before, connection = blocked(client), stack.enter_context(server.client())
-            connection.send(*command)
-            wait_until(lambda: blocked(client) > before)
-            return connection
-
-        yield start
-
-
-def blocked(client):
-    return int(client.info("clients")["blocked_clients"])
 
 
 def add(number):
