@@ -90,7 +90,7 @@ class Duel(contextlib.ExitStack):
         keys = {word for words in last for word in words if word.startswith(b"k")}
         related = [step for step in earlier if any(keys.intersection(words) for words in step)]
         lines = [
-            "; ".join(" ".join(repr(word)[1:][:80] for word in words) for words in step)
+            "; ".join(" ".join(repr(word[:60])[1:] for word in words[:24]) for words in step)
             for step in [*related[-_SHOWN_STEPS:], last]
         ]
         return "\n".join(f"  {line}" for line in lines)

@@ -18,10 +18,13 @@ def scan_options(d):
 
 
 def scanned(check):
-    """Applies `check` to the items of a scan that both servers have finished."""
-    return lambda ours, theirs, _: (
-        ours[0] == b"0" and (theirs[0] != b"0" or check(ours[1], theirs[1]))
-    )
+    """Applies `check` to the items of a scan that both servers have run from start to end."""
+
+    def check_if_whole(ours, theirs, request):
+        is_whole = not request[2].strip(b"0") and theirs[0] == b"0"
+        return ours[0] == b"0" and (not is_whole or check(ours[1], theirs[1]))
+
+    return check_if_whole
 
 
 def sample_is_from(everything, check=None):

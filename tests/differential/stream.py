@@ -43,11 +43,11 @@ class Stream:
         """Yield a step from every generator."""
         for generators in all_generators().values():
             for generator in generators:
-                yield self._step_from(generator)
+                yield self.step_from(generator)
 
     def _step(self, family, wipes):
         if not self.dice.chance(_TRANSACTION_CHANCE):
-            return self._step_from(self._draw(family, wipes))
+            return self.step_from(self._draw(family, wipes))
         queued = []
         for _ in range(self.dice.randint(0, 6)):
             generator = self._draw(family, wipes)
@@ -57,7 +57,7 @@ class Stream:
                     break
         return self._transaction(queued, "DISCARD" if self.dice.chance(0.1) else "EXEC")
 
-    def _step_from(self, generator):
+    def step_from(self, generator):
         step = [self._request(generator)]
         return self._transaction(step, "EXEC") if generator.in_multi else step
 

@@ -1,67 +1,87 @@
 """Whatever a stream did, a log says the same to whoever loads it."""
 
+import itertools
 import shutil
 
 import pytest
 
+from coordinator.registry import TABLE
 from tests.differential.dice import DATABASES, now_ms
 from tests.differential.duel import DIRECTIVES
 from tests.differential.family import all_generators
-from tests.differential.state import differences
-from tests.differential.stream import Stream, scene_count
-from tests.differential.wire import Wire
+from tests.differential.reloading import assert_every_form_of_log_holds_the_state, assert_holds
+from tests.differential.state import differences, without
+from tests.differential.stream import Request, Stream, scene_count
+from tests.differential.wire import Error, Wire
 from tests.support import dump_state, wait_until
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
 
 
 def play(wire, steps):
+    """Returns the names of the commands that ran without an error."""
+    succeeded = set()
     for step in steps:
-        wire.pipeline(request.words for request in step)
+        replies = wire.pipeline(request.words for request in step)
+        if len(step) > 1:
+            step, replies = step[1:-1], replies[-1] if type(replies[-1]) is list else []
+        outcomes = zip(step, replies, strict=False)
+        succeeded |= {each.generator.name for each, reply in outcomes if type(reply) is not Error}
+    return succeeded
+
+
+def scripted(steps):
+    for step in steps:
+        for words, generator in step:
+            yield [Request([b"EVAL", b"return redis.call(unpack(ARGV))", b"0", *words], generator)]
+
+
+def play_round(wire, stream, through=iter):
+    """Each scene leaves its keys behind, so the last state tells of the whole stream."""
+    scenes = (stream.scene(family, wipes=False) for family in all_generators())
+    return play(wire, through(itertools.chain.from_iterable(scenes)))
 
 
 def fill(server, seed):
-    """Each scene leaves its keys behind, so the last state tells of the whole stream."""
     with Wire(server) as wire:
         stream = Stream(seed, wire.call)
         play(wire, stream.scene("keys"))
         play(wire, stream.each_command())
-        for family in list(all_generators()) * scene_count(5):
-            play(wire, stream.scene(family, wipes=False))
+        for _ in range(scene_count(3)):
+            play_round(wire, stream)
     state = dump_state(server)
     assert sum(map(len, state.values())) > 100
     return state
 
 
-def assert_holds(server, state):
-    __tracebackhide__ = True
-    found = differences(state, dump_state(server))
-    assert not found, f"live, then loaded:{found}"
-
-
-def rewrite(server, preamble):
-    with server.client() as client:
-        client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
-        client.call("BGREWRITEAOF")
-        wait_until(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0")
-        assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
-    with (server.dir / "appendonly.aof").open("rb") as log:
-        assert (log.read(5) == b"REDIS") == (preamble == "yes")
+def play_every_write(wire, stream, through):
+    """Go on until each command that may write has succeeded."""
+    writes = {
+        entry.name.upper()
+        for entry in TABLE.everything()
+        if entry.write and (through is iter or "noscript" not in entry.flags)
+    }
+    # Those that wipe come first, so that they leave the others' effects to be compared.
+    families = all_generators().values()
+    wiping = [each for each in itertools.chain(*families) if each.wipes]
+    others = [each for each in itertools.chain(*families) if not each.wipes]
+    for generators in (wiping, others):
+        wanted = writes & {each.name for each in generators}
+        for _ in range(scene_count(3) if generators is others else 1):
+            wanted -= play_round(wire, stream, through)
+        for _ in range(200):
+            steps = (stream.step_from(each) for each in generators if each.name in wanted)
+            wanted -= play(wire, through(list(steps)))
+        assert not wanted
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_live_state_equals_replayed_and_rewritten_state(start_aofd, valkey, tmp_path, seed):
+@pytest.mark.parametrize("through", [iter, scripted], ids=["direct", "scripted"])
+def test_live_state_equals_replayed_and_rewritten_state(start_aofd, valkey, through, seed):
     server = start_aofd(**DIRECTIVES)
-    live = fill(server, seed)
-    for preamble in (None, "yes", "no"):
-        if preamble:
-            rewrite(server, preamble)
-        server.crash()
-        copy = tmp_path / f"preamble-{preamble}"
-        copy.mkdir()
-        shutil.copy(server.dir / "appendonly.aof", copy)
-        assert_holds(server.restart(), live)
-        assert_holds(valkey(copy, appendonly="yes"), live)
+    with Wire(server) as wire:
+        play_every_write(wire, Stream((through.__name__, seed), wire.call), through)
+    assert_every_form_of_log_holds_the_state(server, valkey)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -93,10 +113,15 @@ def test_deadlines_that_pass_while_the_server_is_down_take_only_their_keys(start
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", ["redis62", "redis7", "valkey"])
-def test_a_log_that_a_peer_wrote_replays_to_its_state(request, start_aofd, name, seed):
+def test_a_log_that_a_peer_wrote_replays_to_its_state(request, start_aofd, tmp_path, name, seed):
     directives = {**DIRECTIVES, "aof_use_rdb_preamble": "no"}
     del directives["enable_debug_command"]  # Redis 6.2 does not know it.
     peer = request.getfixturevalue(name)(**directives)
     live = fill(peer, (name, seed))
     peer.stop()
-    assert_holds(start_aofd(peer.dir), live)
+    loaded = dump_state(start_aofd(shutil.copytree(peer.dir, tmp_path / "copy")))
+    unknown = {"max-deleted-entry-id", "entries-added", "entries-read"} if name == "redis62" else ()
+    # A peer's log leaves out some of what its groups know, so there it is what the peer reloads.
+    for state, ignored in ((live, {"groups", *unknown}), (dump_state(peer.restart()), unknown)):
+        found = differences(without(state, ignored), without(loaded, ignored))
+        assert not found, f"{name}, then aofd:{found}"

@@ -1,0 +1,37 @@
+"""Checks that a server's log gives its state back."""
+
+import shutil
+
+from tests.differential.state import differences
+from tests.support import dump_state, wait_until
+
+
+def assert_holds(server, state):
+    __tracebackhide__ = True
+    found = differences(state, dump_state(server))
+    assert not found, f"live, then loaded:{found}"
+
+
+def assert_every_form_of_log_holds_the_state(server, valkey):
+    """As it was written and after each form of rewrite, in aofd and in Valkey."""
+    live = dump_state(server)
+    assert live
+    for preamble in (None, "yes", "no"):
+        if preamble:
+            _rewrite(server, preamble)
+        server.crash()
+        copy = server.dir.with_name(f"preamble-{preamble}")
+        copy.mkdir()
+        shutil.copy(server.dir / "appendonly.aof", copy)
+        assert_holds(server.restart(), live)
+        assert_holds(valkey(copy, appendonly="yes"), live)
+
+
+def _rewrite(server, preamble):
+    with server.client() as client:
+        client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
+        client.call("BGREWRITEAOF")
+        wait_until(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0")
+        assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
+    with (server.dir / "appendonly.aof").open("rb") as log:
+        assert (log.read(5) == b"REDIS") == (preamble == "yes")
