@@ -7,11 +7,12 @@ from typing import Final, NamedTuple
 ACTIONS: Final = ("kill", "freeze")
 TARGETS: Final = ("coordinator", "writer", "rewriter", "loader", "two", "all")
 PHASES: Final = ("serving", "load", "rewrite")
+SHORTEST_FREEZE_MS: Final = 10
+LONGEST_FREEZE_MS: Final = 300
 
 _WEIGHTS: Final = {"kill": 3, "freeze": 1, "serving": 3, "load": 1, "rewrite": 1}
 _CHILDREN: Final = {"serving": (), "load": ("loader",), "rewrite": ("rewriter",)}
 _MAX_DELAY_S: Final = 0.02
-_FREEZE_S: Final = (0.01, 0.3)
 
 # The fail points at which a fault can strike: while the phase's child is there, and without it.
 _STEPS_WITH_CHILD: Final = {
@@ -76,7 +77,12 @@ def phases_of(target: str, phases: Sequence[str]) -> list[str]:
 
 
 def faults(
-    seed: int, actions: Sequence[str], targets: Sequence[str], phases: Sequence[str], steps: bool
+    seed: int,
+    actions: Sequence[str],
+    targets: Sequence[str],
+    phases: Sequence[str],
+    steps: bool,
+    longest_freeze_ms: int = LONGEST_FREEZE_MS,
 ) -> Iterator[Fault]:
     """Faults without end. Only a server with fail points can be struck at `steps`."""
     dice = random.Random(seed)
@@ -91,7 +97,9 @@ def faults(
         if target == "two":
             roles = tuple(sorted(dice.sample(("coordinator", "writer", *_CHILDREN[phase]), 2)))
         step = dice.choice(_steps(action, phase, roles)) if steps else ""
-        freeze_s = dice.uniform(*_FREEZE_S) if action == "freeze" else 0.0
+        freeze_s = 0.0
+        if action == "freeze":
+            freeze_s = dice.uniform(SHORTEST_FREEZE_MS, longest_freeze_ms) / 1000
         yield Fault(action, target, phase, roles, step, dice.uniform(0, _MAX_DELAY_S), freeze_s)
 
 

@@ -27,6 +27,7 @@ _EXIT_BREACHED: Final = 1
 # An included file could name a `dir` with real data in it.
 _RESERVED_DIRECTIVES: Final = ("dir", "include", "fail_points_dir")
 _PROGRESS_LINES: Final = 20
+_MAX_FREEZE_MS: Final = 30_000  # well before the workload's clients give up
 
 _Option = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -57,6 +58,7 @@ def _count_option(
         "aofd chaos --faults 1000 --seed 1 --appendfsync always",
         "aofd chaos --workers writer --actions kill --during serving",
         "aofd chaos --workers all --aof-reply-after published --aof-flush-sleep 50000",
+        "aofd chaos --actions freeze --longest-freeze 3000 --aof-writer-timeout 1",
         "aofd chaos --peer valkey-server --json",
     ),
 )
@@ -65,6 +67,14 @@ def _count_option(
 @_names_option("--workers", "targets", schedule.TARGETS, "Whom to strike.")
 @_names_option("--actions", "actions", schedule.ACTIONS, "How.")
 @_names_option("--during", "phases", schedule.PHASES, "When.")
+@_count_option(
+    "--longest-freeze",
+    "longest_freeze_ms",
+    schedule.SHORTEST_FREEZE_MS,
+    _MAX_FREEZE_MS,
+    schedule.LONGEST_FREEZE_MS,
+    "In milliseconds.",
+)
 @_count_option("--writers", "writers", 1, 200, 3, "Clients that write.")
 @_count_option("--readers", "readers", 0, 200, 2, "Clients that read.")
 @click.option("--peer", metavar="PATH", help="Try this redis-server or valkey-server instead.")
@@ -82,6 +92,7 @@ def command(
     targets: Sequence[str],
     actions: Sequence[str],
     phases: Sequence[str],
+    longest_freeze_ms: int,
     writers: int,
     readers: int,
     peer: str | None,
@@ -98,7 +109,9 @@ def command(
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     directives, phases = _directives(words), phases or schedule.PHASES
     targets = _targets(targets, phases, is_peer=peer is not None)
-    faults = schedule.faults(seed, actions or schedule.ACTIONS, targets, phases, peer is None)
+    faults = schedule.faults(
+        seed, actions or schedule.ACTIONS, targets, phases, peer is None, longest_freeze_ms
+    )
     for number in (signal.SIGTERM, signal.SIGHUP):  # leave no server and no folder behind
         signal.signal(number, signal.default_int_handler)
     with offline.working(as_json), _temp_folder(parent) as folder:
