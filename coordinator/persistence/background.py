@@ -5,7 +5,7 @@ import signal
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
 
 from coordinator.persistence.children import Child, describe_exit
 from protocol.messages import Message, SnapshotFailed, Spooled
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from coordinator.server import Server
 
 log = logging.getLogger(__name__)
+
+_ABSENCE_SECONDS: Final = 0.5  # five ticks
 
 
 class BackgroundJob(ABC):
@@ -32,6 +34,7 @@ class BackgroundJob(ABC):
         self.last_seconds = -1.0
         self._server = server
         self._timeouts = 0
+        self._watched_at = 0.0
 
     @abstractmethod
     def start(self) -> bool:
@@ -46,7 +49,11 @@ class BackgroundJob(ABC):
     def watch(self) -> None:
         # Each timeout doubles the next, in case a huge value just takes that long.
         timeout_s = self._server.settings.aof_rewriter_timeout * 2**self._timeouts
-        if self.child is not None and time.monotonic() - self.child.heard_at > timeout_s:
+        now, last_look = time.monotonic(), self._watched_at
+        self._watched_at = now
+        if self.child is None or now - last_look > _ABSENCE_SECONDS:
+            return  # After a slow command, the rewriter's reports are still unread.
+        if now - self.child.heard_at > timeout_s:
             self._timeouts += 1
             self._fail(f"the rewriter has made no progress for {timeout_s} s")
 
