@@ -20,6 +20,7 @@ _DEFAULTS = {
     "no_appendfsync_on_rewrite": "no",
     "latency_monitor_threshold": 0,
     "save": "",
+    "stop_writes_on_bgsave_error": "yes",
 }
 
 

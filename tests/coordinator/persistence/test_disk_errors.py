@@ -171,6 +171,30 @@ def test_a_short_write_is_cut_back_and_tried_again(probe, policy, points):
     assert_log_holds(probe, safe=b"2", k=b"1")
 
 
+def test_no_way_of_writing_gets_past_misconf(probe):
+    probe.call("SET", "safe", 1)
+    queued = probe.connect()
+    queued.pipeline([("MULTI",), ("SET", "k", 1)])
+    probe.arm("writer.before-write", "fail EIO always")
+    probe.send("SET held 1")
+    assert_only_reads_go_on(probe, BROKEN)
+    script = "return redis.call('SET', 'k', 1)"
+    writes = [("EXEC",), ("EVAL", script, 0), ("EVAL", f"#!lua\n{script}", 0), ("FLUSHALL",)]
+    assert ["MISCONF" in str(reply) for reply in queued.pipeline(writes)] == [True] * len(writes)
+    assert probe.call("EVAL", "return redis.call('MGET', 'safe', 'k')", 0) == [b"1", None]
+
+
+@pytest.mark.slow
+def test_a_first_start_on_a_full_disk_refuses_writes_until_there_is_a_log(small_disk, start):
+    with filled(small_disk):
+        probe = start(small_disk)
+        assert probe.refusal().endswith(FULL)
+    probe.wait_for(aof_last_write_status="ok")
+    probe.call("SET", "k", 1)
+    probe.crash_and_restart()
+    assert probe.call("GET", "k") == b"1"
+
+
 def test_a_failed_folder_sync_counts_as_a_failed_fsync(probe):
     probe.call("SET", "safe", 1)
     probe.arm("writer.after-rename", "fail EIO always")

@@ -9,7 +9,7 @@ import pytest
 from coordinator.persistence.link import WriterLink
 from protocol import marks
 from protocol.marks import Header, Place
-from protocol.messages import Create, Frame, Hello, Install, LogFile, SetAside
+from protocol.messages import Create, Fence, Frame, Hello, Install, LogFile, SetAside
 from protocol.runtime.bus import Peer
 from tests.support import wait_until
 from tests.writer.bad_disk import NAME, BadDisk, frame, last_frame_in, policy
@@ -40,7 +40,7 @@ class Pair:
     def replace_writer(self):
         """What the dead one has sent still arrives. What it was sent does not."""
         if self.writer is not None:
-            self.writer._let_go(in_background=False)  # as the kernel would
+            self.writer.handle(0, Fence())  # closes its log, as the kernel would
         number = next(self._numbers)
         peer = self.peer = Peer("writer", number, number, b"")
         self.disk = BadDisk()
