@@ -1,13 +1,14 @@
 """Measures the life of a large data set: filled, replayed, rewritten, loaded, expired, flushed."""
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 from typing import Final
 
 from aofd.bench import BenchError
 from aofd.bench.deployment import Deployment
-from aofd.bench.filling import KEY, VALUE, fill
+from aofd.bench.filling import KEY, NUMBER, VALUE, fill
 from aofd.bench.lab import Lab
 from aofd.bench.probes import longest_pause, peak_memory, wait_for
 from aofd.bench.programs import PATIENCE_S
@@ -22,6 +23,13 @@ _PER_KEY: Final = (
     ("load_s", "empty_start_s", "load_us", 1e6),
     ("filled_mb", "empty_mb", "memory_bytes", 2**20),
 )
+_COLLECTIONS: Final = (
+    ("HSET", f"hash:{NUMBER}", "field", VALUE),
+    ("RPUSH", f"list:{NUMBER}", VALUE),
+    ("SADD", f"set:{NUMBER}", VALUE),
+    ("ZADD", f"zset:{NUMBER}", "1", VALUE),
+)
+_KEYS_PER_COLLECTION: Final = 20  # of each kind
 
 
 def restarts(lab: Lab, case: Case) -> Samples:
@@ -44,6 +52,7 @@ def growth(first_keys: int, lab: Lab, case: Case) -> Samples:
             life = _Life(deployment, case.value_bytes)
             life.live(case.keys, with_restarts)
             life.expire(first_keys)
+            life.add_collections(math.ceil(first_keys / _KEYS_PER_COLLECTION))
             life.flush()
         figures = life.figures
         after = _per_key(figures, case.keys)
@@ -98,6 +107,14 @@ class _Life:
                 client.call("DEBUG", "SET-ACTIVE-EXPIRE", 1)
                 wait_for(lambda: client.call("DBSIZE") <= self._keys, "the keys to expire")
         self._deployment.settle()
+
+    def add_collections(self, count: int) -> None:
+        """Strings give Python's garbage collector nothing to walk; these do."""
+        with self._pause("collections_pause_ms"):
+            for command in _COLLECTIONS:
+                fill(self._server.address, command, count, self._value_bytes)
+                self._keys += count
+            self._deployment.settle()
 
     def flush(self) -> None:
         with self._client() as client, self._pause("flush_pause_ms"):

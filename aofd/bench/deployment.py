@@ -18,6 +18,7 @@ from aofd.client import Address
 from aofd.hosted import Hosted
 
 _COUNTERS: Final = ("total_error_replies", "published_frame", "fsyncs", "lazyfree_pending_objects")
+_FSYNC_COUNT_LAG_S: Final = 0.12  # the coordinator asks the writer for it ten times a second
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,11 @@ class Deployment:
             raise BenchError(f"the server sent {counts['total_error_replies']:,} error replies")
         for role in cpu:
             figures[f"{role}_cpu_percent"] = 100 * (cpu[role] - cpu_before[role]) / seconds
-        if counts["fsyncs"] and counts["published_frame"]:
-            figures["frames_per_fsync"] = counts["published_frame"] / counts["fsyncs"]
+        if counts["published_frame"]:
+            time.sleep(_FSYNC_COUNT_LAG_S)
+            late = self.counters() - before
+            if late["fsyncs"]:
+                figures["frames_per_fsync"] = late["published_frame"] / late["fsyncs"]
         figures["sets_per_s"] = counts["sets"] / seconds
         figures["memory_mb"] = self.memory_mb()
 

@@ -13,8 +13,8 @@ NUMBER: Final = "__rand_int__"  # as for redis-benchmark, this stands for 12 dig
 VALUE: Final = "__value__"
 KEY: Final = f"key:{NUMBER}"
 
-# A batch is short enough not to count as a pause, and its numbers differ in three digits only.
-_BATCH: Final = 1000
+_BLOCK: Final = 1000  # requests whose numbers differ in the last three digits only
+_BATCH: Final = 250  # few enough that running them does not count as a pause
 _HIGH_DIGITS: Final = "#" * 9
 
 
@@ -39,11 +39,11 @@ def _batches(command: Sequence[str], count: int, value_bytes: int) -> Iterator[t
             [value if word == VALUE else word.replace(NUMBER, number) for word in command]
         )
 
-    requests = [request(low_digits) for low_digits in range(min(count, _BATCH))]
-    whole = b"".join(requests)
-    for high_digits, first in enumerate(range(0, count, _BATCH)):
-        size = min(count - first, _BATCH)
-        batch = whole if size == _BATCH else b"".join(requests[:size])
+    requests = [request(low_digits) for low_digits in range(min(count, _BLOCK))]
+    block, request_bytes = b"".join(requests), len(requests[0])
+    for first in range(0, count, _BATCH):
+        (high_digits, start), size = divmod(first, _BLOCK), min(count - first, _BATCH)
+        batch = block[start * request_bytes : (start + size) * request_bytes]
         yield batch.replace(_HIGH_DIGITS.encode(), b"%09d" % high_digits), size
 
 

@@ -4,7 +4,7 @@ import contextlib
 import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
@@ -52,21 +52,25 @@ class Lab:
     def sides(self) -> list[str]:
         return [AOFD, PEER] if self.peer else [AOFD]
 
-    def take_turns(self, turn: Callable[[str], Figures]) -> Samples:
-        samples: Samples = {side: {} for side in self.sides}
+    def take_turns(self, turn: Callable[[str], Figures], sides: Sequence[str] = ()) -> Samples:
+        sides = sides or self.sides
+        samples: Samples = {side: {} for side in sides}
         for index in range(self.rounds):
             # Whatever favours the first or the second to run then favours neither side.
-            for side in reversed(self.sides) if index % 2 else self.sides:
+            for side in reversed(sides) if index % 2 else sides:
                 self.progress(f"round {index + 1} of {self.rounds}, {side}")
                 for figure, value in turn(side).items():
                     samples[side].setdefault(figure, []).append(float(f"{value:.6g}"))
         return samples
 
     @contextlib.contextmanager
-    def deploy_all(self, case: Case) -> Iterator[Mapping[str, Deployment]]:
+    def deploy_all(
+        self, case: Case, sides: Sequence[str] = ()
+    ) -> Iterator[Mapping[str, Deployment]]:
+        sides = sides or self.sides
         self.progress("starting")
         with contextlib.ExitStack() as stack:
-            yield {side: stack.enter_context(self.deploy(side, case)) for side in self.sides}
+            yield {side: stack.enter_context(self.deploy(side, case)) for side in sides}
 
     @contextlib.contextmanager
     def deploy(self, side: str, case: Case) -> Iterator[Deployment]:

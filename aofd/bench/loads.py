@@ -1,17 +1,18 @@
 """Measures servers that stay up: under a load, under a load on a slow disk, and under none."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Final
 
+from aofd.bench import features
 from aofd.bench.deployment import Deployment
 from aofd.bench.driver import Pacer, command_line, drive
 from aofd.bench.filling import KEY, NUMBER, VALUE, fill
 from aofd.bench.lab import Lab
 from aofd.bench.probes import wait_for
 from aofd.bench.programs import in_background
-from aofd.bench.results import Case, Figures, Samples
+from aofd.bench.results import AOFD, FRESH, Case, Figures, Samples
 from aofd.client import Client
 
 # For each of redis-benchmark's tests, what makes all that it will touch. So reads hit, and a
@@ -34,18 +35,34 @@ _IDLE_RUNS: Final = 2
 
 def throughput(lab: Lab, case: Case) -> Samples:
     with lab.deploy_all(case) as deployments:
-        pacers = {side: _pacer(deployment, case) for side, deployment in deployments.items()}
+        return _race(lab, case, deployments)
 
-        def turn(side: str, seconds: float = lab.seconds) -> Figures:
-            figures = pacers[side].run_for(seconds)
-            deployments[side].settle()
-            return figures
 
-        for side, deployment in deployments.items():
-            lab.progress(f"warming up {side}")
-            _prepare(deployment, case)
-            turn(side, lab.seconds * _WARM_UP_SHARE)
-        return lab.take_turns(turn)
+def quick_throughput(lab: Lab, case: Case) -> Samples:
+    """In half the time, for the many points of a curve."""
+    return throughput(replace(lab, seconds=lab.seconds / 2), case)
+
+
+def after_features(lab: Lab, case: Case) -> Samples:
+    """An aofd that has used its other features, against one that never has."""
+    with lab.deploy_all(case, [AOFD, FRESH]) as deployments:
+        features.use_all(deployments[AOFD].address)
+        return _race(lab, case, deployments)
+
+
+def _race(lab: Lab, case: Case, deployments: Mapping[str, Deployment]) -> Samples:
+    pacers = {side: _pacer(deployment, case) for side, deployment in deployments.items()}
+
+    def turn(side: str, seconds: float = lab.seconds) -> Figures:
+        figures = pacers[side].run_for(seconds)
+        deployments[side].settle()
+        return figures
+
+    for side, deployment in deployments.items():
+        lab.progress(f"warming up {side}")
+        _prepare(deployment, case)
+        turn(side, lab.seconds * _WARM_UP_SHARE)
+    return lab.take_turns(turn, list(deployments))
 
 
 def reads_beside_writers(lab: Lab, case: Case) -> Samples:

@@ -3,14 +3,19 @@
 import os
 import platform
 import re
+import shutil
 from pathlib import Path
 from typing import Final
 
 import psutil
 
-from aofd.bench.results import counted
+from aofd.bench import BenchError
+from aofd.bench.results import Case, counted
 
 _IN_MEMORY: Final = ("tmpfs", "ramfs")
+# Beside its value, a key takes at most about this much in either server, and in a log.
+_KEY_MEMORY_BYTES: Final = 250
+_KEY_LOG_BYTES: Final = 60
 
 
 def describe(folder: Path) -> str:
@@ -22,6 +27,23 @@ def describe(folder: Path) -> str:
         f"Python {platform.python_version()}, data on {_file_system(folder)}"
         + (" (in memory: an fsync costs nothing)" if is_in_memory(folder) else "")
     )
+
+
+def check_room(case: Case, folder: Path) -> None:
+    """Refuse a data set that would bring the out-of-memory killer, or fill the disk."""
+    # Each is there twice: in two servers, or in a server and its fork, in a log and its rewrite.
+    memory_bytes = 2 * case.keys * (case.value_bytes + _KEY_MEMORY_BYTES)
+    disk_bytes = 2 * case.keys * (case.value_bytes + _KEY_LOG_BYTES)
+    for what, needed_bytes, free_bytes in (
+        ("of memory", memory_bytes, psutil.virtual_memory().available),
+        (f"in {folder.absolute()}", disk_bytes, shutil.disk_usage(folder).free),
+    ):
+        if needed_bytes > free_bytes:
+            raise BenchError(
+                f"{counted(case.keys, 'key')} of {counted(case.value_bytes, 'byte')} need about "
+                f"{needed_bytes / 2**30:,.1f} GB {what}, and {free_bytes / 2**30:,.1f} GB are "
+                "free. Give --keys, --stored-keys or --grown-keys a lower number."
+            )
 
 
 def is_in_memory(folder: Path) -> bool:

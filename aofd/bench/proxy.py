@@ -1,4 +1,4 @@
-"""twemproxy in front of several servers, set up as in `deploy/shards/`."""
+"""twemproxy in front of several servers, hashing as in `deploy/shards/`."""
 
 import contextlib
 from collections.abc import Iterator, Sequence

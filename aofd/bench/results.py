@@ -11,6 +11,7 @@ from aofd.bench import BenchError
 
 AOFD: Final = "aofd"
 PEER: Final = "peer"
+FRESH: Final = "fresh"  # a second aofd, which stands in the peer's place
 _FORMAT: Final = 1
 
 Figures = dict[str, float]  # of one server in one round; a name ends in its unit
@@ -54,6 +55,11 @@ class Result:
     case: Case
     samples: Samples
 
+    @property
+    def rival(self) -> str:
+        """The side that aofd is held against."""
+        return FRESH if FRESH in self.samples else PEER
+
     def values(self, side: str, figure: str) -> list[float]:
         return self.samples.get(side, {}).get(figure, [])
 
@@ -86,8 +92,10 @@ def by_suite(runs: Iterable[Run]) -> dict[str, list[Result]]:
     return suites
 
 
-def side_names(runs: Iterable[Run]) -> dict[str, str]:
-    """What to call each side that has figures."""
+def side_names(runs: Iterable[Run], results: Iterable[Result]) -> dict[str, str]:
+    """What to call each side of some of the runs' results."""
+    if any(result.rival == FRESH for result in results):
+        return {AOFD: "aofd after use", FRESH: "fresh aofd"}
     peer = next((run.peer for run in runs if run.peer), None)
     return {AOFD: AOFD, PEER: peer} if peer else {AOFD: AOFD}
 

@@ -32,13 +32,15 @@ def new_run(lab: Lab, command: str) -> Run:
     )
 
 
-def check_programs(experiments: Sequence[Experiment]) -> None:
+def check_machine(experiments: Sequence[Experiment], folder: Path) -> None:
     """Better now than after twenty minutes."""
     find("redis-benchmark")
     if any(experiment.case.fsync_delay_ms for experiment in experiments):
         find("cc")
     if any(experiment.case.shards for experiment in experiments):
         find("nutcracker")
+    for experiment in experiments:
+        machine.check_room(experiment.case, folder)
 
 
 def measure(lab: Lab, experiments: Sequence[Experiment]) -> Iterator[Result]:

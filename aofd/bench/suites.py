@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Final, NamedTuple
@@ -11,12 +12,14 @@ from aofd.bench.lab import Lab
 from aofd.bench.results import Case, Samples, counted
 from aofd.bench.targets import THROUGHPUT_FLOORS
 
+_Method = Callable[[Lab, Case], Samples]
+
 
 class Experiment(NamedTuple):
     suite: str
     title: str
     case: Case
-    measure: Callable[[Lab, Case], Samples]
+    measure: _Method
 
 
 class Sizes(NamedTuple):
@@ -33,8 +36,10 @@ def sweep(values: Mapping[str, Sequence[Any]]) -> list[Experiment]:
     return _loads("sweep", [Case(**dict(zip(values, one, strict=True))) for one in combinations])
 
 
-def _loads(suite: str, cases: Iterable[Case]) -> list[Experiment]:
-    return [Experiment(suite, one.title(), one, loads.throughput) for one in dict.fromkeys(cases)]
+def _loads(
+    suite: str, cases: Iterable[Case], measure: _Method = loads.throughput
+) -> list[Experiment]:
+    return [Experiment(suite, one.title(), one, measure) for one in dict.fromkeys(cases)]
 
 
 def _throughput(sizes: Sizes) -> list[Experiment]:
@@ -69,12 +74,19 @@ def _idle(sizes: Sizes) -> list[Experiment]:
     return [Experiment("idle", title, Case(keys=sizes.load), loads.idle)]
 
 
+def _features(sizes: Sizes) -> list[Experiment]:
+    cases = [Case(command, pipeline=16, keys=sizes.load) for command in ("set", "get")]
+    return _loads("features", cases, loads.after_features)
+
+
 def _scaling(sizes: Sizes) -> list[Experiment]:
     base = Case(keys=sizes.load)
     cases = [replace(base, policy="always", clients=clients) for clients in (1, 10, 50, 200)]
     cases += [replace(base, pipeline=depth) for depth in (1, 4, 16, 64)]
     cases += [replace(base, value_bytes=size) for size in (512, 4096)]
-    return _loads("scaling", cases)
+    cases += [replace(base, keys=keys) for keys in (math.ceil(sizes.load / 100), sizes.stored)]
+    cases += [replace(base, policy="always", fsync_delay_ms=delay_ms) for delay_ms in (1, 5)]
+    return _loads("scaling", cases, loads.quick_throughput)
 
 
 def _shards(sizes: Sizes) -> list[Experiment]:
@@ -89,6 +101,7 @@ SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "million": _million,
     "growth": _growth,
     "idle": _idle,
+    "features": _features,
     "scaling": _scaling,
     "shards": _shards,
 }

@@ -29,10 +29,10 @@ class _Table(NamedTuple):
 
 
 def render(runs: Sequence[Run], markdown: bool) -> str:
-    names, suites = side_names(runs), by_suite(runs)
+    suites = by_suite(runs)
     blocks = [_setups(runs, markdown), _LEGEND]
     for suite, results in suites.items():
-        for table in _tables(suite, results, names):
+        for table in _tables(suite, results, side_names(runs, results)):
             blocks.append(f"**{table.caption}**" if markdown else table.caption)
             blocks.append(_lay_out(table, markdown))
     verdicts = [

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Final, Literal, NamedTuple
 
-from aofd.bench.results import AOFD, PEER, Case, Result
+from aofd.bench.results import AOFD, Case, Result
 
 # Requests a second, as a ratio to the peer's.
 THROUGHPUT_FLOORS: Final = {
@@ -18,8 +18,9 @@ THROUGHPUT_FLOORS: Final = {
     Case("lpush", pipeline=16): 0.7,
     Case("zadd", pipeline=16): 0.5,
 }
-MAX_PAUSE_MS: Final = 20
+_MAX_PAUSE_MS: Final = 20
 _MAX_GROWTH: Final = 1.3
+_NO_LOSS: Final = 0.95  # two servers that are alike can differ by this much
 
 
 class Score(NamedTuple):
@@ -40,7 +41,7 @@ class Line:
 
     def score(self, result: Result) -> Score | None:
         """None without the figures for it, as when there was no peer."""
-        over, under = result.values(AOFD, self.figure), result.values(PEER, self.figure)
+        over, under = result.values(AOFD, self.figure), result.values(result.rival, self.figure)
         if self.basis == "aofd":
             under = [1] * len(over)
         elif self.basis == "peer / aofd":
@@ -49,6 +50,15 @@ class Line:
             return None
         rounds = [one / other for one, other in zip(over, under, strict=True)]
         return Score(median(over) / median(under), min(rounds), max(rounds))
+
+    def limit(self, result: Result) -> float | None:
+        """The value of aofd's own figure that would just meet the target."""
+        bound, rival = self.at_least or self.at_most, result.values(result.rival, self.figure)
+        if bound is None or self.basis == "aofd":
+            return bound
+        if not rival:
+            return None
+        return median(rival) * (bound if self.basis == "aofd / peer" else 1 / bound)
 
     def is_met(self, result: Result) -> bool | None:
         """None if there is no target or no score."""
@@ -69,7 +79,7 @@ def _per_key(label: str, figure: str, unit: str) -> list[Line]:
 
 
 def _pause(during: str, figure: str) -> Line:
-    return Line(f"Longest pause {during}, ms", figure, at_most=MAX_PAUSE_MS, basis="aofd")
+    return Line(f"Longest pause {during}, ms", figure, at_most=_MAX_PAUSE_MS, basis="aofd")
 
 
 _FORK: Final = [
@@ -98,7 +108,8 @@ _LINES: Final = {
         *_per_key("Rewrite", "rewrite", "us"),
         *_per_key("Load", "load", "us"),
         *_per_key("Memory", "memory", "bytes"),
-        _pause("as the keys come", "fill_pause_ms"),
+        _pause("in table growth", "fill_pause_ms"),
+        _pause("in garbage collection", "collections_pause_ms"),
         _pause("as deadlines are set", "deadlines_pause_ms"),
         _pause("in a mass expiry", "expiry_pause_ms"),
         _pause("in a flush", "flush_pause_ms"),
@@ -118,5 +129,8 @@ def is_load(suite: str) -> bool:
 def lines(result: Result) -> list[Line]:
     if not is_load(result.suite):
         return _LINES[result.suite]
-    floor = THROUGHPUT_FLOORS.get(replace(result.case, keys=Case().keys))
-    return [Line(result.title, "requests_per_s", floor if result.suite == "throughput" else None)]
+    floors = {
+        "throughput": THROUGHPUT_FLOORS.get(replace(result.case, keys=Case().keys)),
+        "features": _NO_LOSS,
+    }
+    return [Line(result.title, "requests_per_s", floors.get(result.suite))]

@@ -173,7 +173,7 @@ def _prepare_outputs(save: Path | None, charts: Path | None) -> None:
 def _measure(
     experiments: Sequence[Experiment], options: dict[str, Any], runs: list[Run], save: Path | None
 ) -> None:
-    running.check_programs(experiments)
+    running.check_machine(experiments, options["folder"])
     peer = None if options["peer"] is None else PeerProgram.at(options["peer"])
     lab = Lab(options["folder"], peer, options["rounds"], options["seconds"], running.show_step)
     if machine.is_in_memory(lab.dir):
