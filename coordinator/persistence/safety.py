@@ -47,6 +47,11 @@ class Safety:
         if self._awaiting_sync:
             self._answer_synced()
 
+    def apply_policy(self) -> None:
+        """A stricter policy holds from the next request on, not only from the next turn."""
+        journal = self._server.journal
+        journal.set_safe(min(journal.safe, self._safe_number()))
+
     def review(self) -> None:
         """Decide whether writes are accepted."""
         server, link, settings = self._server, self._link, self._server.settings

@@ -101,6 +101,7 @@ class Persistence:
             # The reply waits for a last frame, which is safe only once the log is synced.
             journal.newest_write = journal.number
             journal.need(journal.number)
+        self.safety.apply_policy()
         self.stir()
 
     def remember(self, names: Iterable[str]) -> None:

@@ -128,8 +128,8 @@ def test_a_change_to_always_holds_readers_until_the_earlier_writes_are_synced(pr
     probe.configure(appendfsync="no")
     probe.client.pipeline([("SET", "k", 0), ("WAITAOF", 1, 0, 0), ("SET", "k", 1)])
     with probe.server.freeze("writer"):
-        probe.configure(appendfsync="always")
-        reader = probe.send("GET k")
+        reader = probe.send("CONFIG SET appendfsync always", "GET k")
+        assert reader.socket.recv(1000) == b"+OK\r\n"
         assert probe.holds(reader)
     assert reader.read() == b"1"
     assert probe["synced_frame"] == probe["published_frame"]
