@@ -59,6 +59,8 @@ class Deployment:
             raise BenchError(f"the server sent {counts['total_error_replies']:,} error replies")
         for role in cpu:
             figures[f"{role}_cpu_percent"] = 100 * (cpu[role] - cpu_before[role]) / seconds
+        servers = set(cpu) - {"client", "proxy"}
+        figures["server_cpu_s"] = sum(cpu[role] - cpu_before[role] for role in servers)
         if counts["published_frame"]:
             time.sleep(_FSYNC_COUNT_LAG_S)
             late = self.counters() - before

@@ -126,6 +126,6 @@ def _pacer(deployment: Deployment, case: Case, command: Sequence[str] = ()) -> P
         figures: Figures = {}
         with deployment.metered(figures):
             figures.update(drive(deployment.address.port, case, requests, command))
-        return figures
+        return figures | {"request_cpu_us": figures["server_cpu_s"] * 1e6 / requests}
 
     return Pacer(case, run)

@@ -18,6 +18,7 @@ _DETAILS: Final = {
     "p99.9 ms": "p999_ms",
     "Frames/fsync": "frames_per_fsync",
     "PSS MB": "memory_mb",
+    "CPU us/request": "request_cpu_us",
 }
 _CPU_ROLES: Final = ("coordinator", "writer", "server", "proxy", "client")
 

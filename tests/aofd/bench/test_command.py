@@ -37,7 +37,7 @@ def test_a_sweep_measures_both_sides_in_every_round(bench, tmp_path):
         ("always", 1),
         ("always", 4),
     ]
-    common = {"requests_per_s", "p50_ms", "p99_ms", "p999_ms", "memory_mb", "client_cpu_percent"}
+    common = {"requests_per_s", "p50_ms", "p99_ms", "p999_ms", "memory_mb", "request_cpu_us"}
     own = {
         "aofd": {"coordinator_cpu_percent", "writer_cpu_percent"},
         "peer": {"server_cpu_percent"},
