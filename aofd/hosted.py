@@ -235,7 +235,7 @@ class Hosted(ABC):
             os.killpg(self._process.pid, number)
 
     def _last_words(self) -> str:
-        return "\n".join(self.log[self._log_start :].splitlines()[-30:])
+        return "\n".join(self.log[self._log_start :].splitlines()[-30:]) or "it printed nothing"
 
 
 def _words(value: object) -> list[str]:

@@ -91,4 +91,5 @@ def _verdict(report: Report) -> str:
     if report.failure:
         return f"FAILED: {report.failure}"
     word = "Clean" if report.is_clean else "BREACHED"
-    return f"{word} after {len(report.effects):,} faults in {report.seconds:,.0f} s."
+    count = len(report.effects)
+    return f"{word} after {count:,} fault{'s' * (count != 1)} in {report.seconds:,.0f} s."

@@ -1,6 +1,7 @@
 """`aofd chaos`."""
 
 import contextlib
+import difflib
 import functools
 import itertools
 import os
@@ -24,8 +25,9 @@ from aofd.hosted import ServerError
 from aofd.tools import ToolError
 
 _EXIT_BREACHED: Final = 1
-# An included file could name a `dir` with real data in it.
-_RESERVED_DIRECTIVES: Final = ("dir", "include", "fail_points_dir")
+# An included file could name a `dir` with real data in it, and the trial reads the server's log.
+_RESERVED_DIRECTIVES: Final = ("dir", "include", "fail_points_dir", "logfile")
+_MISSPELT_LIKENESS: Final = 0.8  # no directive is that much like an option
 _PROGRESS_LINES: Final = 20
 _MAX_FREEZE_MS: Final = 30_000  # well before the workload's clients give up
 
@@ -132,6 +134,7 @@ def command(
 
 def _directives(words: Sequence[str]) -> dict[str, list[str]]:
     directives: dict[str, list[str]] = {}
+    options = [flag for option in command.params for flag in option.opts if flag.startswith("--")]
     values = None
     for word in words:
         if word.startswith("--"):
@@ -139,6 +142,9 @@ def _directives(words: Sequence[str]) -> dict[str, list[str]]:
             keyword = name.lower().replace("-", "_")
             if keyword in _RESERVED_DIRECTIVES:
                 raise click.UsageError(f"--{name} cannot be passed on to this server")
+            for option in options:
+                if difflib.SequenceMatcher(None, name, option[2:]).ratio() >= _MISSPELT_LIKENESS:
+                    raise click.NoSuchOption(f"--{name}", possibilities=[option])
             values = directives[keyword] = [value] if has_value else []
         elif values is None:
             raise click.UsageError(f"{word!r} follows no --DIRECTIVE")
@@ -183,7 +189,8 @@ def _started(folder: Path, peer: str | None, directives: dict[str, list[str]]) -
                 striker.server.directives[keyword] = values[0] if len(values) == 1 else values
             striker.server.start()
         except ServerError as error:
-            raise ToolError(f"No faults were tried: {error}") from None
+            cause = str(error).rpartition("aofd: ")[2]  # aofd's refusal is all that matters
+            raise ToolError(f"No faults were tried: {cause}") from None
         yield striker
 
 

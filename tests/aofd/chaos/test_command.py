@@ -52,6 +52,16 @@ def test_a_seeded_run_is_clean_and_leaves_nothing(tmp_path, count, policy):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
+def test_a_freeze_beyond_the_writers_timeout_refuses_writes_and_loses_none(tmp_path):
+    options = "--faults 3 --seed 2 --workers writer --actions freeze --during serving --json"
+    result = chaos(tmp_path, options + " --longest-freeze 4000 --aof-writer-timeout 1")
+    assert result.returncode == 0, result.stdout + result.stderr
+    report = json.loads(result.stdout)
+    assert max(fault["freeze_ms"] for fault in report["faults"]) > 2500
+    assert report["errors"]["MISCONF"] and report["errors"]["disconnected"] and report["refused"]
+
+
 def test_replies_that_leave_before_the_write_are_reported_as_a_breach(tmp_path):
     result = chaos(
         tmp_path,
@@ -93,15 +103,21 @@ def test_a_peer_is_struck_as_a_whole(tmp_path, name):
         ("--workers loader --during serving", 2, "no loader runs during serving"),
         ("--peer redis-server --workers writer", 2, "a peer is struck as a whole"),
         ("--include other.conf", 2, "--include cannot be passed on"),
+        ("--fault 5", 2, "--faults"),
         ("always", 2, "'always' follows no --DIRECTIVE"),
         ("--peer ./nothing", 4, "./nothing is not a program"),
-        ("--appendfsync sometimes", 4, "appendfsync"),
+        (
+            "--appendfsync sometimes",
+            4,
+            'No faults were tried: command line: appendfsync "sometimes"',
+        ),
+        ("--peer true", 4, "status 0: it printed nothing"),
     ],
 )
 def test_bad_input_is_named_and_leaves_nothing(tmp_path, options, status, message):
     result = chaos(tmp_path, options)
     assert result.returncode == status
-    assert message in result.stderr and "Traceback" not in result.stderr
+    assert message in result.stderr.splitlines()[-1] and "Traceback" not in result.stderr
     assert not list(tmp_path.iterdir())
 
 

@@ -74,7 +74,7 @@ def stall_a_child(striker, role):
     return psutil.Process(server.pid(role))
 
 
-@pytest.mark.parametrize("child_role", ["loader", "rewriter"])
+@pytest.mark.parametrize("child_role", [pytest.param("loader", marks=pytest.mark.slow), "rewriter"])
 @pytest.mark.parametrize("victim", ["child", "coordinator", "supervisor"])
 def test_a_death_leaves_no_orphan_and_no_temp_file(striker, child_role, victim):
     server = striker.server.start()

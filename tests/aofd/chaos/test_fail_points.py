@@ -40,7 +40,7 @@ RARER = {
         loader.read rewriter.finish coordinator.before-install writer.before-rename
         writer.after-rename coordinator.installed""",
 }
-QUICK = ("writer.mid-write", "writer.after-rename", "loader.read", "rewriter.finish")
+QUICK = ("writer.mid-write", "writer.after-rename")
 
 
 def cases(table, quick=()):
