@@ -25,8 +25,13 @@ from aofd.hosted import ServerError
 from aofd.tools import ToolError
 
 _EXIT_BREACHED: Final = 1
-# An included file could name a `dir` with real data in it, and the trial reads the server's log.
-_RESERVED_DIRECTIVES: Final = ("dir", "include", "fail_points_dir", "logfile")
+_RESERVED_DIRECTIVES: Final = {
+    "dir": "it gets a temp folder",
+    "include": "the file could name a folder with real data",
+    "fail_points_dir": "the faults use it",
+    "logfile": "its log is searched for failures",
+    "auto_aof_rewrite_percentage": "a rewrite between a fault and the audit could hide a loss",
+}
 _MISSPELT_LIKENESS: Final = 0.8  # no directive is that much like an option
 _PROGRESS_LINES: Final = 20
 _MAX_FREEZE_MS: Final = 30_000  # well before the workload's clients give up
@@ -140,8 +145,8 @@ def _directives(words: Sequence[str]) -> dict[str, list[str]]:
         if word.startswith("--"):
             name, has_value, value = word[2:].partition("=")
             keyword = name.lower().replace("-", "_")
-            if keyword in _RESERVED_DIRECTIVES:
-                raise click.UsageError(f"--{name} cannot be passed on to this server")
+            if reason := _RESERVED_DIRECTIVES.get(keyword):
+                raise click.UsageError(f"--{name} cannot be passed on to this server: {reason}")
             for option in options:
                 if difflib.SequenceMatcher(None, name, option[2:]).ratio() >= _MISSPELT_LIKENESS:
                     raise click.NoSuchOption(f"--{name}", possibilities=[option])

@@ -103,6 +103,7 @@ def test_a_peer_is_struck_as_a_whole(tmp_path, name):
         ("--workers loader --during serving", 2, "no loader runs during serving"),
         ("--peer redis-server --workers writer", 2, "a peer is struck as a whole"),
         ("--include other.conf", 2, "--include cannot be passed on"),
+        ("--auto-aof-rewrite-percentage 10", 2, "could hide a loss"),
         ("--fault 5", 2, "--faults"),
         ("always", 2, "'always' follows no --DIRECTIVE"),
         ("--peer ./nothing", 4, "./nothing is not a program"),
