@@ -42,6 +42,29 @@ def test_a_stop_on_a_failing_disk_does_not_release_held_replies(start, point, re
     assert probe.server.wait() == 0
 
 
+def test_shutdown_fails_while_published_writes_cannot_be_written(probe):
+    probe.configure(aof_reply_after="published")
+    probe.arm("writer.before-write", "fail ENOSPC always")
+    probe.call("SET", "k", 1)
+    with pytest.raises(ReplyError, match=FAILED):
+        probe.call("SHUTDOWN")
+    assert "acknowledged writes are not in the log: No space left on device" in probe.log
+
+
+@pytest.mark.slow
+def test_a_log_lost_at_the_last_moment_calls_the_stop_off_and_refuses_writes(start):
+    probe = start()
+    probe.client.pipeline([("SET", "k", 1), ("WAITAOF", 1, 0, 0)])
+    probe.arm("rewriter.start", "fail EIO always")
+    with probe.server.freeze("writer"):
+        probe.log_path.unlink()
+        stopper = probe.send("SHUTDOWN")
+    assert str(stopper.read()) == FAILED
+    assert probe.refusal().endswith("appendonly.aof was deleted or replaced")
+    probe.client.send("SHUTDOWN", "NOSAVE", "FORCE")
+    assert probe.server.wait() == 0
+
+
 def test_a_log_deleted_just_before_the_stop_is_written_again(start):
     probe = start()
     probe.client.pipeline([("SET", "k", 1), ("WAITAOF", 1, 0, 0)])
@@ -69,6 +92,7 @@ def test_a_stop_waits_for_the_first_rewrite_and_fails_if_that_does(start):
     assert probe.call("GET", "k") == b"2"
 
 
+@pytest.mark.slow
 def test_a_stop_cancels_a_rewrite_that_nothing_depends_on(start):
     probe = start()
     probe.call("SET", "k", 1)
@@ -87,6 +111,7 @@ def test_a_stop_that_waits_can_be_called_off(probe):
     assert writer.read() == 2
 
 
+@pytest.mark.slow
 def test_a_stop_without_a_log_saves_and_fails_if_it_cannot(start):
     probe = start(appendonly="no")
     probe.call("SET", "k", 1)
