@@ -29,7 +29,7 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
     A deadline that does not fit 64 bits is refused.
     """
     options = _parse(words)
-    if call.db.get(key) is not None and b"REPLACE" not in options:
+    if b"REPLACE" not in options and call.db.get(key) is not None:
         raise CommandError("BUSYKEY Target key name already exists.")
     if to_int(ttl) < 0:
         raise CommandError("ERR Invalid TTL value, must be >= 0")
@@ -41,6 +41,7 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
         raise CommandError("ERR DUMP payload version or checksum are wrong") from None
     except PayloadDataError:
         raise CommandError("ERR Bad data format") from None
+    call.db.clear_deadline(key)  # Redis replaces a key whose time is up without expiring it.
     if deadline_ms is not None and call.db.is_past(deadline_ms):
         if remove(call, key):
             call.log(b"DEL", key)
