@@ -49,7 +49,10 @@ def exec_(call: Call) -> None:
 
 @command("WATCH", arity=-2, keys=(1, -1, 1), flags=_ANY_TIME)
 def watch(call: Call, *keys: bytes) -> None:
-    """Make the next transaction depend on keys staying as they are."""
+    """Make the next transaction depend on keys staying as they are.
+
+    Differs: a key whose time is up is removed at once, as by a read. Redis leaves it for later.
+    """
     client = call.client
     if client.transaction is not None:
         raise CommandError("ERR WATCH inside MULTI is not allowed")

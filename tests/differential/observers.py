@@ -68,7 +68,8 @@ class Logs(_Observer):
     def check(self, step):
         ours, theirs = self.skip()
         if any(request.generator.then for request in step):
-            ours = [words for words in ours if words[0] != b"DEL"]  # as for notifications
+            # As for notifications. Several keys that expire make a transaction.
+            ours = [words for words in ours if words[0] not in (b"DEL", b"MULTI", b"EXEC")]
         if not any(request.generator.logs_more for request in step):
             assert theirs or not ours, f"Redis logged nothing, and aofd {ours}"
         self.seen += not theirs

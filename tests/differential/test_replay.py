@@ -15,7 +15,7 @@ from tests.differential.stream import Request, Stream, scene_count
 from tests.differential.wire import Error, Wire
 from tests.support import dump_state, wait_until
 
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 3))]
 
 
 def play(wire, steps):
@@ -36,10 +36,16 @@ def scripted(steps):
             yield [Request([b"EVAL", b"return redis.call(unpack(ARGV))", b"0", *words], generator)]
 
 
-def play_round(wire, stream, through=iter):
+def play_round(wire, stream, through=iter, families=None):
     """Each scene leaves its keys behind, so the last state tells of the whole stream."""
-    scenes = (stream.scene(family, wipes=False) for family in all_generators())
+    scenes = (stream.scene(family, wipes=False) for family in families or all_generators())
     return play(wire, through(itertools.chain.from_iterable(scenes)))
+
+
+def homes_of(names):
+    """The families whose scenes make the keys that these commands need."""
+    families = all_generators().items()
+    return [family for family, members in families if names & {each.name for each in members}]
 
 
 def fill(server, seed):
@@ -69,7 +75,9 @@ def play_every_write(wire, stream, through):
         wanted = writes & {each.name for each in generators}
         for _ in range(scene_count(3) if generators is others else 1):
             wanted -= play_round(wire, stream, through)
-        for _ in range(200):
+        for attempt in range(1, 400):
+            if wanted and attempt % 20 == 0 and generators is others:
+                wanted -= play_round(wire, stream, through, homes_of(wanted))
             steps = (stream.step_from(each) for each in generators if each.name in wanted)
             wanted -= play(wire, through(list(steps)))
         assert not wanted

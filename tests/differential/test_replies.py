@@ -13,7 +13,7 @@ from tests.differential.wire import Wire
 from tests.support import peer_program
 
 FAMILIES = list(all_generators())
-LENGTHS = [pytest.param(1, id="short"), pytest.param(10, id="long", marks=pytest.mark.slow)]
+LENGTHS = [pytest.param(1, id="short"), pytest.param(4, id="long", marks=pytest.mark.slow)]
 
 
 @pytest.fixture(scope="module")

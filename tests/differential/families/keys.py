@@ -99,7 +99,7 @@ def no_arguments(d):
     return None
 
 
-@generates("WATCH", in_multi=False)
+@generates("WATCH", in_multi=False, then=expire_due_keys)
 def watch(d):
     return d.several(d.key)
 

@@ -26,6 +26,7 @@ _LIBRARIES = ("one", "two", "three")
 
 
 def _inner_command(d):
+    one_field = f"{d.prefix}:record"  # The order of several may be chance.
     return d.pick(
         ("SET", d.key("string"), d.value()),
         ("GET", d.key("string")),
@@ -36,8 +37,8 @@ def _inner_command(d):
         ("RPUSH", d.key("list"), d.several(d.member)),
         ("LRANGE", d.key("list"), 0, d.integer()),
         ("BLPOP", d.key("list"), 0),
-        ("HSET", d.key("hash"), "field", d.value()),
-        ("HGETALL", d.key("hash")),
+        ("HSET", d.pick(d.key("hash"), one_field), "field", d.value()),
+        ("HGETALL", one_field),
         ("SADD", d.key("set"), "only"),
         ("ZADD", d.key("zset"), d.randint(-9, 9) / 4, d.member()),
         ("ZRANK", d.key("zset"), d.member()),
