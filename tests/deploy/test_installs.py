@@ -46,8 +46,13 @@ def install_and_use(folder, requirement, **variables):
 @pytest.fixture
 def source(tmp_path):
     """A copy of the checkout, without what has been built in it."""
-    built = (".*", "build", "dist", "data", "*.so", "*.stamp", "*.egg-info", "node_modules")
-    return shutil.copytree(ROOT, tmp_path / "source", ignore=shutil.ignore_patterns(*built))
+    built = shutil.ignore_patterns(".*", "*.so", "*.stamp", "*.egg-info", "node_modules")
+
+    def left_out(folder, names):
+        # `coordinator/data` is source.
+        return built(folder, names) | ({"build", "dist", "data"} if folder == str(ROOT) else set())
+
+    return shutil.copytree(str(ROOT), tmp_path / "source", ignore=left_out)
 
 
 def test_an_install_from_a_git_url_runs_compiled(tmp_path):
