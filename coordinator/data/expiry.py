@@ -35,13 +35,13 @@ class Sweeper:
 
     def _sweep_sample(self, db: Database) -> bool:
         now_ms, journal = self._keyspace.now_ms, self._keyspace.journal
-        self._cursors[db.index], sample = db.deadlines.bucket_from(self._cursors[db.index])
-        sampled = len(sample)
-        due = [key for key, deadline_ms in sample.items() if deadline_ms < now_ms]
-        if alive := [deadline_ms for deadline_ms in sample.values() if deadline_ms >= now_ms]:
+        self._cursors[db.index], bucket = db.deadlines.bucket_from(self._cursors[db.index])
+        sample = list(bucket.items())
+        due = [key for key, deadline_ms in sample if deadline_ms < now_ms]
+        if alive := [deadline_ms for _, deadline_ms in sample if deadline_ms >= now_ms]:
             self.average_ttl_ms[db.index] = sum(alive) // len(alive) - now_ms
         for key in due:
             journal.begin_unit()
             db.expire(key)
             journal.end_unit()
-        return len(due) >= sampled * _TOLERATED_SHARE
+        return len(due) >= len(sample) * _TOLERATED_SHARE

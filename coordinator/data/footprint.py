@@ -6,6 +6,7 @@ from collections import deque
 from itertools import chain, islice
 from typing import Any
 
+from coordinator.data.bucket import Bucket
 from coordinator.data.table import Table
 
 _PLAIN = (bytes, bytearray, int, float)
@@ -24,9 +25,9 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
     if isinstance(value, _PLAIN):
         return size
     if isinstance(value, Table):
-        buckets = value.buckets()
-        size += sum(map(sys.getsizeof, buckets))
-        return size + _by_sample(value.items(), value.size, samples, seen)
+        value = value.buckets()
+    elif isinstance(value, Bucket):
+        value = value.objects()
     if isinstance(value, dict):
         return size + _by_sample(value.items(), len(value), samples, seen)
     if isinstance(value, (list, deque)):

@@ -1,9 +1,9 @@
 # cython: annotation_typing=False
 """A hash table that never pauses to resize, and that can be scanned and sampled.
 
-It is many small dicts, each for one range of the keys' hashes (extendible hashing). A key's
-*position* is the high part of its hash. A scan walks the positions upwards, so its cursor stays
-true however the dicts split and merge.
+A small one is a dict, in insertion order. A large one is many buckets, each for one range of the
+keys' positions (extendible hashing). A scan walks the positions upwards, so its cursor stays true
+however the buckets split and merge.
 """
 
 import random
@@ -11,166 +11,186 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, Final
 
-# What a dict of 512 slots holds. Up to this size a table is one dict, in insertion order.
-SPLIT_SIZE: Final = 340
+from coordinator.data.bucket import Bucket, position_of
+
+SPLIT_SIZE: Final = 340  # two thirds of a bucket's slots, and all of a dict's with as many
 MERGE_SIZE: Final = 64
-POSITION_BITS: Final = 48
-
-
-def _position(key: bytes) -> int:
-    # The low bits are left to the dicts.
-    code = hash(key)
-    return (code >> 16) & 0xFFFF_FFFF_FFFF
+POSITION_BITS: Final = 32
+POSITIONS: Final = 2**32
 
 
 class Table:
     """Maps bytes to anything but None."""
 
-    __slots__ = ("_directory", "_only", "_shift", "size")
+    __slots__ = ("_directory", "_shift", "_small", "size")
 
     def __init__(self) -> None:
         self.clear()
 
     def clear(self) -> None:
         self.size = 0
-        self._only: dict[bytes, Any] | None = {}
-        # Indexed by `position >> _shift`. One dict may fill an aligned run of slots.
-        self._directory: list[dict[bytes, Any]] | None = None
+        self._small: dict[bytes, Any] | None = {}
+        # Indexed by `position >> _shift`. One bucket may fill an aligned run of places.
+        self._directory: list[Bucket] | None = None
         self._shift = POSITION_BITS
 
     def __len__(self) -> int:
         return self.size
 
     def __contains__(self, key: bytes) -> bool:
-        return key in self._bucket(key)
+        return self.get(key) is not None
 
     def __iter__(self) -> Iterator[bytes]:
         return chain.from_iterable(self.buckets())
 
     def items(self) -> Iterator[tuple[bytes, Any]]:
-        return chain.from_iterable(map(dict.items, self.buckets()))
+        return chain.from_iterable(bucket.items() for bucket in self.buckets())
 
     def get(self, key: bytes) -> Any:
-        return self._bucket(key).get(key)
+        if self._small is not None:
+            return self._small.get(key)
+        position = position_of(key)
+        return self._bucket_at(position).find(key, position)
 
     def put(self, key: bytes, value: Any) -> bool:
         """True if the key is new."""
-        bucket = self._bucket(key)
-        size_before = len(bucket)
-        bucket[key] = value
-        if len(bucket) == size_before:
-            return False
+        if self._small is not None:
+            self._small[key] = value
+            if len(self._small) == self.size:
+                return False
+            if self.size >= SPLIT_SIZE:
+                self._become_large()
+        else:
+            position = position_of(key)
+            bucket = self._bucket_at(position)
+            if not bucket.put(key, position, value):
+                return False
+            if bucket.size > SPLIT_SIZE:
+                self._split(position)
         self.size += 1
-        if size_before >= SPLIT_SIZE:
-            self._split(_position(key))
         return True
 
     def pop(self, key: bytes) -> Any:
         """Remove the key. Returns its value, or None."""
-        bucket = self._bucket(key)
-        value = bucket.pop(key, None)
+        if self._small is not None:
+            value = self._small.pop(key, None)
+        else:
+            position = position_of(key)
+            bucket = self._bucket_at(position)
+            value = bucket.remove(key, position)
+            if value is not None and bucket.size < MERGE_SIZE:
+                self._merge(position)
         if value is not None:
             self.size -= 1
-            if self._directory is not None and len(bucket) < MERGE_SIZE:
-                self._merge(_position(key))
         return value
+
+    def prefetch(self, key: bytes) -> None:
+        """A hint that the key is about to be used, so that its cache miss overlaps other work."""
+        if self._small is None:
+            position = position_of(key)
+            self._bucket_at(position).prefetch(position)
 
     def random_key(self) -> bytes:
         """Any key, nearly uniformly. The table must not be empty."""
         assert self.size
+        if self._small is not None:
+            return next(islice(self._small, int(random.random() * self.size), None))
         while True:
             bucket = self._bucket_at(random.getrandbits(POSITION_BITS))
-            if bucket:
-                return next(islice(bucket, int(random.random() * len(bucket)), None))
+            if bucket.size:
+                return bucket.key_at(int(random.random() * bucket.size))
 
     def scan(self, cursor: int, count: int) -> tuple[int, list[bytes]]:
         """About `count` keys from `cursor` on, and the next cursor; 0 starts and ends a scan.
 
         A key that is there for the whole scan comes exactly once.
         """
-        limit: int = 1 << int(POSITION_BITS)
-        end = min(limit, cursor + max(1, limit * count // max(self.size, 1)))
-        keys: list[bytes] = []
-        if cursor < end:
-            low, high = cursor, end
+        if cursor >= POSITIONS:
+            return 0, []
+        low = cursor
+        high = min(POSITIONS, cursor + max(1, POSITIONS * count // max(self.size, 1)))
+        if self._small is not None:
+            keys = [key for key in self._small if low <= position_of(key) < high]
+        else:
+            keys = []
             for bucket in self._buckets_between(low, high):
-                for key in bucket:
-                    if low <= _position(key) < high:
-                        keys.append(key)
-        return (end if end < limit else 0), keys
+                keys += bucket.keys_between(low, high)
+        return high % POSITIONS, keys
 
     def bucket_from(self, cursor: int) -> tuple[int, dict[bytes, Any]]:
-        """A faster scan that may repeat keys: the next cursor, and a whole dict to read."""
-        first, width = self._run(cursor >> self._shift)
-        return ((first + width) << self._shift) % (1 << int(POSITION_BITS)), self._bucket_at(cursor)
+        """A faster scan that may repeat keys: the next cursor, and a whole bucket to read."""
+        if self._small is not None:
+            return 0, self._small
+        return self._end_of(cursor) % POSITIONS, self._bucket_at(cursor)
 
     def buckets(self) -> list[dict[bytes, Any]]:
-        """The dicts, to read in bulk."""
-        if self._only is not None:
-            return [self._only]
-        return self._buckets_between(0, 1 << int(POSITION_BITS))
+        """The parts, to read in bulk through `items` and `values`, or to `clear` at the end."""
+        if self._small is not None:
+            return [self._small]
+        return [*self._buckets_between(0, POSITIONS)]
 
-    def _bucket(self, key: bytes) -> dict[bytes, Any]:
-        if self._only is not None:
-            return self._only
-        return self._bucket_at(_position(key))
+    def _bucket_at(self, position: int) -> Bucket:
+        assert self._directory is not None
+        return self._directory[position >> self._shift]
 
-    def _bucket_at(self, position: int) -> dict[bytes, Any]:
-        if self._directory is not None:
-            return self._directory[position >> self._shift]
-        assert self._only is not None
-        return self._only
-
-    def _buckets_between(self, low: int, high: int) -> list[dict[bytes, Any]]:
+    def _buckets_between(self, low: int, high: int) -> list[Bucket]:
         found = []
         while low < high:
             found.append(self._bucket_at(low))
-            first, width = self._run(low >> self._shift)
-            low = (first + width) << self._shift
+            low = self._end_of(low)
         return found
 
-    def _run(self, slot: int) -> tuple[int, int]:
-        """The first slot and the number of slots of the dict in `slot`."""
-        directory = self._directory
-        width = 1
-        if directory is not None:
-            while width < len(directory) and directory[slot ^ width] is directory[slot]:
-                width *= 2
-        return slot & -width, width
+    def _end_of(self, position: int) -> int:
+        """The first position after the bucket that has this one."""
+        place = position >> self._shift
+        return ((place | (self._width(place) - 1)) + 1) << self._shift
 
-    def _split(self, position: int) -> None:
-        bucket = self._bucket_at(position)
-        directory = self._directory or [bucket]
-        first, width = self._run(position >> self._shift)
-        if width == 1:
-            directory = list(chain.from_iterable(zip(directory, directory, strict=True)))
-            self._shift -= 1
-            first, width = first * 2, 2
-        half = width // 2
-        middle = (first + half) << self._shift
-        lower: dict[bytes, Any] = {}
-        upper: dict[bytes, Any] = {}
-        for key, value in bucket.items():
-            if _position(key) < middle:
-                lower[key] = value
-            else:
-                upper[key] = value
-        directory[first : first + width] = [lower] * half + [upper] * half
-        self._directory, self._only = directory, None
-
-    def _merge(self, position: int) -> None:
+    def _width(self, place: int) -> int:
+        """How many places of the directory the bucket in `place` fills."""
         directory = self._directory
         assert directory is not None
-        first, width = self._run(position >> self._shift)
-        bucket, neighbour = directory[first], directory[first ^ width]
-        if self._run(first ^ width)[1] != width or len(bucket) + len(neighbour) > SPLIT_SIZE // 2:
+        width = 1
+        while width < len(directory) and directory[place ^ width] is directory[place]:
+            width *= 2
+        return width
+
+    def _become_large(self) -> None:
+        assert self._small is not None
+        bucket = Bucket()
+        for key, value in self._small.items():
+            bucket.put(key, position_of(key), value)
+        self._directory, self._small = [bucket], None
+        self._split(0)
+
+    def _split(self, position: int) -> None:
+        assert self._directory is not None
+        if self._width(position >> self._shift) == 1:
+            if self._shift == 0:
+                return
+            doubled = self._directory * 2
+            doubled[::2] = doubled[1::2] = self._directory
+            self._directory = doubled
+            self._shift -= 1
+        half = self._width(position >> self._shift) // 2
+        end = self._end_of(position) >> self._shift
+        upper = Bucket()
+        upper.move_from(self._bucket_at(position), (end - half) << self._shift)
+        self._directory[end - half : end] = [upper] * half
+
+    def _merge(self, position: int) -> None:
+        directory, place = self._directory, position >> self._shift
+        assert directory is not None
+        width = self._width(place)
+        bucket, neighbour = directory[place], directory[place ^ width]
+        if self._width(place ^ width) != width or bucket.size + neighbour.size > SPLIT_SIZE // 2:
             return
-        merged = dict(chain(bucket.items(), neighbour.items()))
+        neighbour.move_from(bucket, 0)
         if 2 * width == len(directory):
-            self._directory, self._only, self._shift = None, merged, POSITION_BITS
+            self._small, self._directory = dict(neighbour.items()), None
+            self._shift = POSITION_BITS
         else:
-            first &= ~width
-            directory[first : first + 2 * width] = [merged] * (2 * width)
+            first = place & -width
+            directory[first : first + width] = [neighbour] * width
 
 
 class Hash(Table):

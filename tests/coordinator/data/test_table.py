@@ -1,4 +1,5 @@
 import random
+import weakref
 from collections import Counter
 
 import pytest
@@ -95,3 +96,30 @@ def test_sampling_finds_the_last_key_of_a_table_that_was_large():
     for key in keys(range(1, 5000)):
         table.pop(key)
     assert table.random_key() == b"key:0"
+
+
+def test_a_large_table_keeps_keys_and_values_of_every_size_and_type():
+    dice, table, model = random.Random(2), filled(1000), dict.fromkeys(keys(range(1000)), True)
+    pool = [dice.randbytes(size) for size in (0, 1, 7, 8, 9, 500, 70_000) for _ in range(20)]
+    for _ in range(5000):
+        key, size = dice.choice(pool), dice.choice((0, 1, 8, 64, 383, 384, 385, 65_535, 65_536))
+        model[key] = value = dice.choice((bytes, bytearray))(dice.randbytes(size))
+        table.put(key, value)
+        assert (table.get(key), type(table.get(key))) == (value, type(value))
+    assert dict(table.items()) == model
+
+
+@pytest.mark.parametrize("how", ["same size", "short string", "pop", "clear"])
+def test_a_large_table_lets_go_of_a_value(how):
+    table, value = filled(1000), set()
+    table.put(b"key", value)
+    watcher = weakref.ref(value)
+    del value
+    assert table.get(b"key") is watcher() is not None
+    if how == "pop":
+        table.pop(b"key")
+    elif how == "clear":
+        table.clear()
+    else:
+        table.put(b"key", [] if how == "same size" else b"12345678")
+    assert watcher() is None

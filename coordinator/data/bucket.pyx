@@ -1,0 +1,212 @@
+"""`bucket.py` on raw memory: a key and a short string share one allocation.
+
+A dict needs an object for each, which takes twice the memory and twice the cache misses, and
+whose reference counts a forked rewriter would dirty. The slots are probed linearly.
+"""
+
+cimport cython
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy, memset
+
+cdef extern from *:
+    void __builtin_prefetch(const void* address)
+
+cdef enum:
+    MAX_INLINE_BYTES = 384
+    REFERENCE = 0xFFFF  # as a value's size, in the low 16 bits of `sizes`
+
+
+cpdef Py_ssize_t position_of(bytes key) except -1:
+    return <uint32_t>hash(key)
+
+
+cdef inline char* _key_at(Entry* entry) noexcept:
+    return <char*>(entry + 1)
+
+
+cdef inline char* _value_at(Entry* entry) noexcept:
+    return _key_at(entry) + (entry.sizes >> 16)
+
+
+cdef inline Py_ssize_t _bytes_for(uint64_t sizes) noexcept:
+    cdef size_t value_bytes = sizeof(PyObject*) if sizes & 0xFFFF == REFERENCE else sizes & 0xFFFF
+    return sizeof(Entry) + (sizes >> 16) + value_bytes
+
+
+cdef inline PyObject* _reference(Entry* entry) noexcept:
+    cdef PyObject* reference = NULL
+    if entry.sizes & 0xFFFF == REFERENCE:
+        memcpy(&reference, _value_at(entry), sizeof(reference))
+    return reference
+
+
+cdef inline bytes _key(Entry* entry):
+    return PyBytes_FromStringAndSize(_key_at(entry), entry.sizes >> 16)
+
+
+cdef inline _value(Entry* entry):
+    if entry.sizes & 0xFFFF == REFERENCE:
+        return <object>_reference(entry)
+    return PyBytes_FromStringAndSize(_value_at(entry), entry.sizes & 0xFFFF)
+
+
+cdef inline void _store_value(Entry* entry, value) noexcept:
+    cdef PyObject* reference = <PyObject*>value
+    if entry.sizes & 0xFFFF == REFERENCE:
+        Py_INCREF(value)
+        memcpy(_value_at(entry), &reference, sizeof(reference))
+    else:
+        memcpy(_value_at(entry), PyBytes_AS_STRING(value), entry.sizes & 0xFFFF)
+
+
+@cython.final
+cdef class Bucket:
+    def __dealloc__(self):
+        self._free_all()
+
+    def __len__(self):
+        return self.size
+
+    def __sizeof__(self):
+        return sizeof(self._slots) + self._entry_bytes
+
+    def __iter__(self):
+        return iter(self.keys_between(0, 2**32))
+
+    def values(self):
+        return [_value(slot.entry) for slot in self._slots if slot.entry]
+
+    def items(self):
+        for slot in self._slots:
+            __builtin_prefetch(slot.entry)
+        return [(_key(slot.entry), _value(slot.entry)) for slot in self._slots if slot.entry]
+
+    def objects(self):
+        return [_value(slot.entry) for slot in self._slots if slot.entry and _reference(slot.entry)]
+
+    def key_at(self, Py_ssize_t index):
+        for slot in self._slots:
+            if slot.entry:
+                if index == 0:
+                    return _key(slot.entry)
+                index -= 1
+        raise IndexError(index)
+
+    def clear(self):
+        self._free_all()
+
+    cpdef find(self, bytes key, uint32_t position):
+        cdef Entry* entry = self._slot_for(key, position).entry
+        return _value(entry) if entry else None
+
+    cpdef bint put(self, bytes key, uint32_t position, value) except -1:
+        cdef bint is_short = type(value) is bytes and PyBytes_GET_SIZE(value) <= MAX_INLINE_BYTES
+        cdef uint64_t sizes = len(key) << 16 | (PyBytes_GET_SIZE(value) if is_short else REFERENCE)
+        cdef Slot* slot = self._slot_for(key, position)
+        cdef Entry* old = slot.entry
+        cdef PyObject* replaced
+        if old and old.sizes == sizes:
+            replaced = _reference(old)
+            _store_value(old, value)
+            Py_XDECREF(replaced)
+            return False
+        if not old and self.size == SLOTS - 1:  # A search ends at an empty slot.
+            raise MemoryError("too many keys have the same hash")
+        cdef Entry* entry = <Entry*>PyMem_Malloc(_bytes_for(sizes))
+        if not entry:
+            raise MemoryError
+        entry.sizes = sizes
+        memcpy(_key_at(entry), PyBytes_AS_STRING(key), len(key))
+        _store_value(entry, value)
+        slot.entry, slot.position = entry, position
+        self.size += 1
+        self._entry_bytes += _bytes_for(sizes)
+        if old:
+            self._free(old)
+        return old == NULL
+
+    cpdef remove(self, bytes key, uint32_t position):
+        cdef Slot* slot = self._slot_for(key, position)
+        cdef Entry* entry = slot.entry
+        if not entry:
+            return None
+        value = _value(entry)
+        self._close_gap(slot - self._slots)
+        self._free(entry)
+        return value
+
+    cpdef void prefetch(self, uint32_t position) noexcept:
+        __builtin_prefetch(&self._slots[position % SLOTS])
+
+    cpdef move_from(self, Bucket other, Py_ssize_t low):
+        cdef Slot slots[SLOTS]
+        cdef Py_ssize_t moving = 0
+        memcpy(slots, other._slots, sizeof(slots))
+        for slot in slots:
+            moving += slot.entry != NULL and slot.position >= low
+        if other is self or self.size + moving >= SLOTS:
+            raise ValueError("the keys do not fit")
+        # In proportion, because to measure each entry would be a cache miss each.
+        cdef Py_ssize_t moving_bytes = other._entry_bytes * moving // max(other.size, 1)
+        self._entry_bytes += moving_bytes
+        other._entry_bytes -= moving_bytes
+        memset(other._slots, 0, sizeof(slots))
+        other.size = 0
+        for slot in slots:
+            if slot.entry and slot.position >= low:
+                self._place(slot)
+            elif slot.entry:
+                other._place(slot)
+
+    cpdef list keys_between(self, Py_ssize_t low, Py_ssize_t high):
+        return [
+            _key(slot.entry) for slot in self._slots if slot.entry and low <= slot.position < high
+        ]
+
+    cdef Slot* _slot_for(self, bytes key, uint32_t position) noexcept:
+        """The key's slot, or the empty one that it would take."""
+        cdef size_t index = position % SLOTS, key_bytes = PyBytes_GET_SIZE(key)
+        cdef Slot* slot = &self._slots[index]
+        while slot.entry and not (
+            slot.position == position
+            and slot.entry.sizes >> 16 == key_bytes
+            and memcmp(_key_at(slot.entry), PyBytes_AS_STRING(key), key_bytes) == 0
+        ):
+            index = (index + 1) % SLOTS
+            slot = &self._slots[index]
+        return slot
+
+    cdef void _place(self, Slot slot) noexcept:
+        cdef size_t index = slot.position % SLOTS
+        while self._slots[index].entry:
+            index = (index + 1) % SLOTS
+        self._slots[index] = slot
+        self.size += 1
+
+    cdef void _close_gap(self, size_t gap) noexcept:
+        """Empty a slot, moving back each later key whose search would otherwise end there."""
+        cdef size_t index = (gap + 1) % SLOTS
+        while self._slots[index].entry:
+            if (index - self._slots[index].position) % SLOTS >= (index - gap) % SLOTS:
+                self._slots[gap] = self._slots[index]
+                gap = index
+            index = (index + 1) % SLOTS
+        self._slots[gap].entry = NULL
+
+    cdef void _free(self, Entry* entry) noexcept:
+        cdef PyObject* reference = _reference(entry)
+        self.size -= 1
+        self._entry_bytes = max(self._entry_bytes - _bytes_for(entry.sizes), 0)
+        PyMem_Free(entry)
+        Py_XDECREF(reference)
+
+    cdef void _free_all(self) noexcept:
+        for slot in self._slots:
+            __builtin_prefetch(slot.entry)
+        for slot in self._slots:
+            if slot.entry:
+                self._free(slot.entry)
+        memset(self._slots, 0, sizeof(self._slots))
