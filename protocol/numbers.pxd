@@ -12,4 +12,5 @@ cimport cython
 )
 cpdef parse_int(bytes text)
 
+@cython.locals(view="const unsigned char*", whole=cython.longlong, index=Py_ssize_t)
 cpdef parse_float(bytes text)

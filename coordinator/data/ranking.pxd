@@ -1,16 +1,18 @@
 cimport cython
 
+from coordinator.data cimport doubles
+
 cdef Py_ssize_t NODE_SIZE
 
 
-# Scores are passed as objects, so that the tree shares each with the table of members.
 @cython.final
 cdef class Node:
-    cdef list scores, members, children
+    cdef object scores
+    cdef list members, children
     cdef Py_ssize_t size
 
     @cython.locals(
-        scores=list,
+        scores="const double*",
         is_branch=bint,
         low=Py_ssize_t,
         high=Py_ssize_t,

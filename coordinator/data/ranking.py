@@ -2,11 +2,14 @@
 """Entries in the order of (score, member), found by value or by rank in logarithmic time.
 
 It is a B+ tree whose nodes know how many entries are below them. Scores and members stand in
-parallel lists, so that an entry needs no object of its own.
+parallel sequences, so that an entry needs no object of its own.
 """
 
+from array import array
 from collections.abc import Iterator
 from typing import Any, Final
+
+from coordinator.data import doubles
 
 NODE_SIZE: Final = 64
 
@@ -20,19 +23,19 @@ class Node:
     __slots__ = ("children", "members", "scores", "size")
 
     def __init__(
-        self, scores: list[float], members: list[bytes], children: "list[Node] | None"
+        self, scores: "array[float]", members: list[bytes], children: "list[Node] | None"
     ) -> None:
         self.scores = scores
         self.members = members
         self.children = children
-        self.size = len(scores) if children is None else _total(children, len(children))
+        self.size = len(members) if children is None else _total(children, len(children))
 
     def search(self, score: float, member: bytes) -> int:
         """In a leaf, how many entries come before this one. In a branch, the child for it."""
-        scores = self.scores
+        scores = doubles.view_of(self.scores)
         is_branch = self.children is not None
         low = 1 if is_branch else 0
-        high = len(scores)
+        high = len(self.members)
         while low < high:
             middle = (low + high) >> 1
             found = scores[middle]
@@ -56,7 +59,7 @@ class Node:
         else:
             child = self.children[index]
             child.insert(score, member)
-            if len(child.scores) > NODE_SIZE:
+            if len(child.members) > NODE_SIZE:
                 self.split_child(index)
         self.size += 1
 
@@ -68,14 +71,14 @@ class Node:
             return self.members.pop(index)
         child = self.children[index]
         stored = child.remove(score, member)
-        if len(child.scores) < NODE_SIZE // 4:
+        if len(child.members) < NODE_SIZE // 4:
             self.join_children(max(index, 1))
         return stored
 
     def split_child(self, index: int) -> None:
         assert self.children is not None
         left = self.children[index]
-        half = len(left.scores) // 2
+        half = len(left.members) // 2
         children = None if left.children is None else left.children[half:]
         right = Node(left.scores[half:], left.members[half:], children)
         del left.scores[half:], left.members[half:]
@@ -97,7 +100,7 @@ class Node:
         left.scores.extend(right.scores)
         left.members.extend(right.members)
         left.size += right.size
-        if len(left.scores) > NODE_SIZE:
+        if len(left.members) > NODE_SIZE:
             self.split_child(index - 1)
 
     def collect(self, start: int, stop: int, members: list[bytes], scores: list[float]) -> None:
@@ -120,7 +123,6 @@ class Node:
                 yield from child.parts()
             yield self.children
         yield self.members
-        yield self.scores
 
 
 def _total(nodes: list[Node], count: int) -> int:
@@ -138,12 +140,12 @@ class Ranking:
     __slots__ = ("_root",)
 
     def __init__(self) -> None:
-        self._root = Node([], [], None)
+        self._root = Node(array("d"), [], None)
 
     def insert(self, score: float, member: bytes) -> None:
         root = self._root
         root.insert(score, member)
-        if len(root.scores) > NODE_SIZE:
+        if len(root.members) > NODE_SIZE:
             self._root = Node(root.scores[:1], root.members[:1], [root])
             self._root.split_child(0)
 

@@ -1,0 +1,1 @@
+cdef const double* view_of(numbers) noexcept
