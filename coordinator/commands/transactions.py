@@ -51,7 +51,8 @@ def exec_(call: Call) -> None:
 def watch(call: Call, *keys: bytes) -> None:
     """Make the next transaction depend on keys staying as they are.
 
-    Differs: a key whose time is up is removed at once, as by a read. Redis leaves it for later.
+    Differs: it and `EXEC` remove a watched key whose time is up, as a read does. Redis leaves that
+    for later. The transaction's outcome is the same.
     """
     client = call.client
     if client.transaction is not None:
