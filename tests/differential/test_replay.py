@@ -48,13 +48,22 @@ def homes_of(names):
     return [family for family, members in families if names & {each.name for each in members}]
 
 
-def fill(server, seed):
+def without_relative_restores(steps):
+    """Redis 6.2 logs their time to live as it came, so each replay gives another deadline."""
+
+    def is_relative(words):
+        return words[0].upper().startswith(b"RESTORE") and b"ABSTTL" not in words
+
+    return (step for step in steps if not any(is_relative(each.words) for each in step))
+
+
+def fill(server, seed, through=iter):
     with Wire(server) as wire:
         stream = Stream(seed, wire.call)
-        play(wire, stream.scene("keys"))
-        play(wire, stream.each_command())
+        play(wire, through(stream.scene("keys")))
+        play(wire, through(stream.each_command()))
         for _ in range(scene_count(3)):
-            play_round(wire, stream)
+            play_round(wire, stream, through)
     state = dump_state(server)
     assert sum(map(len, state.values())) > 100
     return state
@@ -125,7 +134,7 @@ def test_a_log_that_a_peer_wrote_replays_to_its_state(request, start_aofd, tmp_p
     directives = {**DIRECTIVES, "aof_use_rdb_preamble": "no"}
     del directives["enable_debug_command"]  # Redis 6.2 does not know it.
     peer = request.getfixturevalue(name)(**directives)
-    live = fill(peer, (name, seed))
+    live = fill(peer, (name, seed), without_relative_restores if name == "redis62" else iter)
     peer.stop()
     loaded = dump_state(start_aofd(shutil.copytree(peer.dir, tmp_path / "copy")))
     unknown = {"max-deleted-entry-id", "entries-added", "entries-read"} if name == "redis62" else ()
