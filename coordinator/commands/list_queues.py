@@ -44,7 +44,11 @@ def brpoplpush(call: Call, source: bytes, target: bytes, timeout: bytes) -> None
 
 @command("BLPOP", arity=-3, keys=(1, -2, 1), write=True, flags="noscript blocking")
 def blpop(call: Call, *words: bytes) -> None:
-    """Pop the first element of the first list that has one, or wait for one."""
+    """Pop the first element of the first list that has one, or wait for one.
+
+    Differs: this and the other blocking pops are also served when `SORT` stores a list
+    over a value of another type. Redis 7.0 leaves them waiting.
+    """
     if not take_or_wait(call, words[:-1], deque, partial(_take_one, True), words[-1]):
         call.reply.null_array()
 

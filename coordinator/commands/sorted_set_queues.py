@@ -28,7 +28,11 @@ def zpopmax(call: Call, key: bytes, *count: bytes) -> None:
 
 @command("BZPOPMIN", arity=-3, keys=(1, -2, 1), write=True, flags="noscript blocking fast")
 def bzpopmin(call: Call, *words: bytes) -> None:
-    """Pop the lowest member of the first sorted set that has one, or wait for one."""
+    """Pop the lowest member of the first sorted set that has one, or wait for one.
+
+    Differs: this and the other blocking pops are also served when a sorted set is stored
+    over a value of another type. Redis 7.0 leaves them waiting.
+    """
     if not take_or_wait(call, words[:-1], SortedSet, partial(_take_one, False), words[-1]):
         call.reply.null_array()
 

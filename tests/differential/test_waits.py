@@ -1,6 +1,7 @@
 """Clients that block at random are served as Redis 7.0 serves them, and the log says the same."""
 
 import contextlib
+import itertools
 import re
 
 import pytest
@@ -57,11 +58,17 @@ def _change(d):
     )
 
 
+def _commands(d, script=None):
+    words = flatten(_change(d))
+    # Redis wakes nobody when a result replaces a value of another type.
+    target = {b"SORT": words[-1], b"ZUNIONSTORE": words[1]}.get(words[0])
+    return [*([["DEL", target]] if target else []), flatten((script, words))]
+
+
 def _unit(d):
     if d.chance(0.15):
-        return [["MULTI"], *d.several(lambda: flatten(_change(d))), ["EXEC"]]
-    script = d.maybe("EVAL", "return redis.pcall(unpack(ARGV))", 0, p=0.15)
-    return [flatten((script, _change(d)))]
+        return [["MULTI"], *itertools.chain(*d.several(lambda: _commands(d))), ["EXEC"]]
+    return _commands(d, d.maybe("EVAL", "return redis.pcall(unpack(ARGV))", 0, p=0.15))
 
 
 class _Side(contextlib.ExitStack):

@@ -149,6 +149,18 @@ def test_a_waiter_outlasts_deletion_and_another_type(client, waiting, pop):
     assert b"c" in waiter.read()
 
 
+@each_type
+def test_a_result_stored_over_another_type_wakes_its_waiter_only_in_aofd(
+    server, shared_aofd, client, waiting, blocked, pop
+):
+    waiter = waiting(*pop.words())
+    store = "ZUNIONSTORE q 1 new" if "Z" in pop.name else "SORT new ALPHA STORE q"
+    client.pipeline([pop.add("a", "new"), ("SET", "q", "text"), store.split()])
+    assert blocked() == (server is not shared_aofd)
+    if server is shared_aofd:
+        assert waiter.read()[:2] == [b"q", b"a"]
+
+
 def test_a_move_wakes_those_who_wait_for_its_target(client, waiting):
     last, first = waiting("BLPOP", "target", 0), waiting("BRPOPLPUSH", "q", "target", 0)
     client.call("RPUSH", "q", "a")

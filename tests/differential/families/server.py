@@ -45,7 +45,7 @@ tested_elsewhere(
 )
 tested_elsewhere(
     "the answer is aofd's own",
-    *("DEBUG", "COMMAND|COUNT", "COMMAND|DOCS", "COMMAND|INFO", "COMMAND|GETKEYSANDFLAGS"),
+    *("DEBUG", "COMMAND|COUNT", "COMMAND|DOCS"),
     *("MEMORY|STATS", "LATENCY|HISTOGRAM"),
 )
 tested_elsewhere(
@@ -184,6 +184,19 @@ def lolwut(d):
     return d.maybe("VERSION", d.pick(1, "x"))
 
 
+def _same_beginnings(count):
+    def check(ours, theirs, request):
+        return same(*([item and item[:count] for item in reply] for reply in (ours, theirs)))
+
+    return check
+
+
+@generates("COMMAND|INFO", check=_same_beginnings(2), spoil=False)
+def command_names(d):
+    return d.several(lambda: d.pick("GET", "mset", "config|get", "config|nope", "get|x", "", "x"))
+
+
+@generates("COMMAND|GETKEYSANDFLAGS", check=_same_beginnings(1), spoil=False)
 @generates("COMMAND|GETKEYS", weight=3, spoil=False)
 def request(d):
     return d.choice(_REQUESTS).split()
