@@ -26,10 +26,10 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
         return size
     if isinstance(value, Table):
         value = value.buckets()
-    elif isinstance(value, Bucket):
-        value = value.objects()
-    if isinstance(value, dict):
+    if isinstance(value, dict):  # as an interpreted bucket is
         return size + _by_sample(value.items(), len(value), samples, seen)
+    if isinstance(value, Bucket):
+        value = value.objects()
     if isinstance(value, (list, deque)):
         return size + _by_sample(zip(value), len(value), samples, seen)
     return size + sum(_measure(part, samples, seen) for part in gc.get_referents(value))
