@@ -139,6 +139,9 @@ def test_a_log_that_a_peer_wrote_replays_to_its_state(request, start_aofd, tmp_p
     loaded = dump_state(start_aofd(shutil.copytree(peer.dir, tmp_path / "copy")))
     unknown = {"max-deleted-entry-id", "entries-added", "entries-read"} if name == "redis62" else ()
     # A peer's log leaves out some of what its groups know, so there it is what the peer reloads.
-    for state, ignored in ((live, {"groups", *unknown}), (dump_state(peer.restart()), unknown)):
+    # Redis 7.0 decides for 6.2: the same XCLAIM of a deleted entry means "drop it" in its own logs.
+    reloaded = request.getfixturevalue("redis7")(peer.dir, **directives) if unknown else None
+    reloaded = dump_state(reloaded or peer.restart())
+    for state, ignored in ((live, {"groups", *unknown}), (reloaded, ())):
         found = differences(without(state, ignored), without(loaded, ignored))
         assert not found, f"{name}, then aofd:{found}"
