@@ -88,6 +88,8 @@ class Appender:
         self._report()
 
     def _write(self, now: float) -> None:
+        if self.log.follows_crash and not self._end_for_good():
+            return
         if self._waiting:
             self._wrote_at = now
             self._try(self._write_waiting)
@@ -96,6 +98,16 @@ class Appender:
             self._sync_wanted = True
         elif self.write_error or (self._needs_seal() and now - self._wrote_at > IDLE_SECONDS):
             self._try(self.log.seal)
+
+    def _end_for_good(self) -> bool:
+        """Until a cut is synced, a power cut can bring old frames back behind new ones."""
+        if self.log.has_tail:
+            self._try(self.log.cut_tail)
+        if self.log.has_tail:
+            return False
+        self.syncer.sync_now()
+        self.log.follows_crash = False
+        return True
 
     def _write_waiting(self) -> None:
         if self.policy.flush_sleep_us:

@@ -33,6 +33,7 @@ class Log:
         self.vouched = -1  # the highest number that a mark in the file calls synced
         self.has_tail = False  # there may be bytes after `written`
         self.save_tail = False
+        self.follows_crash = False  # the disk may still hold a crash's tail, even if it was cut
         # Up to here another process wrote, and nobody knows what it left undone.
         self.inherited: Place | None = None
         self._disk = disk

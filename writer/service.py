@@ -100,6 +100,7 @@ class Writer:
             self._lose(error)
             return
         file.save_tail = order.save_tail and file.has_tail
+        file.follows_crash = order.save_tail
         self._append_to(file)
         if file.has_tail:
             self.step()  # Whether the cut works decides whether writes are accepted.
