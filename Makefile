@@ -53,7 +53,7 @@ clean:
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing aofd and compiling its hot modules; this takes a few minutes, once."
-	$(BIN)/pip install -q --disable-pip-version-check "setuptools>=77" "Cython>=3.1" --editable .
+	$(BIN)/pip install -q --disable-pip-version-check "setuptools>=77" "Cython>=3.3" --editable .
 	touch $@
 
 # aofd is installed by now, so this adds the extra's packages without compiling it again.

@@ -14,6 +14,7 @@ cdef class Journal:
     cpdef end_unit(self)
     cpdef log(self, Py_ssize_t db, words)
     cpdef need(self, long long number)
+    cpdef set_safe(self, long long number)
     cpdef Py_ssize_t open_bytes(self) except -1
     cpdef bytes close_frame(self)
     @cython.locals(size=Py_ssize_t)

@@ -1,9 +1,6 @@
-"""Every message on the bus, and its bytes: a msgpack header, then a raw body if it has one."""
+"""Every message on the bus."""
 
-import struct
-from typing import Any, Final, NamedTuple, get_args
-
-import msgpack
+from typing import NamedTuple
 
 from protocol.marks import Place
 from protocol.records import Record
@@ -248,45 +245,3 @@ Message = (
     | LoadStarted | LoadedRecords | LoadedLibrary | LoadedCommands | Applied | LoadFinished
     | LoadRefused
 )  # fmt: skip
-
-_KINDS: Final[dict[str, Any]] = {kind.__name__: kind for kind in get_args(Message)}
-_WITH_BODY: Final = {kind for kind in _KINDS.values() if "body" in kind._fields}
-_NESTED: Final = {
-    kind: [
-        (index, nested)
-        for index, annotation in enumerate(kind.__annotations__.values())
-        for nested in (Place, LogFile)
-        if annotation is nested or nested in get_args(annotation)
-    ]
-    for kind in _KINDS.values()
-}
-_HEADER_LENGTH: Final = struct.Struct("<Q")
-_PACKER: Final = msgpack.Packer(unicode_errors="surrogateescape")
-
-
-def encode(epoch: int, message: Message) -> bytes:
-    kind = type(message)
-    fields: tuple[Any, ...] = message
-    body = b""
-    if kind in _WITH_BODY:
-        fields, body = fields[:-1], fields[-1]
-    header = _PACKER.pack((kind.__name__, epoch, *fields))
-    return _HEADER_LENGTH.pack(len(header)) + header + body
-
-
-def decode(data: bytes) -> tuple[int, Message]:
-    """The sender's epoch and the message. Lists arrive as tuples."""
-    if not data:
-        return 0, Hello()  # ZeroMQ sends this by itself, at each connect
-    start = _HEADER_LENGTH.size
-    end = start + _HEADER_LENGTH.unpack_from(data)[0]
-    name, epoch, *fields = msgpack.unpackb(
-        data[start:end], use_list=False, unicode_errors="surrogateescape"
-    )
-    kind = _KINDS[name]
-    if kind in _WITH_BODY:
-        fields.append(data[end:])
-    for index, nested in _NESTED[kind]:
-        if fields[index] is not None:
-            fields[index] = nested(*fields[index])
-    return epoch, kind._make(fields)

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """When to write, sync and seal: the `appendfsync` policies, and what to do on a bad disk."""
 
 import logging

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """One open log: appending frames to it, cutting it back, and making it durable."""
 
 import contextlib

@@ -46,4 +46,5 @@ cdef class Database:
     @cython.locals(due_ms=cython.longlong)
     cdef bint _expire_if_due(self, bytes key) except -1
     cdef _wake(self, bytes key)
+    cpdef swap_with(self, Database other)
     cdef _replacing_all(self, Database source)

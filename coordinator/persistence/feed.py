@@ -1,7 +1,7 @@
+# cython: annotation_typing=False
 """Frames on their way to one worker: kept until it has acknowledged them, and sent again."""
 
 from collections import deque
-from collections.abc import Iterator
 from typing import Final
 
 from protocol.messages import Frame
@@ -23,13 +23,15 @@ class Feed:
         self._unsent.append(frame)
         self.size_bytes += _cost(frame)
 
-    def take(self, window_bytes: int = WINDOW_BYTES) -> Iterator[Frame]:
+    def take(self, window_bytes: int = WINDOW_BYTES) -> list[Frame]:
         """The frames to send now."""
+        taken = []
         while self._unsent and self._sent_bytes < window_bytes:
             frame = self._unsent.popleft()
             self._sent.append(frame)
             self._sent_bytes += _cost(frame)
-            yield frame
+            taken.append(frame)
+        return taken
 
     def acknowledge(self, number: int) -> None:
         while self._sent and self._sent[0].number <= number:

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The conversation with whichever writer is alive. It does no I/O of its own.
 
 The link remembers all that a writer must know: the log, the place in it, the unwritten frames and
@@ -99,6 +100,8 @@ class WriterLink:
         if peer != self.peer or isinstance(message, messages.Hello):
             if peer.started_ns >= self._newest_peer_ns:
                 self._meet(peer)
+        elif self.fenced and isinstance(message, messages.Progress):
+            self._progressed(message)
         elif self.fenced:
             self._hear(message)
         elif isinstance(message, messages.Fenced) and message.epoch == self._epoch:
@@ -115,14 +118,16 @@ class WriterLink:
         if self._policy is not None:
             self._send(self._policy)
 
+    def _progressed(self, progress: messages.Progress) -> None:
+        self.written = Place(progress.written_number, progress.written_offset)
+        self.feed.acknowledge(progress.written_number)
+        if progress.synced_offset:
+            self.synced_number = progress.synced_number
+            if progress.synced_offset != self._synced.offset:
+                self._synced = Place(progress.synced_number, progress.synced_offset)
+
     def _hear(self, message: Message) -> None:
         match message:
-            case messages.Progress(number, offset, synced_number, synced_offset):
-                self.written = Place(number, offset)
-                self.feed.acknowledge(number)
-                if synced_offset:
-                    self._synced = Place(synced_number, synced_offset)
-                    self.synced_number = synced_number
             case messages.Resend(number):
                 self.feed.rewind(number)
                 self._last_sent, self._sync_asked = number, 0

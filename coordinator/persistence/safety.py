@@ -1,10 +1,13 @@
+# cython: annotation_typing=False
 """The reply rule: which frames are safe, and what becomes of clients while frames are not."""
 
 import logging
 from collections import deque
 from typing import TYPE_CHECKING, Final
 
+from coordinator.admission import Admission
 from coordinator.call import Call
+from coordinator.journal import Journal
 from coordinator.network.client import Client
 from coordinator.persistence.link import WriterLink
 
@@ -29,6 +32,8 @@ class Safety:
         self.trouble = ""  # why the log cannot take writes
         self.skips_fsync = False
         self._server = server
+        self._journal: Journal = server.journal
+        self._admission: Admission = server.admission
         self._link = link
         self._unpromised = 0  # frames up to here were published while there was no log
         self._overdue = ""
@@ -38,26 +43,24 @@ class Safety:
 
     def advance(self) -> None:
         """Release what the writer's last report, or the last frame, allows."""
-        server, link = self._server, self._link
-        server.journal.set_safe(self._safe_number())
-        backlog_bytes = link.feed.size_bytes if server.journal.recording else 0
-        server.admission.room_bytes = server.settings.aof_writer_buffer_limit - backlog_bytes
-        if server.admission.room_bytes > 0:
-            server.dispatcher.retry_postponed()
+        self._journal.set_safe(self._safe_number())
+        backlog_bytes = self._link.feed.size_bytes if self._journal.recording else 0
+        self._admission.room_bytes = self._server.settings.aof_writer_buffer_limit - backlog_bytes
+        if self._admission.room_bytes > 0:
+            self._server.dispatcher.retry_postponed()
         if self._awaiting_sync:
             self._answer_synced()
 
     def apply_policy(self) -> None:
         """A stricter policy holds from the next request on, not only from the next turn."""
-        journal = self._server.journal
-        journal.set_safe(min(journal.safe, self._safe_number()))
+        self._journal.set_safe(min(self._journal.safe, self._safe_number()))
 
     def review(self) -> None:
         """Decide whether writes are accepted."""
         server, link, settings = self._server, self._link, self._server.settings
         persistence = server.persistence
         trouble = (link.lost or link.write_error or self._overdue) if settings.appendonly else ""
-        if persistence.folder.importing and server.journal.recording:
+        if persistence.folder.importing and self._journal.recording:
             trouble = trouble or persistence.folder.error or persistence.rewrites.error
             trouble = trouble or self.trouble
         if trouble and not self.trouble:
@@ -69,8 +72,8 @@ class Safety:
         refusal = f"MISCONF Errors writing to the AOF file: {trouble}" if trouble else ""
         if persistence.saves.error and settings.save and settings.stop_writes_on_bgsave_error:
             refusal = refusal or _SAVE_REFUSAL
-        if refusal != server.admission.write_refusal:
-            server.admission.write_refusal = refusal
+        if refusal != self._admission.write_refusal:
+            self._admission.write_refusal = refusal
             server.dispatcher.retry_postponed()
 
     def enforce_timeout(self) -> None:
@@ -88,7 +91,7 @@ class Safety:
             self._overdue = ""
         for client in list(server.clients.holding):
             _, frame, since_ms = client.holds[0]
-            if frame > server.journal.safe and since_ms < too_old_ms:
+            if frame > self._journal.safe and since_ms < too_old_ms:
                 # Neither the reply nor an error would be true: the write may yet be kept.
                 server.clients.close(client, f"its reply has been held for {timeout_s} s")
 
@@ -126,7 +129,7 @@ class Safety:
 
     def _safe_number(self) -> int:
         link, settings = self._link, self._server.settings
-        published = self._server.journal.number - 1
+        published = self._journal.number - 1
         if settings.appendfsync == "always":
             reached = link.written.number if self.skips_fsync else link.synced_number
         else:

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Ties the log's parts to the event loop: frames out, the workers' mail in, and what is due."""
 
 import logging
@@ -5,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Final
 
 from coordinator.call import Call
+from coordinator.journal import Journal
 from coordinator.persistence.children import Child
 from coordinator.persistence.figures import PersistenceFigures
 from coordinator.persistence.folder import Folder
@@ -32,6 +34,7 @@ _UNANSWERED_PINGS: Final = 100
 class Persistence:
     def __init__(self, server: "Server", overrides: Overrides) -> None:
         self._server = server
+        self._journal: Journal = server.journal
         self.overrides = overrides
         self.bus = CoordinatorEnd()
         self.children: dict[int, Child] = {}  # by pid, until they are reaped
@@ -69,12 +72,11 @@ class Persistence:
         self.safety.advance()
 
     def publish(self) -> None:
-        journal = self._server.journal
-        body = journal.close_frame()
+        body = self._journal.close_frame()
         if body is None:
             return
         failpoints.reach("coordinator.before-publish")
-        frame = Frame(journal.number - 1, self._server.keyspace.now_ms, body)
+        frame = Frame(self._journal.number - 1, self._server.keyspace.now_ms, body)
         self.link.publish(frame)
         self.rewrites.publish(frame)
         self.figures.published(frame)
@@ -96,11 +98,10 @@ class Persistence:
             child.reap()
 
     def apply_settings(self) -> None:
-        journal = self._server.journal
-        if journal.recording and not self._server.settings.appendonly:
+        if self._journal.recording and not self._server.settings.appendonly:
             # The reply waits for a last frame, which is safe only once the log is synced.
-            journal.newest_write = journal.number
-            journal.need(journal.number)
+            self._journal.newest_write = self._journal.number
+            self._journal.need(self._journal.number)
         self.safety.apply_policy()
         self.stir()
 
@@ -115,13 +116,13 @@ class Persistence:
 
     def may_fork(self) -> bool:
         """One snapshot at a time, and none while a change of `appendonly` is under way."""
-        settled = self._server.journal.recording == self._server.settings.appendonly
+        settled = self._journal.recording == self._server.settings.appendonly
         return settled and not (self.rewrites.running or self.saves.running or self.link.orders)
 
     def needs_rewrite(self) -> bool:
         """Whether there is data that is meant to be logged, and no log to take it."""
         link = self.link
-        return self._server.journal.recording and (not link.takes_frames or bool(link.lost))
+        return self._journal.recording and (not link.takes_frames or bool(link.lost))
 
     def _read_mail(self) -> None:
         for _ in range(_MESSAGES_PER_TURN):
@@ -163,7 +164,7 @@ class Persistence:
         self._server.stopping.advance()
 
     def _follow_appendonly(self) -> None:
-        journal, wanted = self._server.journal, self._server.settings.appendonly
+        journal, wanted = self._journal, self._server.settings.appendonly
         if journal.recording == wanted:
             return
         log.info("The log is switched %s", "on" if wanted else "off")

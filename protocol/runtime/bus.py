@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The two ends of the bus: the coordinator's ROUTER and a worker's DEALER.
 
 Neither has a high-water mark, at which ZeroMQ would drop or block. Each sender keeps its own
@@ -7,11 +8,12 @@ bound in bytes.
 import os
 import select
 import time
-from typing import Final, NamedTuple
+from collections.abc import Callable
+from typing import Any, Final, NamedTuple
 
 import zmq
 
-from protocol import messages
+from protocol.envelope import decode, encode
 from protocol.messages import Message
 
 # Relative to the bus folder, because a socket's path ends at 107 bytes.
@@ -37,7 +39,7 @@ class Peer(NamedTuple):
     identity: bytes
 
 
-class _End:
+class End:
     def __init__(self, kind: int) -> None:
         # A context of its own: one inherited through a fork is unusable.
         self._context = zmq.Context()
@@ -46,18 +48,21 @@ class _End:
         self._socket.set(zmq.RCVHWM, 0)
         self._socket.set(zmq.LINGER, _LAST_WORDS_MS)
         self.fd = self._socket.fileno()
+        # pyzmq's own `send` only adds what draft sockets need, and takes twice as long for it.
+        self._send: Callable[[bytes, int], object] = super(zmq.Socket, self._socket).send
+        self._recv: Callable[[], bytes] = self._socket.recv
+        self._get: Callable[[int], Any] = self._socket.get
 
     def has_mail(self) -> bool:
         """`fd` is edge-triggered and a send can eat the edge: ask this before each sleep."""
-        events: int = self._socket.get(_EVENTS)  # type: ignore[assignment]
-        return bool(events & _POLLIN)
+        return bool(self._get(_EVENTS) & _POLLIN)
 
     def close(self) -> None:
         self._socket.close()
         self._context.term()
 
 
-class CoordinatorEnd(_End):
+class CoordinatorEnd(End):
     def __init__(self) -> None:
         super().__init__(zmq.ROUTER)
         # No worker outlives a reboot, so this clock orders all epochs that one can meet.
@@ -69,26 +74,26 @@ class CoordinatorEnd(_End):
 
     def send(self, peer: Peer, message: Message) -> bool:
         """False if the worker is gone."""
-        data = messages.encode(self.epoch, message)
+        data = encode(self.epoch, message)
         try:
-            self._socket.send(peer.identity, _MORE)
+            self._send(peer.identity, _MORE)
         except zmq.ZMQError as error:
             if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
                 raise
             return False
-        self._socket.send(data, _NOBLOCK)
+        self._send(data, _NOBLOCK)
         return True
 
     def receive(self) -> tuple[Peer, Message]:
         """The next message. Call it only after `has_mail`."""
-        identity = self._socket.recv()
+        identity = self._recv()
         if identity != self._last_peer.identity:
             role, pid, started_ns = identity.decode().split()
             self._last_peer = Peer(role, int(pid), int(started_ns), identity)
-        return self._last_peer, messages.decode(self._socket.recv())[1]
+        return self._last_peer, decode(self._recv())[1]
 
 
-class WorkerEnd(_End):
+class WorkerEnd(End):
     """Connects to whichever coordinator is there, now or later, and says `Hello` each time.
 
     A worker that lives no longer than its coordinator is `forked`: what it sends waits for the
@@ -113,20 +118,21 @@ class WorkerEnd(_End):
 
     def send(self, message: Message) -> None:
         try:  # noqa: SIM105 - `suppress` is slow, and this runs once a frame
-            self._socket.send(messages.encode(self.epoch, message), _NOBLOCK)
+            self._send(encode(self.epoch, message), _NOBLOCK)
         except zmq.Again:
             pass  # No coordinator. The next one starts with a fence and asks anew.
 
     def wait(self, timeout_ms: float) -> bool:
         """Sleep until something happens. True if it was on a descriptor given to `wake_on`."""
-        return any(fd != self.fd for fd, _ in self._poll.poll(timeout_ms))
+        ready = self._poll.poll(timeout_ms)
+        return len(ready) > 1 or (len(ready) == 1 and ready[0][0] != self.fd)
 
     def receive(self, timeout_ms: float = 0) -> Message | None:
         """The next message of the newest epoch, or None after `timeout_ms`."""
         deadline = time.monotonic() + timeout_ms / 1000 if timeout_ms else 0
         while True:
             if self.has_mail():
-                epoch, message = messages.decode(self._socket.recv())
+                epoch, message = decode(self._recv())
                 if epoch >= self.epoch:
                     self.epoch = epoch
                     return message

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from loader import main
-from protocol import messages, settings
+from protocol import envelope, messages, settings
 from protocol.marks import Place
 from protocol.rdb import OWN_AUX_FIELD
 from tests.loader import logs
@@ -24,7 +24,7 @@ class Coordinator:
         self.unapplied = self.most_unapplied = 0
 
     def send(self, message):
-        message = messages.decode(messages.encode(0, message))[1]
+        message = envelope.decode(envelope.encode(0, message))[1]
         if isinstance(message, messages.LoadStarted):
             self.total_bytes = message.total_bytes
             return

@@ -1,0 +1,24 @@
+cimport cython
+
+from coordinator.journal cimport Journal
+from coordinator.persistence.link cimport WriterLink
+from coordinator.persistence.safety cimport Safety
+from protocol.runtime.bus cimport CoordinatorEnd
+
+cdef int _MESSAGES_PER_TURN
+
+
+@cython.final
+cdef class Persistence:
+    cdef dict __dict__  # for all that no hot path reads
+    cdef readonly CoordinatorEnd bus
+    cdef readonly WriterLink link
+    cdef readonly Safety safety
+    cdef readonly object rewrites, figures
+    cdef object _server
+    cdef Journal _journal
+    cdef bint _may_have_mail, _stirred
+
+    cpdef publish(self)
+    cdef _read_mail(self)
+    cdef _hear_writer(self, peer, message)

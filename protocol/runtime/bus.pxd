@@ -1,0 +1,25 @@
+cimport cython
+
+from protocol.envelope cimport decode, encode
+
+cdef object _EVENTS, _POLLIN, _NOBLOCK, _MORE
+
+
+cdef class End:
+    cdef readonly object fd, epoch
+    cdef object _context, _socket, _send, _recv, _get
+
+    cpdef bint has_mail(self) except -1
+
+
+@cython.final
+cdef class CoordinatorEnd(End):
+    cdef object _last_peer
+
+    cpdef bint send(self, peer, message) except -1
+    cpdef tuple receive(self)
+
+
+@cython.final
+cdef class WorkerEnd(End):
+    cdef object _poll

@@ -1,0 +1,29 @@
+cimport cython
+
+from writer.log cimport Log
+
+cdef double IDLE_SECONDS, SYNC_SECONDS
+
+
+@cython.final
+cdef class Appender:
+    cdef readonly Log log
+    cdef public object policy
+    cdef readonly object syncer
+    cdef readonly str write_error
+    cdef object _tally, _send, _reported
+    cdef list _waiting
+    cdef long long _last_number, _asked_again_after
+    cdef bint _sync_wanted
+    cdef double _wrote_at, _checked_at, _retry_at, _complain_at
+
+    cpdef accept(self, frame)
+    @cython.locals(now=double)
+    cpdef step(self)
+    cdef _write(self, double now)
+    cdef _try(self, change)
+    cdef bint _postpones(self, double now) except -1
+    cdef bint _has_unsynced(self) except -1
+    cdef bint _needs_seal(self) except -1
+    cdef bint _sync_is_due(self, double now) except -1
+    cdef _report(self)
