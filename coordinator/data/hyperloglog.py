@@ -245,7 +245,7 @@ def _run_bytes(opcode: int) -> int:
     return 2 if opcode >> 6 == 1 else 1
 
 
-def _run_length(data: bytearray, at: int) -> int:
+def _run_length(data: bytes | bytearray, at: int) -> int:
     opcode = data[at]
     if opcode >> 7:
         return (opcode & 3) + 1
