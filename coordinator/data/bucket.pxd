@@ -1,12 +1,13 @@
 cimport cython
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint16_t, uint32_t
 
 cdef enum:
     SLOTS = 512
 
-# Followed in memory by the key's bytes, and then by the value's bytes or a reference to it.
+# Followed in memory by the key, and then by the value.
 cdef struct Entry:
-    uint64_t sizes
+    uint16_t key_size
+    uint16_t value_size
 
 cdef packed struct Slot:
     Entry* entry

@@ -44,6 +44,6 @@ class Bucket(dict[bytes, Any]):
     def key_at(self, index: int) -> bytes:
         return next(islice(self, index, None))
 
-    def objects(self) -> list[Any]:
-        """What it holds as Python objects, which `sys.getsizeof` leaves out."""
-        return [*self, *self.values()]
+    def objects(self) -> list[tuple[bytes | None, Any]]:
+        """The items, with None for each key or value that `sys.getsizeof` has counted."""
+        return list(self.items())

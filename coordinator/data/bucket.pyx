@@ -8,19 +8,55 @@ cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcmp, memcpy, memset
 
 cdef extern from *:
     void __builtin_prefetch(const void* address)
 
 cdef enum:
-    MAX_INLINE_BYTES = 384
-    REFERENCE = 0xFFFF  # as a value's size, in the low 16 bits of `sizes`
+    # Longer strings stay objects. A sorted set shares those with its tree.
+    MAX_KEY_BYTES = 128
+    MAX_VALUE_BYTES = 368
+    REFERENCE = 0xFFFF  # in place of a size
 
 
 cpdef Py_ssize_t position_of(bytes key) except -1:
     return <uint32_t>hash(key)
+
+
+# A key and a value are each a *part*: a string's own bytes, or a reference to an object.
+
+cdef inline uint16_t _size_for(part, Py_ssize_t max_bytes) noexcept:
+    if type(part) is bytes and PyBytes_GET_SIZE(part) <= max_bytes:
+        return PyBytes_GET_SIZE(part)
+    return REFERENCE
+
+
+cdef inline size_t _room(uint16_t size) noexcept:
+    return sizeof(PyObject*) if size == REFERENCE else size
+
+
+cdef inline void _store(char* at, uint16_t size, part) noexcept:
+    cdef PyObject* reference = <PyObject*>part
+    if size == REFERENCE:
+        Py_INCREF(part)
+        memcpy(at, &reference, sizeof(reference))
+    else:
+        memcpy(at, PyBytes_AS_STRING(part), size)
+
+
+cdef inline PyObject* _reference(char* at, uint16_t size) noexcept:
+    cdef PyObject* reference = NULL
+    if size == REFERENCE:
+        memcpy(&reference, at, sizeof(reference))
+    return reference
+
+
+cdef inline _load(char* at, uint16_t size):
+    if size == REFERENCE:
+        return <object>_reference(at, size)
+    return PyBytes_FromStringAndSize(at, size)
 
 
 cdef inline char* _key_at(Entry* entry) noexcept:
@@ -28,38 +64,28 @@ cdef inline char* _key_at(Entry* entry) noexcept:
 
 
 cdef inline char* _value_at(Entry* entry) noexcept:
-    return _key_at(entry) + (entry.sizes >> 16)
+    return _key_at(entry) + _room(entry.key_size)
 
 
-cdef inline Py_ssize_t _bytes_for(uint64_t sizes) noexcept:
-    cdef size_t value_bytes = sizeof(PyObject*) if sizes & 0xFFFF == REFERENCE else sizes & 0xFFFF
-    return sizeof(Entry) + (sizes >> 16) + value_bytes
-
-
-cdef inline PyObject* _reference(Entry* entry) noexcept:
-    cdef PyObject* reference = NULL
-    if entry.sizes & 0xFFFF == REFERENCE:
-        memcpy(&reference, _value_at(entry), sizeof(reference))
-    return reference
-
-
-cdef inline bytes _key(Entry* entry):
-    return PyBytes_FromStringAndSize(_key_at(entry), entry.sizes >> 16)
+cdef inline _key(Entry* entry):
+    return _load(_key_at(entry), entry.key_size)
 
 
 cdef inline _value(Entry* entry):
-    if entry.sizes & 0xFFFF == REFERENCE:
-        return <object>_reference(entry)
-    return PyBytes_FromStringAndSize(_value_at(entry), entry.sizes & 0xFFFF)
+    return _load(_value_at(entry), entry.value_size)
 
 
-cdef inline void _store_value(Entry* entry, value) noexcept:
-    cdef PyObject* reference = <PyObject*>value
-    if entry.sizes & 0xFFFF == REFERENCE:
-        Py_INCREF(value)
-        memcpy(_value_at(entry), &reference, sizeof(reference))
-    else:
-        memcpy(_value_at(entry), PyBytes_AS_STRING(value), entry.sizes & 0xFFFF)
+cdef inline Py_ssize_t _bytes_for(Entry entry) noexcept:
+    return sizeof(Entry) + _room(entry.key_size) + _room(entry.value_size)
+
+
+cdef inline bint _has_key(Entry* entry, bytes key) noexcept:
+    cdef const char* stored = _key_at(entry)
+    cdef Py_ssize_t size = entry.key_size
+    if size == REFERENCE:
+        stored = PyBytes_AS_STRING(<object>_reference(_key_at(entry), REFERENCE))
+        size = PyBytes_GET_SIZE(<object>_reference(_key_at(entry), REFERENCE))
+    return size == PyBytes_GET_SIZE(key) and memcmp(stored, PyBytes_AS_STRING(key), size) == 0
 
 
 @cython.final
@@ -85,7 +111,14 @@ cdef class Bucket:
         return [(_key(slot.entry), _value(slot.entry)) for slot in self._slots if slot.entry]
 
     def objects(self):
-        return [_value(slot.entry) for slot in self._slots if slot.entry and _reference(slot.entry)]
+        return [
+            (
+                _key(slot.entry) if slot.entry.key_size == REFERENCE else None,
+                _value(slot.entry) if slot.entry.value_size == REFERENCE else None,
+            )
+            for slot in self._slots
+            if slot.entry
+        ]
 
     def key_at(self, Py_ssize_t index):
         for slot in self._slots:
@@ -103,14 +136,13 @@ cdef class Bucket:
         return _value(entry) if entry else None
 
     cpdef bint put(self, bytes key, uint32_t position, value) except -1:
-        cdef bint is_short = type(value) is bytes and PyBytes_GET_SIZE(value) <= MAX_INLINE_BYTES
-        cdef uint64_t sizes = len(key) << 16 | (PyBytes_GET_SIZE(value) if is_short else REFERENCE)
+        cdef Entry sizes = Entry(_size_for(key, MAX_KEY_BYTES), _size_for(value, MAX_VALUE_BYTES))
         cdef Slot* slot = self._slot_for(key, position)
         cdef Entry* old = slot.entry
         cdef PyObject* replaced
-        if old and old.sizes == sizes:
-            replaced = _reference(old)
-            _store_value(old, value)
+        if old and old.value_size == sizes.value_size:
+            replaced = _reference(_value_at(old), old.value_size)
+            _store(_value_at(old), old.value_size, value)
             Py_XDECREF(replaced)
             return False
         if not old and self.size == SLOTS - 1:  # A search ends at an empty slot.
@@ -118,9 +150,9 @@ cdef class Bucket:
         cdef Entry* entry = <Entry*>PyMem_Malloc(_bytes_for(sizes))
         if not entry:
             raise MemoryError
-        entry.sizes = sizes
-        memcpy(_key_at(entry), PyBytes_AS_STRING(key), len(key))
-        _store_value(entry, value)
+        entry[0] = sizes
+        _store(_key_at(entry), entry.key_size, key)
+        _store(_value_at(entry), entry.value_size, value)
         slot.entry, slot.position = entry, position
         self.size += 1
         self._entry_bytes += _bytes_for(sizes)
@@ -168,13 +200,9 @@ cdef class Bucket:
 
     cdef Slot* _slot_for(self, bytes key, uint32_t position) noexcept:
         """The key's slot, or the empty one that it would take."""
-        cdef size_t index = position % SLOTS, key_bytes = PyBytes_GET_SIZE(key)
+        cdef size_t index = position % SLOTS
         cdef Slot* slot = &self._slots[index]
-        while slot.entry and not (
-            slot.position == position
-            and slot.entry.sizes >> 16 == key_bytes
-            and memcmp(_key_at(slot.entry), PyBytes_AS_STRING(key), key_bytes) == 0
-        ):
+        while slot.entry and not (slot.position == position and _has_key(slot.entry, key)):
             index = (index + 1) % SLOTS
             slot = &self._slots[index]
         return slot
@@ -197,11 +225,11 @@ cdef class Bucket:
         self._slots[gap].entry = NULL
 
     cdef void _free(self, Entry* entry) noexcept:
-        cdef PyObject* reference = _reference(entry)
         self.size -= 1
-        self._entry_bytes = max(self._entry_bytes - _bytes_for(entry.sizes), 0)
+        self._entry_bytes = max(self._entry_bytes - _bytes_for(entry[0]), 0)
+        Py_XDECREF(_reference(_key_at(entry), entry.key_size))
+        Py_XDECREF(_reference(_value_at(entry), entry.value_size))
         PyMem_Free(entry)
-        Py_XDECREF(reference)
 
     cdef void _free_all(self) noexcept:
         for slot in self._slots:

@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import Any
 
 from coordinator.data.bucket import Bucket
+from coordinator.data.sorted_set import SortedSet
 from coordinator.data.table import Table
 
 _PLAIN = (bytes, bytearray, int, float)
@@ -26,10 +27,13 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
         return size
     if isinstance(value, Table):
         value = value.buckets()
-    if isinstance(value, dict):  # as an interpreted bucket is
-        return size + _by_sample(value.items(), len(value), samples, seen)
+    elif isinstance(value, SortedSet):  # The table's members are counted with the tree.
+        seen.add(id(value.scores))
+        size += sum(map(sys.getsizeof, value.scores.buckets())) + len(value) * sys.getsizeof(0.0)
     if isinstance(value, Bucket):
-        value = value.objects()
+        return size + _by_sample(value.objects(), len(value), samples, seen)
+    if isinstance(value, dict):
+        return size + _by_sample(value.items(), len(value), samples, seen)
     if isinstance(value, (list, deque)):
         return size + _by_sample(zip(value), len(value), samples, seen)
     return size + sum(_measure(part, samples, seen) for part in gc.get_referents(value))

@@ -40,7 +40,7 @@ class SortedSet:
             self._ranking.insert(score, member)
         elif old_score != score:
             self.scores.put(member, score)
-            # A small table keeps the bytes that it has, so the tree takes the same ones again.
+            # The table may share the bytes that it has, so the tree takes the same ones again.
             self._ranking.insert(score, self._ranking.remove(old_score, member))
         return old_score
 

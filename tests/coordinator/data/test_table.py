@@ -100,9 +100,9 @@ def test_sampling_finds_the_last_key_of_a_table_that_was_large():
 
 def test_a_large_table_keeps_keys_and_values_of_every_size_and_type():
     dice, table, model = random.Random(2), filled(1000), dict.fromkeys(keys(range(1000)), True)
-    pool = [dice.randbytes(size) for size in (0, 1, 7, 8, 9, 500, 70_000) for _ in range(20)]
+    pool = [dice.randbytes(size) for size in (0, 1, 8, 128, 129, 65_535) for _ in range(20)]
     for _ in range(5000):
-        key, size = dice.choice(pool), dice.choice((0, 1, 8, 64, 383, 384, 385, 65_535, 65_536))
+        key, size = dice.choice(pool), dice.choice((0, 1, 8, 64, 368, 369, 65_535, 65_536))
         model[key] = value = dice.choice((bytes, bytearray))(dice.randbytes(size))
         table.put(key, value)
         assert (table.get(key), type(table.get(key))) == (value, type(value))
