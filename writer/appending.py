@@ -127,6 +127,7 @@ class Appender:
                 self._tally.record("aof-write-alone", seconds)
 
     def _try(self, change: Callable[[], None]) -> None:
+        self.log.check_size()  # A write would hide another program's cut behind a run of zeros.
         try:
             change()
         except OSError as error:

@@ -88,6 +88,9 @@ class Log:
         """Raise if someone has deleted, replaced or resized the file."""
         if self._disk.inode(self.path) != self.file.inode:
             raise Mismatch(f"{os.path.basename(self.path)} was deleted or replaced")
+        self.check_size()
+
+    def check_size(self) -> None:
         size = self._disk.size(self._fd)
         if size < self.written.offset or (size > self.written.offset and not self.has_tail):
             raise Mismatch(f"{os.path.basename(self.path)} was changed by another program")

@@ -22,7 +22,7 @@ class Disk:
         os.close(fd)
 
     def size(self, fd: int) -> int:
-        return os.fstat(fd).st_size
+        return os.lseek(fd, 0, os.SEEK_END)  # Faster than `fstat`, and no call uses the position.
 
     def read(self, fd: int, offset: int, count: int) -> bytes:
         """Fewer than `count` bytes only at the end of the file."""

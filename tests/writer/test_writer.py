@@ -1,6 +1,7 @@
 """The writer, driven message by message."""
 
 import errno
+import os
 import threading
 import time
 
@@ -193,3 +194,13 @@ def test_a_failed_rename_leaves_the_old_log_in_use(bench, tmp_path):
     writer.tell(frame(2))
     assert writer.said(messages.InstallFailed) == [("Input/output error",)]
     assert (list(tmp_path.iterdir()), last_frame_in(writer.path)) == ([writer.path], 2)
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 100])
+def test_a_cut_by_another_program_is_noticed_before_a_write_hides_it(bench, kept_bytes):
+    writer = bench("everysec")
+    writer.tell(frame(1), frame(2), frame(3))
+    os.truncate(writer.path, kept_bytes)
+    writer.tell(frame(4))
+    assert writer.said(messages.LogLost) == [(f"{NAME} was changed by another program",)]
+    assert (writer.numbers[0], writer.path.stat().st_size) == (3, kept_bytes)
