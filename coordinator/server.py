@@ -63,8 +63,8 @@ class Server:
         self.stopping = Stopping(self)
         self.loop.watch(self.persistence.bus.fd, self.persistence.notice_mail)
         self.apply_settings()
+        self._is_sweeping = False
         self.timers.after(0, self._tick)
-        self.timers.after(0, self._sweep)
 
     def apply_settings(self) -> None:
         logs.set_level(self.settings.loglevel)
@@ -86,6 +86,10 @@ class Server:
         self.clients.check_soft_limits()
         self.idlers.tick()
         self.vitals.tick()
+        if not self._is_sweeping:
+            self._sweep()
+        for db in self.keyspace.databases:
+            db.forget_safe_writes()
         # A full collection would walk every value. So each object is looked at once, when new.
         gc.collect()
         gc.freeze()
@@ -100,5 +104,6 @@ class Server:
             or admission.all_paused
             or admission.room_bytes <= 0
         )
-        has_more = may_write and self.sweeper.sweep()
-        self.timers.after(_SWEEP_REST_SECONDS if has_more else TICK_SECONDS, self._sweep)
+        self._is_sweeping = may_write and self.sweeper.sweep()
+        if self._is_sweeping:
+            self.timers.after(_SWEEP_REST_SECONDS, self._sweep)

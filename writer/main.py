@@ -14,7 +14,7 @@ from writer.service import Writer
 
 log = logging.getLogger(__name__)
 
-_TICK_MS: Final = 110  # a little longer than the coordinator's, whose pings do the waking
+_TICK_MS: Final = 210  # While there is work, the coordinator's pings wake it sooner.
 
 
 def run(settings: Settings) -> int:

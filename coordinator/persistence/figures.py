@@ -22,7 +22,7 @@ _MAX_SAMPLES: Final = 1000
 class PersistenceFigures:
     def __init__(self, server: "Server") -> None:
         self._server = server
-        self._fsync_running = False
+        self.fsync_running = False
         # When some of the unsynced frames were published: (number, Unix ms).
         self._samples: deque[tuple[int, int]] = deque()
         self.fsyncs = self.delayed_fsyncs = self.forks = self.latest_fork_us = 0
@@ -42,7 +42,7 @@ class PersistenceFigures:
     def add(self, figures: Figures) -> None:
         self.fsyncs += figures.fsyncs
         self.delayed_fsyncs += figures.delayed_fsyncs
-        self._fsync_running = figures.fsync_running
+        self.fsync_running = figures.fsync_running
         for event, duration_ms in figures.worst_ms.items():
             self._server.latency.record(event, duration_ms)
 
@@ -88,7 +88,7 @@ class PersistenceFigures:
             "aof_pending_rewrite": int(self._rewrite_is_scheduled()),
             "aof_buffer_length": link.feed.size_bytes + server.journal.open_bytes(),
             "aof_rewrite_buffer_length": rewrites.diffs.feed.size_bytes if rewrites.diffs else 0,
-            "aof_pending_bio_fsync": int(self._fsync_running),
+            "aof_pending_bio_fsync": int(self.fsync_running),
             "aof_delayed_fsync": self.delayed_fsyncs,
             **self._loading_fields(),
         }

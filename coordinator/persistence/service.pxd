@@ -17,6 +17,7 @@ cdef class Persistence:
     cdef readonly object rewrites, figures
     cdef object _server
     cdef Journal _journal
+    cdef long long _quiet_ticks
     cdef bint _may_have_mail, _stirred
 
     cpdef publish(self)

@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 # So that a fast loader cannot keep clients from their `-LOADING` and their `INFO`.
 _MESSAGES_PER_TURN: Final = 4
 _UNANSWERED_PINGS: Final = 100
+# A writer that has reported nothing for this many ticks is pinged only once in as many.
+_QUIET_TICKS: Final = 10
 
 
 class Persistence:
@@ -47,7 +49,7 @@ class Persistence:
         self.figures = PersistenceFigures(server)
         self._may_have_mail = True
         self._stirred = True
-        self._unanswered_pings = 0
+        self._unanswered_pings = self._quiet_ticks = 0
 
     def send(self, peer: Peer, message: Message) -> bool:
         self._may_have_mail = True  # A send can swallow the edge that announces mail.
@@ -83,9 +85,7 @@ class Persistence:
         failpoints.reach("coordinator.after-publish")
 
     def tick(self) -> None:
-        if self._unanswered_pings < _UNANSWERED_PINGS:  # They would pile up at a frozen writer.
-            self._unanswered_pings += 1
-            self.link.ping()
+        self._ping_writer()
         self.reap_children()
         self.starting.tick()
         self.rewrites.watch()
@@ -124,6 +124,15 @@ class Persistence:
         link = self.link
         return self._journal.recording and (not link.takes_frames or bool(link.lost))
 
+    def _ping_writer(self) -> None:
+        self._quiet_ticks += 1
+        is_quiet = self._quiet_ticks > _QUIET_TICKS and not self.figures.fsync_running
+        if is_quiet and self._quiet_ticks % _QUIET_TICKS:
+            return
+        if self._unanswered_pings < _UNANSWERED_PINGS:  # They would pile up at a frozen writer.
+            self._unanswered_pings += 1
+            self.link.ping()
+
     def _read_mail(self) -> None:
         for _ in range(_MESSAGES_PER_TURN):
             self._may_have_mail = self._may_have_mail and self.bus.has_mail()
@@ -138,6 +147,8 @@ class Persistence:
     def _hear_writer(self, peer: Peer, message: Message) -> None:
         known = self.link.peer
         self.link.receive(peer, message)
+        if not isinstance(message, messages.Figures):
+            self._quiet_ticks = 0
         if isinstance(message, messages.Progress):
             failpoints.reach("coordinator.before-reply")
             if self.safety.trouble:
