@@ -6,6 +6,13 @@ from protocol.resp cimport RequestParser
 
 
 @cython.final
+@cython.trashcan(True)  # A long chain is freed without recursion.
+cdef class Hold:
+    cdef readonly long long offset, frame, since_ms
+    cdef Hold next
+
+
+@cython.final
 cdef class Client:
     cdef dict __dict__  # for all that no hot path reads
     cdef readonly int fd
@@ -18,9 +25,11 @@ cdef class Client:
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
     cdef public list transaction, postponed
-    cdef public object wait, holds
+    cdef public object wait
+    cdef readonly Hold first_hold
+    cdef Hold _last_hold
 
     cpdef bint is_paused(self) except -1
+    @cython.locals(hold=Hold)
     cpdef hold(self, Py_ssize_t start, long long frame, long long safe)
-    @cython.locals(offset=cython.longlong, frame=cython.longlong)
     cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1

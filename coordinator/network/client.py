@@ -2,7 +2,6 @@
 """One connection: its state, and its replies until they may leave."""
 
 import socket
-from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -14,6 +13,17 @@ from protocol.resp import RequestParser
 if TYPE_CHECKING:
     from coordinator.blocking import Wait
     from coordinator.server import Server
+
+
+class Hold:
+    """From byte `offset` of all a client's output on, it waits for `frame`."""
+
+    __slots__ = ("frame", "next", "offset", "since_ms")
+
+    frame: int
+    next: "Hold | None"
+    offset: int
+    since_ms: int
 
 
 class Client:
@@ -56,8 +66,8 @@ class Client:
 
         self.needed = 0  # the newest frame that any of its replies has waited for
         self.sent_bytes = 0
-        # From which byte of all its output on it waits for which frame, and since when.
-        self.holds: deque[tuple[int, int, int]] = deque()
+        self.first_hold: Hold | None = None
+        self._last_hold: Hold | None = None
 
     def is_paused(self) -> bool:
         return self.wait is not None or self.postponed is not None or self.congested or self.closing
@@ -70,17 +80,24 @@ class Client:
 
     def hold(self, start: int, frame: int, safe: int) -> None:
         """Keep back the output from offset `start` on, until `frame` is safe."""
-        if frame > safe and (frame > self.needed or not self.holds):
-            self.holds.append((self.sent_bytes + start, frame, self.call.db.keyspace.now_ms))
+        if frame > safe and (frame > self.needed or self._last_hold is None):
+            hold = Hold.__new__(Hold)
+            hold.offset, hold.frame, hold.next = self.sent_bytes + start, frame, None
+            hold.since_ms = self.call.db.keyspace.now_ms
+            if self._last_hold is None:
+                self.first_hold = hold
+            else:
+                self._last_hold.next = hold
+            self._last_hold = hold
         if frame > self.needed:
             self.needed = frame
 
     def releasable_bytes(self, safe: int) -> int:
-        while self.holds:
-            offset, frame, _ = self.holds[0]
-            if frame > safe:
-                return offset - self.sent_bytes
-            self.holds.popleft()
+        while self.first_hold is not None:
+            if self.first_hold.frame > safe:
+                return self.first_hold.offset - self.sent_bytes
+            self.first_hold = self.first_hold.next
+        self._last_hold = None
         return self.output.size
 
     def unwatch(self) -> None:

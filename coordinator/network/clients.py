@@ -175,7 +175,7 @@ class Clients:
             client.sent_bytes += sent
             self.output_bytes += sent
             unsent -= sent
-        if client.holds:
+        if client.first_hold is not None:
             self.holding.add(client)
         elif self.holding:
             self.holding.discard(client)

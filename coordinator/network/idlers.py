@@ -32,4 +32,6 @@ class Idlers:
 
 
 def _waits_for_server(client: Client) -> bool:
-    return bool(client.is_blocked() or client.holds or client.subscriptions or client.monitoring)
+    return bool(
+        client.is_blocked() or client.first_hold or client.subscriptions or client.monitoring
+    )

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Functions to call later, from the event loop."""
 
 import heapq

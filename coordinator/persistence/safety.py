@@ -90,8 +90,8 @@ class Safety:
         else:
             self._overdue = ""
         for client in list(server.clients.holding):
-            _, frame, since_ms = client.holds[0]
-            if frame > self._journal.safe and since_ms < too_old_ms:
+            hold = client.first_hold
+            if hold is not None and hold.frame > self._journal.safe and hold.since_ms < too_old_ms:
                 # Neither the reply nor an error would be true: the write may yet be kept.
                 server.clients.close(client, f"its reply has been held for {timeout_s} s")
 

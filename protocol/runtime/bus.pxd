@@ -2,12 +2,12 @@ cimport cython
 
 from protocol.envelope cimport decode, encode
 
-cdef object _EVENTS, _POLLIN, _NOBLOCK, _MORE
+cdef object _NOBLOCK, _MORE, _poll_sockets
 
 
 cdef class End:
     cdef readonly object fd, epoch
-    cdef object _context, _socket, _send, _recv, _get
+    cdef object _context, _socket, _send, _recv, _interest
 
     cpdef bint has_mail(self) except -1
 

@@ -9,7 +9,7 @@ import os
 import select
 import time
 from collections.abc import Callable
-from typing import Any, Final, NamedTuple
+from typing import Final, NamedTuple
 
 import zmq
 
@@ -24,10 +24,10 @@ _RECONNECT_MAX_MS: Final = 80
 _LAST_WORDS_MS: Final = 1000
 
 # Plain ints: pyzmq's enums cost more than the calls that take them.
-_EVENTS: Final = int(zmq.EVENTS)
-_POLLIN: Final = int(zmq.POLLIN)
 _NOBLOCK: Final = int(zmq.NOBLOCK)
 _MORE: Final = int(zmq.NOBLOCK | zmq.SNDMORE)
+
+_poll_sockets: Final = zmq.zmq_poll
 
 
 class Peer(NamedTuple):
@@ -51,11 +51,11 @@ class End:
         # pyzmq's own `send` only adds what draft sockets need, and takes twice as long for it.
         self._send: Callable[[bytes, int], object] = super(zmq.Socket, self._socket).send
         self._recv: Callable[[], bytes] = self._socket.recv
-        self._get: Callable[[int], Any] = self._socket.get
+        self._interest = [(self._socket, int(zmq.POLLIN))]
 
     def has_mail(self) -> bool:
         """`fd` is edge-triggered and a send can eat the edge: ask this before each sleep."""
-        return bool(self._get(_EVENTS) & _POLLIN)
+        return bool(_poll_sockets(self._interest, 0))
 
     def close(self) -> None:
         self._socket.close()
