@@ -10,7 +10,8 @@ from typing import Final
 import psutil
 
 from aofd.bench import BenchError
-from aofd.bench.results import Case, counted
+from aofd.bench.results import Case
+from aofd.phrases import counted
 
 _IN_MEMORY: Final = ("tmpfs", "ramfs")
 # Beside its value, a key takes at most about this much in either server, and in a log.

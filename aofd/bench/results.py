@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Final, TypeVar
 
 from aofd.bench import BenchError
+from aofd.phrases import counted
 
 AOFD: Final = "aofd"
 PEER: Final = "peer"
@@ -78,10 +79,6 @@ class Run:
 
 
 _Record = TypeVar("_Record", Case, Result, Run)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def by_suite(runs: Iterable[Run]) -> dict[str, list[Result]]:

@@ -9,8 +9,9 @@ from typing import Any, Final, NamedTuple
 
 from aofd.bench import data_sets, loads
 from aofd.bench.lab import Lab
-from aofd.bench.results import Case, Samples, counted
+from aofd.bench.results import Case, Samples
 from aofd.bench.targets import THROUGHPUT_FLOORS
+from aofd.phrases import counted
 
 _Method = Callable[[Lab, Case], Samples]
 

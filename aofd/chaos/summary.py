@@ -7,6 +7,7 @@ from typing import Any, Final
 from aofd.chaos.audit import BREACHES
 from aofd.chaos.schedule import ACTIONS, PHASES, TARGETS
 from aofd.chaos.trial import Effect, Report
+from aofd.phrases import counted
 
 _ROW: Final = "{:<19} {:<8} {:>6} {:>13} {:>11}  {}"
 _COUNT_ROW: Final = "{:<15} {:>10,}  {}"
@@ -91,5 +92,4 @@ def _verdict(report: Report) -> str:
     if report.failure:
         return f"FAILED: {report.failure}"
     word = "Clean" if report.is_clean else "BREACHED"
-    count = len(report.effects)
-    return f"{word} after {count:,} fault{'s' * (count != 1)} in {report.seconds:,.0f} s."
+    return f"{word} after {counted(len(report.effects), 'fault')} in {report.seconds:,.0f} s."

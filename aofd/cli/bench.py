@@ -1,7 +1,6 @@
 """`aofd bench`."""
 
 import importlib.util
-import math
 import os
 import shlex
 import signal
@@ -17,15 +16,12 @@ from aofd.bench.lab import Lab, PeerProgram
 from aofd.bench.loads import FILLS
 from aofd.bench.results import Case, Run
 from aofd.bench.suites import SUITES, Experiment, Sizes, sweep
-from aofd.cli.options import examples
-
-_Converter = Callable[[str, click.Parameter, click.Context], Any]
-_Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+from aofd.cli.options import Converter, examples, list_option, refuse_nan
 
 _STOP_SIGNALS: Final = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _KEY_COUNT: Final = click.IntRange(1, 2**31 - 1)
 # Each option of a sweep: its field of `Case`, the type of one value, and its help.
-_SWEPT: Final[dict[str, tuple[str, _Converter, str]]] = {
+_SWEPT: Final[dict[str, tuple[str, Converter, str]]] = {
     "--command": ("command", click.Choice(list(FILLS), False), f"Of {', '.join(FILLS)}."),
     "--policy": ("policy", click.Choice(["always", "everysec", "no"]), "Values of appendfsync."),
     "--clients": ("clients", click.IntRange(1, 10_000), "Connections."),
@@ -38,24 +34,10 @@ _SWEPT: Final[dict[str, tuple[str, _Converter, str]]] = {
 }
 
 
-def _real(context: click.Context, option: click.Parameter, value: Any) -> Any:
-    if isinstance(value, float) and math.isnan(value):  # it is inside every range
-        raise click.BadParameter("nan is not a number", context, option)
-    return value
-
-
-def _list_option(flag: str, name: str, kind: _Converter, help_text: str) -> _Decorator:
-    def split(context: click.Context, option: click.Parameter, text: str | None) -> list[Any]:
-        words = [] if text is None else text.split(",")
-        return [_real(context, option, kind(word.strip(), option, context)) for word in words]
-
-    return click.option(flag, name, metavar="LIST", callback=split, help=help_text)
-
-
 def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
     for flag, (name, kind, help_text) in reversed(_SWEPT.items()):
         help_text += f"  [default: {getattr(Case(), name)}]"
-        function = _list_option(flag, name, kind, help_text)(function)
+        function = list_option(flag, name, kind, help_text)(function)
     return function
 
 
@@ -71,7 +53,7 @@ def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
 )
 @click.argument("saved", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--peer", metavar="PATH", help="A redis-server or valkey-server to compare with.")
-@_list_option("--suite", "suites", click.Choice([*SUITES, "all"]), f"{', '.join(SUITES)}, or all.")
+@list_option("--suite", "suites", click.Choice([*SUITES, "all"]), f"{', '.join(SUITES)}, or all.")
 @_sweep_options
 @click.option(
     "--stored-keys",
@@ -85,7 +67,11 @@ def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
 )
 @click.option("--rounds", type=click.IntRange(1), default=5, help="Turns for each server.")
 @click.option(
-    "--seconds", type=click.FloatRange(0.05, 120), default=1.5, callback=_real, help="Of one run."
+    "--seconds",
+    type=click.FloatRange(0.05, 120),
+    default=1.5,
+    callback=refuse_nan,
+    help="Of one run.",
 )
 @click.option(
     "--dir",

@@ -20,7 +20,7 @@ from aofd.chaos import Workload, schedule, summary
 from aofd.chaos.striking import AofdStriker, PeerStriker, Striker
 from aofd.chaos.trial import Report, Trial
 from aofd.cli import offline
-from aofd.cli.options import examples
+from aofd.cli.options import Option, examples, list_option
 from aofd.hosted import ServerError
 from aofd.tools import ToolError
 
@@ -36,21 +36,15 @@ _MISSPELT_LIKENESS: Final = 0.8  # no directive is that much like an option
 _PROGRESS_LINES: Final = 20
 _MAX_FREEZE_MS: Final = 30_000  # well before the workload's clients give up
 
-_Option = Callable[[Callable[..., None]], Callable[..., None]]
 
-
-def _names_option(flag: str, name: str, choices: Sequence[str], help_text: str) -> _Option:
-    def parse(context: click.Context, option: click.Parameter, text: str | None) -> list[str]:
-        words = [] if text is None else text.split(",")
-        return [click.Choice(choices).convert(word, option, context) for word in words]
-
+def _names_option(flag: str, name: str, choices: Sequence[str], help_text: str) -> Option:
     help_text += f" Any of {','.join(choices)}."
-    return click.option(flag, name, metavar="LIST", callback=parse, help=help_text)
+    return list_option(flag, name, click.Choice(choices), help_text)
 
 
 def _count_option(
     flag: str, name: str, least: int, most: int, default: int, help_text: str
-) -> _Option:
+) -> Option:
     kind = click.IntRange(least, most)
     return click.option(
         flag, name, type=kind, metavar="N", default=default, show_default=True, help=help_text

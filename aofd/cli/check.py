@@ -6,6 +6,7 @@ import click
 
 from aofd.cli import offline
 from aofd.cli.options import examples
+from aofd.phrases import counted
 from aofd.tools.check import Report, check
 from aofd.tools.reading import locate
 from loader.verdict import Outcome
@@ -43,7 +44,7 @@ def _describe(report: Report) -> str:
     lines = [
         f"{report.path} is sound." if is_sound else verdict.describe(),
         *report.warnings,
-        f"kind:  {report.kind}, {offline.count(report.size_bytes, 'byte')}",
+        f"kind:  {report.kind}, {counted(report.size_bytes, 'byte')}",
     ]
     if is_sound or verdict.can_cut:
         lines.append(f"good:  {offline.describe_contents(report.contents)}")

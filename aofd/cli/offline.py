@@ -10,6 +10,7 @@ from typing import Any, Final
 
 import click
 
+from aofd.phrases import counted
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import Contents, Report
 from aofd.tools.times import format_time
@@ -71,18 +72,14 @@ def report_fields(report: Report) -> dict[str, Any]:
     }
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
 def describe_contents(contents: Contents) -> str:
     parts = []
     if contents.snapshot_keys:
-        parts.append(f"a snapshot of {count(contents.snapshot_keys, 'key')}")
+        parts.append(f"a snapshot of {counted(contents.snapshot_keys, 'key')}")
     if contents.libraries:
-        parts.append(count(contents.libraries, "function library", "function libraries"))
+        parts.append(counted(contents.libraries, "function library", "function libraries"))
     if contents.commands:
-        parts.append(count(contents.commands, "command"))
+        parts.append(counted(contents.commands, "command"))
     text = ", ".join(parts) or "no data"
     if contents.last_frame:
         text += f", up to frame {contents.last_frame:,}"
@@ -93,8 +90,8 @@ def describe_contents(contents: Contents) -> str:
 
 def describe_loss(report: Report) -> str:
     verdict = report.verdict
-    frames = f", with {count(verdict.good_frames, 'good frame')}" if verdict.good_frames else ""
-    return f"{count(verdict.lost_bytes, 'byte')}{frames}"
+    frames = f", with {counted(verdict.good_frames, 'good frame')}" if verdict.good_frames else ""
+    return f"{counted(verdict.lost_bytes, 'byte')}{frames}"
 
 
 class _Bar:

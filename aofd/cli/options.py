@@ -1,6 +1,7 @@
 """What several subcommands have in common."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,10 +9,29 @@ import click
 
 from aofd.client import Address
 
+Converter = Callable[[str, click.Parameter, click.Context], Any]
+Option = Callable[[Callable[..., None]], Callable[..., None]]
+
 
 def examples(*lines: str) -> str:
     """An epilog for `--help` that click does not wrap."""
     return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def refuse_nan(context: click.Context, option: click.Parameter, value: Any) -> Any:
+    if isinstance(value, float) and math.isnan(value):  # it is inside every range
+        raise click.BadParameter("nan is not a number", context, option)
+    return value
+
+
+def list_option(flag: str, name: str, kind: Converter, help_text: str) -> Option:
+    """An option that takes values with commas between them. Without it, the list is empty."""
+
+    def split(context: click.Context, option: click.Parameter, text: str | None) -> list[Any]:
+        words = [] if text is None else text.split(",")
+        return [refuse_nan(context, option, kind(word.strip(), option, context)) for word in words]
+
+    return click.option(flag, name, metavar="LIST", callback=split, help=help_text)
 
 
 def server_address(command: Callable[..., None]) -> Callable[..., None]:
@@ -35,10 +55,15 @@ def server_address(command: Callable[..., None]) -> Callable[..., None]:
     return with_address
 
 
-def timeout_option(default_s: float, help_text: str) -> Callable[[Callable[..., None]], Any]:
-    seconds = click.FloatRange(0.001, 86400)
+def timeout_option(default_s: float, help_text: str) -> Option:
     return click.option(
-        "--timeout", "timeout_s", type=seconds, default=default_s, show_default=True, help=help_text
+        "--timeout",
+        "timeout_s",
+        type=click.FloatRange(0.001, 86400),
+        default=default_s,
+        callback=refuse_nan,
+        show_default=True,
+        help=help_text,
     )
 
 

@@ -55,6 +55,12 @@ def test_status_shows_workers_restarts_and_frames(start_aofd):
     assert f"{frame} published, {frame} written, {frame} synced" in result.output
 
 
+def test_a_timeout_that_is_no_number_is_a_wrong_option():
+    result = status(free_port(), "--timeout", "nan")
+    assert result.exit_code == 2
+    assert "nan is not a number" in result.output
+
+
 def test_the_exit_status_tells_broken_from_loading_from_down(start_aofd):
     server = start_aofd(aof_use_rdb_preamble="no", rdb_key_save_delay=1_000_000)
     with server.client() as client:
