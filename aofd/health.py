@@ -8,7 +8,7 @@ import psutil
 
 from aofd.client import Address, Client, ReplyError
 from aofd.supervisor.restarting import read_restarts
-from protocol.runtime.process import lock_folder
+from protocol.settings import lock_folder
 
 State = Literal["ok", "broken", "loading", "unreachable"]
 

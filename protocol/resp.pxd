@@ -1,7 +1,5 @@
 cimport cython
 
-from protocol.buffer cimport Buffer
-
 cdef long long MAX_WORDS
 
 

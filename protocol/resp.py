@@ -1,11 +1,9 @@
 # cython: annotation_typing=False
 """Requests in RESP: commands from a client or from a log, parsed as their bytes arrive."""
 
-from collections.abc import Sequence
 from typing import Final
 
 from protocol import numbers
-from protocol.buffer import Buffer
 from protocol.words import split_words
 
 MAX_LINE_BYTES: Final = 64 * 1024
@@ -21,12 +19,6 @@ _WORD_OVERHEAD_BYTES: Final = 48
 
 class ProtocolError(Exception):
     """The bytes are not RESP. The text is Redis's, as Latin-1."""
-
-
-def encode_command(words: Sequence[bytes]) -> bytes:
-    buffer = Buffer()
-    buffer.add_command(words)
-    return buffer.take()
 
 
 class RequestParser:

@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 from aofd.tools import ToolError
-from protocol.runtime.process import lock_folder
+from protocol.settings import lock_folder
 
 
 @contextlib.contextmanager

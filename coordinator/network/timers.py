@@ -8,6 +8,8 @@ from collections.abc import Callable
 from typing import Final
 
 TICK_SECONDS: Final = 0.1  # between two rounds of the server's upkeep
+# A longer gap between two ticks is the loop's own absence, for which no worker is to blame.
+ABSENCE_SECONDS: Final = 5 * TICK_SECONDS
 _LONGEST_SLEEP_SECONDS: Final = 1.0
 
 

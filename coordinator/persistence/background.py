@@ -5,8 +5,9 @@ import signal
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING
 
+from coordinator.network.timers import ABSENCE_SECONDS
 from coordinator.persistence.children import Child, describe_exit
 from protocol.messages import Message, SnapshotFailed, Spooled
 from protocol.runtime.disk import describe
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from coordinator.server import Server
 
 log = logging.getLogger(__name__)
-
-_ABSENCE_SECONDS: Final = 0.5  # five ticks
 
 
 class BackgroundJob(ABC):
@@ -51,7 +50,7 @@ class BackgroundJob(ABC):
         timeout_s = self._server.settings.aof_rewriter_timeout * 2**self._timeouts
         now, last_look = time.monotonic(), self._watched_at
         self._watched_at = now
-        if self.child is None or now - last_look > _ABSENCE_SECONDS:
+        if self.child is None or now - last_look > ABSENCE_SECONDS:
             return  # After a slow command, the rewriter's reports are still unread.
         if now - self.child.heard_at > timeout_s:
             self._timeouts += 1

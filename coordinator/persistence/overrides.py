@@ -12,8 +12,8 @@ from typing import Final
 from coordinator.errors import CommandError
 from protocol import settings as directives
 from protocol.runtime.disk import Disk, describe
-from protocol.runtime.process import StartError, lock_folder
-from protocol.settings import SettingError, Settings
+from protocol.runtime.process import StartError
+from protocol.settings import SettingError, Settings, lock_folder
 
 log = logging.getLogger(__name__)
 

@@ -9,6 +9,7 @@ from coordinator.admission import Admission
 from coordinator.call import Call
 from coordinator.journal import Journal
 from coordinator.network.client import Client
+from coordinator.network.timers import ABSENCE_SECONDS
 from coordinator.persistence.link import WriterLink
 
 if TYPE_CHECKING:
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_ABSENCE_MS: Final = 500  # five ticks
 _REMEMBERED_ABSENCES: Final = 100
 _SAVE_REFUSAL: Final = (
     "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to "
@@ -109,9 +109,9 @@ class Safety:
         call.reply.value([int(self.is_synced(call.client.needed)), 0])
 
     def _listened_since_ms(self, duration_ms: int) -> int:
-        """That long ago, not counting the loop's own absences, for which no writer is to blame."""
+        """That long ago, not counting the loop's own absences."""
         now_ms = self._server.keyspace.now_ms
-        if now_ms - self._looked_ms > _ABSENCE_MS:
+        if now_ms - self._looked_ms > ABSENCE_SECONDS * 1000:
             self._absences.appendleft((self._looked_ms, now_ms))
         self._looked_ms = now_ms
         since_ms = now_ms - duration_ms

@@ -12,7 +12,7 @@ from setproctitle import setproctitle
 
 from protocol.runtime import logs
 from protocol.runtime.disk import Disk
-from protocol.settings import Settings
+from protocol.settings import Settings, lock_folder
 
 EXIT_OK: Final = 0
 EXIT_RESTART: Final = 1  # also Python's status after an uncaught exception
@@ -66,11 +66,6 @@ def enter_folder(role: str, settings: Settings) -> None:
         except OSError as error:
             raise StartError(f"cannot use {error.filename or folder}: {error.strerror}") from None
     os.chdir(settings.run_dir)
-
-
-def lock_folder(data_dir: str) -> str:
-    """The folder in which each running worker holds `<role>.lock`, which has its pid."""
-    return os.path.join(data_dir, ".aofd")
 
 
 def notify_ready() -> None:

@@ -5,7 +5,7 @@ does SET and `rewrite_file` does REWRITE.
 """
 
 from protocol.settings.changing import change, matching, names, restore, text
-from protocol.settings.declared import Settings
+from protocol.settings.declared import Settings, lock_folder
 from protocol.settings.directive import SettingError
 from protocol.settings.loading import load
 from protocol.settings.rewriting import rewrite_file
@@ -15,6 +15,7 @@ __all__ = [
     "Settings",
     "change",
     "load",
+    "lock_folder",
     "matching",
     "names",
     "restore",

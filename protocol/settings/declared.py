@@ -25,6 +25,11 @@ _MB: Final = 1024 * 1024
 _SAVE_POINTS_WITHOUT_LOG: Final = ((3600, 1), (300, 100), (60, 10000))
 
 
+def lock_folder(data_dir: str) -> str:
+    """The folder in which each running worker holds `<role>.lock`, which has its pid."""
+    return os.path.join(data_dir, ".aofd")
+
+
 class Settings:
     """One server's values. An attribute is its directive's name with `_` for `-`."""
 
@@ -120,7 +125,7 @@ class Settings:
     @property
     def run_dir(self) -> str:
         """The private folder with the bus's socket."""
-        return self.bus_dir or os.path.join(self.dir, ".aofd")
+        return self.bus_dir or lock_folder(self.dir)
 
     def follow_appendonly(self) -> None:
         """Without a log, snapshots are all there is: Redis's save points apply, unless given."""

@@ -7,6 +7,7 @@ same result, which catch the faults that raise nothing.
 import tempfile
 from pathlib import Path
 
+from aofd.client import encode
 from aofd.tools.listing import json_lines, text_lines
 from loader import manifest
 from loader.events import Commands
@@ -15,8 +16,8 @@ from loader.verdict import Outcome
 from protocol import marks, settings
 from protocol.rdb import PayloadDataError, RdbError, dump_value, load_value
 from protocol.rdb.listpack import encode_listpack
-from protocol.rebuild import encode_commands
-from protocol.resp import ProtocolError, RequestParser, encode_command
+from protocol.rebuild import encodes
+from protocol.resp import ProtocolError, RequestParser
 from protocol.settings.parser import parse_config
 from protocol.settings.rewriting import rewritten
 from tests.loader import logs
@@ -29,7 +30,7 @@ def resp(data):
     for strict in (False, True):
         commands, error = _parse_requests([data], strict)
         assert _parse_requests([bytes([byte]) for byte in data], strict) == (commands, error)
-        assert _parse_requests(map(encode_command, commands), True) == (commands, None)
+        assert _parse_requests(map(encode, commands), True) == (commands, None)
 
 
 def _parse_requests(pieces, strict):
@@ -82,7 +83,7 @@ def rdb(data):
         return
     again = read_snapshot(rdb_bytes(snapshot))
     assert (again.libraries, _records(again)) == (snapshot.libraries, _records(snapshot))
-    assert _parse_requests(encode_commands(snapshot), True)[1] is None
+    assert _parse_requests(encodes(snapshot), True)[1] is None
 
 
 def _records(snapshot):

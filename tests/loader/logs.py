@@ -1,11 +1,12 @@
 """Builds logs byte by byte, and reads them back as a list of commands."""
 
+from aofd.client import encode
 from loader.events import Commands
 from loader.reader import Options, Reader
 from protocol import marks
 from protocol.rdb import Batch, encode_rdb
 from protocol.records import NO_DEADLINE, STRING, Section, Snapshot
-from protocol.resp import RequestParser, encode_command
+from protocol.resp import RequestParser
 
 LOG_ID = 0x0123456789ABCDEF
 TIME_MS = 1_700_000_000_000
@@ -14,7 +15,7 @@ FORMS = ["none", "rdb", "commands"]
 
 
 def resp(*commands):
-    return b"".join(encode_command(command.encode().split()) for command in commands)
+    return b"".join(encode(command.encode().split()) for command in commands)
 
 
 def rdb(keys, db=0, deadline_ms=NO_DEADLINE, time_ms=TIME_MS, checksum=True):

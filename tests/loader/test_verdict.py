@@ -6,9 +6,9 @@ import random
 
 import pytest
 
+from aofd.client import encode
 from loader.reader import Options, Reader
 from loader.verdict import TABLE, Finding, Outcome
-from protocol.resp import encode_command
 from tests.loader import logs
 from tests.loader.logs import chunk, frame, header, rdb, resp, seal
 
@@ -44,7 +44,7 @@ TORN = {
     ),
     "a value that imitates a seal": (
         OWN,
-        frame(2, encode_command([b"SET", b"k", frame(9, b"", 9, log_id=0) + b"rest"]))[:-4],
+        frame(2, encode([b"SET", b"k", frame(9, b"", 9, log_id=0) + b"rest"]))[:-4],
         Finding.BAD_UNSYNCED_BYTES,
         "past the end",
     ),

@@ -2,7 +2,8 @@ import socket
 
 import pytest
 
-from protocol.resp import ProtocolError, RequestParser, encode_command
+from aofd.client import encode
+from protocol.resp import ProtocolError, RequestParser
 
 COMMANDS = [[b"PING"], [b"SET", b"", b"*1\r\n$1\r\n"], [b"ECHO", bytes(range(256))], [b"x"] * 12]
 
@@ -22,7 +23,7 @@ def parse(pieces, **attributes):
 def test_commands_come_whole_wherever_the_input_is_cut(strict):
     data, expected = b"", []
     for words in COMMANDS:
-        data += encode_command(words)
+        data += encode(words)
         expected.append((words, len(data)))
     assert parse([bytes([byte]) for byte in data], strict=strict) == expected
     for cut in range(len(data)):

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from protocol.resp import encode_command
+from aofd.client import encode
 from tests.aofd.tools.files import damaged_log, pipe
 from tests.loader.logs import TIME_MS, frame, resp, start
 from tests.support import dump_state
@@ -13,7 +13,7 @@ NASTY = b'\xff"\n\x1b[2J'
 
 @pytest.fixture
 def small_log(log):
-    body = resp("SELECT 2") + encode_command([b"SET", b"a b", NASTY])
+    body = resp("SELECT 2") + encode([b"SET", b"a b", NASTY])
     log.write_bytes(start("rdb") + frame(1, body) + frame(2, resp("FLUSHALL")))
     return log
 

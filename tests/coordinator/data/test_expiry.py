@@ -4,10 +4,10 @@ import time
 
 import pytest
 
+from aofd.client import encode
 from coordinator.data.expiry import Sweeper
 from coordinator.data.keyspace import Keyspace
 from coordinator.journal import Journal
-from protocol.resp import encode_command
 from tests.support import wait_until
 
 
@@ -37,7 +37,7 @@ def test_an_expired_key_is_logged_as_deleted_and_no_reader_waits_for_that(keyspa
     put(keyspace.databases[1], b"key", 1)
     keyspace.databases[1].get(b"key")
     assert keyspace.journal.needed == 0
-    expected = encode_command([b"SELECT", b"1"]) + encode_command([b"DEL", b"key"])
+    expected = encode([b"SELECT", b"1"]) + encode([b"DEL", b"key"])
     assert keyspace.journal.close_frame() == expected
 
 
