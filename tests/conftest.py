@@ -7,6 +7,7 @@ A server has `port`, `url`, `dir`, `log`, `client()`, `stop()`, `crash()` and `r
 
 import contextlib
 import os
+import signal
 
 import pytest
 
@@ -16,6 +17,11 @@ from tests.support import peer_program
 
 # Many containers set this. Each process of each server would then translate its source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
+# A run in the background or under `nohup` ignores these, and so would the programs that it starts.
+for number, handler in (signal.SIGINT, signal.default_int_handler), (signal.SIGHUP, signal.SIG_DFL):
+    if signal.getsignal(number) is signal.SIG_IGN:
+        signal.signal(number, handler)
 
 
 @contextlib.contextmanager
