@@ -16,7 +16,7 @@ from loader.verdict import Outcome
 from protocol import marks, settings
 from protocol.rdb import PayloadDataError, RdbError, dump_value, load_value
 from protocol.rdb.listpack import encode_listpack
-from protocol.rebuild import encodes
+from protocol.rebuild import encode_commands
 from protocol.resp import ProtocolError, RequestParser
 from protocol.settings.parser import parse_config
 from protocol.settings.rewriting import rewritten
@@ -83,7 +83,7 @@ def rdb(data):
         return
     again = read_snapshot(rdb_bytes(snapshot))
     assert (again.libraries, _records(again)) == (snapshot.libraries, _records(snapshot))
-    assert _parse_requests(encodes(snapshot), True)[1] is None
+    assert _parse_requests(encode_commands(snapshot), True)[1] is None
 
 
 def _records(snapshot):
