@@ -2,7 +2,8 @@ PYTHON ?= python3
 PORT ?= 6379
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/python -m pytest -n 2
+# Most tests wait for processes and disks, so three at a time suit even two cores.
+PYTEST := $(BIN)/python -m pytest -n 3
 
 # Many containers set this. A worker would then translate its source anew at each restart.
 unexport PYTHONDONTWRITEBYTECODE
