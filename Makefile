@@ -2,27 +2,29 @@ PYTHON ?= python3
 PORT ?= 6379
 VENV ?= .venv
 BIN := $(VENV)/bin
+PEERS := $(VENV)/peers
+PEER ?= $(PEERS)/valkey/bin/valkey-server
 # Most tests wait for processes and disks, so three at a time suit even two cores.
 PYTEST := $(BIN)/python -m pytest -n 3
 
 # Many containers set this. A worker would then translate its source anew at each restart.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-interpreted lint docs bench fuzz build clean
+.PHONY: run test test-slow test-interpreted lint docs bench fuzz build peers clean
 
 run: build
 	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
 	@echo "The data is in ./data. Ctrl-C stops the server."
 	@exec $(BIN)/aofd serve --port $(PORT) --dir data
 
-test: build $(VENV)/.dev
+test: build peers $(VENV)/.dev
 	$(PYTEST) -m "not slow"
 
-test-slow: build $(VENV)/.dev
+test-slow: build peers $(VENV)/.dev
 	$(PYTEST) -m slow
 
 # The packages that have compiled modules, run from their source.
-test-interpreted: $(VENV)/.dev
+test-interpreted: peers $(VENV)/.dev
 	AOFD_INTERPRETED=1 $(PYTEST) -m "not slow" $(wildcard $(addprefix tests/,protocol coordinator loader rewriter writer))
 
 lint: $(VENV)/.dev
@@ -34,8 +36,8 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.installed
 	$(BIN)/python -m docs.generate_commands >docs/commands.md
 
-bench: build $(VENV)/.dev
-	$(BIN)/aofd bench --peer "$$($(BIN)/python -c 'from tests.support import peer_program; print(peer_program("valkey"))')" \
+bench: build peers $(VENV)/.dev
+	$(BIN)/aofd bench --peer $(PEER) \
 		--save build/bench/$$(date +%Y%m%d-%H%M%S).json --charts build/bench $(or $(ARGS),--suite all)
 
 fuzz: $(VENV)/.dev
@@ -46,6 +48,8 @@ fuzz: $(VENV)/.dev
 build: $(VENV)/.installed
 	@$(BIN)/python -c "from protocol import compiled; exit(not compiled.ACTIVE)" \
 		|| $(BIN)/python setup.py -q build_ext --inplace
+
+peers: $(PEERS)/valkey $(PEERS)/redis62
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info protocol/compiled.stamp
@@ -61,3 +65,13 @@ $(VENV)/.installed: pyproject.toml
 $(VENV)/.dev: $(VENV)/.installed
 	$(BIN)/pip install -q --disable-pip-version-check "aofd[dev]"
 	touch $@
+
+# The servers that Debian 12 lacks. Each has a folder of its own, as their packages conflict.
+$(PEERS)/valkey: PACKAGE := valkey-server=9.1
+$(PEERS)/redis62: PACKAGE := redis-server=6.2
+$(PEERS)/%: | $(VENV)/.installed
+ifeq ($(shell command -v micromamba),)
+	@echo "Without micromamba, $(PACKAGE) cannot be installed; the tests that need it will skip."
+else
+	micromamba create -qy --override-channels -c conda-forge -p $(abspath $@) $(PACKAGE)
+endif
