@@ -25,11 +25,10 @@ cdef class Bucket:
     cpdef find(self, bytes key, uint32_t position)
     cpdef bint put(self, bytes key, uint32_t position, value) except -1
     cpdef remove(self, bytes key, uint32_t position)
-    cpdef void prefetch(self, uint32_t position) noexcept
     cpdef move_from(self, Bucket other, Py_ssize_t low)
     cpdef list keys_between(self, Py_ssize_t low, Py_ssize_t high)
     cdef Slot* _slot_for(self, bytes key, uint32_t position) noexcept
     cdef void _place(self, Slot slot) noexcept
     cdef void _close_gap(self, size_t gap) noexcept
     cdef void _free(self, Entry* entry) noexcept
-    cdef void _free_all(self) noexcept
+    cdef void _prefetch(self) noexcept

@@ -30,9 +30,6 @@ class Bucket(dict[bytes, Any]):
     def remove(self, key: bytes, position: int) -> Any:
         return self.pop(key, None)
 
-    def prefetch(self, position: int) -> None:
-        """A hint that this position is about to be looked up."""
-
     def move_from(self, other: "Bucket", low: int) -> None:
         """Take over its keys from position `low` on."""
         for key in other.keys_between(low, 2**32):

@@ -91,7 +91,10 @@ cdef inline bint _has_key(Entry* entry, bytes key) noexcept:
 @cython.final
 cdef class Bucket:
     def __dealloc__(self):
-        self._free_all()
+        self._prefetch()
+        for slot in self._slots:
+            if slot.entry:
+                self._free(slot.entry)
 
     def __len__(self):
         return self.size
@@ -103,11 +106,11 @@ cdef class Bucket:
         return iter(self.keys_between(0, 2**32))
 
     def values(self):
+        self._prefetch()
         return [_value(slot.entry) for slot in self._slots if slot.entry]
 
     def items(self):
-        for slot in self._slots:
-            __builtin_prefetch(slot.entry)
+        self._prefetch()
         return [(_key(slot.entry), _value(slot.entry)) for slot in self._slots if slot.entry]
 
     def objects(self):
@@ -127,9 +130,6 @@ cdef class Bucket:
                     return _key(slot.entry)
                 index -= 1
         raise IndexError(index)
-
-    def clear(self):
-        self._free_all()
 
     cpdef find(self, bytes key, uint32_t position):
         cdef Entry* entry = self._slot_for(key, position).entry
@@ -169,9 +169,6 @@ cdef class Bucket:
         self._close_gap(slot - self._slots)
         self._free(entry)
         return value
-
-    cpdef void prefetch(self, uint32_t position) noexcept:
-        __builtin_prefetch(&self._slots[position % SLOTS])
 
     cpdef move_from(self, Bucket other, Py_ssize_t low):
         cdef Slot slots[SLOTS]
@@ -231,10 +228,7 @@ cdef class Bucket:
         Py_XDECREF(_reference(_value_at(entry), entry.value_size))
         PyMem_Free(entry)
 
-    cdef void _free_all(self) noexcept:
+    cdef void _prefetch(self) noexcept:
+        """Before a walk over all entries, so that their cache misses overlap."""
         for slot in self._slots:
             __builtin_prefetch(slot.entry)
-        for slot in self._slots:
-            if slot.entry:
-                self._free(slot.entry)
-        memset(self._slots, 0, sizeof(self._slots))

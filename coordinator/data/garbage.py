@@ -37,11 +37,8 @@ def _is_large(value: Any) -> bool:
 
 def _take_apart(value: Any) -> Iterator[None]:
     if isinstance(value, Table):
-        for bucket in value.buckets():
-            large = [
-                item for item in bucket.values() if type(item) is not bytes and _is_large(item)
-            ]
-            bucket.clear()
+        for items in value.drain():
+            large = [item for item in items if type(item) is not bytes and _is_large(item)]
             yield
             for item in large:
                 yield from _take_apart(item)

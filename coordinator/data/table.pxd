@@ -19,8 +19,6 @@ cdef class Table:
     cpdef bint put(self, bytes key, value) except -1
     @cython.locals(position=Py_ssize_t, bucket=Bucket)
     cpdef pop(self, bytes key)
-    @cython.locals(position=Py_ssize_t)
-    cpdef prefetch(self, bytes key)
     @cython.locals(low=Py_ssize_t, high=Py_ssize_t, bucket=Bucket)
     cpdef tuple scan(self, cursor, count)
     @cython.final

@@ -84,12 +84,6 @@ class Table:
             self.size -= 1
         return value
 
-    def prefetch(self, key: bytes) -> None:
-        """A hint that the key is about to be used, so that its cache miss overlaps other work."""
-        if self._small is None:
-            position = position_of(key)
-            self._bucket_at(position).prefetch(position)
-
     def random_key(self) -> bytes:
         """Any key, nearly uniformly. The table must not be empty."""
         assert self.size
@@ -124,10 +118,29 @@ class Table:
         return self._end_of(cursor) % POSITIONS, self._bucket_at(cursor)
 
     def buckets(self) -> list[dict[bytes, Any]]:
-        """The parts, to read in bulk through `items` and `values`, or to `clear` at the end."""
+        """The parts, to read in bulk through `items` and `values`."""
         if self._small is not None:
             return [self._small]
         return [*self._buckets_between(0, POSITIONS)]
+
+    def drain(self) -> Iterator[list[Any]]:
+        """Empty the table, and free its memory in short steps. Each gives the values it took."""
+        small, directory = self._small, self._directory or []
+        self.clear()
+        if small is not None:
+            yield list(small.values())
+        # Keys lie scattered over the heap, so its pages stay in use until the last few go. Each of
+        # those may then give a megabyte back to the system, and gets a step of its own.
+        last_few = len(directory) // 100
+        while directory:
+            bucket = directory.pop()
+            if directory and directory[-1] is bucket:
+                continue
+            if len(directory) >= last_few:
+                yield list(bucket.values())
+            else:
+                for key in list(bucket):
+                    yield [bucket.remove(key, position_of(key))]
 
     def _bucket_at(self, position: int) -> Bucket:
         assert self._directory is not None

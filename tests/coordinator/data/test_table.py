@@ -123,3 +123,18 @@ def test_a_large_table_lets_go_of_a_value(how):
     else:
         table.put(b"key", [] if how == "same size" else b"12345678")
     assert watcher() is None
+
+
+@pytest.mark.parametrize("count", [0, 5, 60_000])
+def test_draining_gives_each_value_once_and_leaves_the_table_empty(count):
+    table = Table()
+    for number, key in enumerate(keys(range(count))):
+        table.put(key, number)
+    assert sorted(value for step in table.drain() for value in step) == list(range(count))
+    assert (len(table), list(table)) == (0, [])
+
+
+def test_the_last_keys_of_a_large_table_are_drained_one_at_a_time():
+    sizes = [len(step) for step in filled(60_000).drain()]
+    assert sizes[0] > 100
+    assert sizes[-100:] == [1] * 100
