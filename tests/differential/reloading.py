@@ -3,7 +3,7 @@
 import shutil
 
 from tests.differential.state import differences
-from tests.support import dump_state, wait_until
+from tests.support import dump_state, rewrite
 
 
 def assert_holds(server, state):
@@ -30,8 +30,6 @@ def assert_every_form_of_log_holds_the_state(server, valkey):
 def _rewrite(server, preamble):
     with server.client() as client:
         client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
-        client.call("BGREWRITEAOF")
-        wait_until(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0")
-        assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
+    rewrite(server)
     with (server.dir / "appendonly.aof").open("rb") as log:
         assert (log.read(5) == b"REDIS") == (preamble == "yes")

@@ -4,7 +4,7 @@ import pytest
 
 import aofd
 from aofd.client import Client, ReplyError
-from tests.support import dump_state, wait_until
+from tests.support import dump_state, rewrite
 
 FAR_MS = 4_000_000_000_000
 
@@ -51,19 +51,6 @@ def fill(server, tag="a"):
             ("EXEC",),
         ]
     run(server, [*commands, ("MOVE", f"{tag}:set", 3)])
-
-
-def rewrite(server):
-    with server.client() as client:
-
-        def is_idle():
-            info = client.info("persistence")
-            return info["aof_rewrite_in_progress"] == info["aof_rewrite_scheduled"] == "0"
-
-        wait_until(is_idle, "an earlier rewrite to end")
-        client.call("BGREWRITEAOF")
-        wait_until(is_idle, "the rewrite to end")
-        assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
 
 
 def real_log(start_aofd, form):

@@ -6,9 +6,9 @@ import subprocess
 
 import pytest
 
-from tests.loader.folders import contents, fill, refusal, rewrite, run, slow, write_and_crash
+from tests.loader.folders import contents, fill, refusal, run, slow, write_and_crash
 from tests.loader.logs import frame, header, resp
-from tests.support import dump_state, redis_tool, require, snapshots
+from tests.support import dump_state, redis_tool, require, rewrite, snapshots
 from tests.support.snapshots import MODULE_SAMPLES, SAMPLES
 
 SLOW = pytest.mark.slow

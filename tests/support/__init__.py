@@ -2,6 +2,7 @@
 
 from tests.support.environment import ROOT, free_port, require, require_program, run_aofd
 from tests.support.peers import peer_program, redis_tool
+from tests.support.rewriting import rewrite
 from tests.support.state import dump_state
 from tests.support.waiting import wait_until
 
@@ -13,6 +14,7 @@ __all__ = [
     "redis_tool",
     "require",
     "require_program",
+    "rewrite",
     "run_aofd",
     "wait_until",
 ]

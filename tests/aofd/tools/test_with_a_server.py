@@ -7,13 +7,8 @@ import pytest
 
 from tests.aofd.tools.files import contents, damaged_log, pipe
 from tests.loader.logs import frame, resp, start, write_folder
-from tests.support import dump_state, free_port, wait_until
+from tests.support import dump_state, free_port, rewrite, wait_until
 from tests.support.snapshots import fill
-
-
-def rewrite(client):
-    client.call("BGREWRITEAOF")
-    wait_until(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0")
 
 
 def test_a_repaired_log_opens_takes_a_write_and_is_then_in_use(aofd, data, log, start_aofd):
@@ -32,12 +27,12 @@ def test_flushall_is_undone_after_a_rewrite(aofd, start_aofd, tmp_path):
     server = start_aofd(aof_keep_history=2)
     with server.client() as client:
         client.call("MSET", "a", 1, "b", 2)
-        rewrite(client)
+        rewrite(server)
         client.call("RPUSH", "list", "x")
         before = dump_state(server)
         client.call("FLUSHALL")
         (line,) = [each for each in aofd("dump", server.dir).stdout.split("\n") if "FLUSH" in each]
-        rewrite(client)
+        rewrite(server)
     frame_before = int(line.split()[0]) - 1
     result = aofd("restore", server.dir, "--until-frame", frame_before, "--to", tmp_path / "new")
     assert "appendonly.aof.history." in result.stdout

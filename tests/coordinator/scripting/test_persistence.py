@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from aofd.client import ReplyError, encode
-from tests.support import dump_state, wait_until
+from tests.support import dump_state, rewrite, wait_until
 
 
 def library(name, result):
@@ -65,8 +65,7 @@ def test_libraries_load_again_in_aofd_and_in_valkey(start_aofd, valkey, tmp_path
         client.call("FUNCTION", "LOAD", "REPLACE", library("replaced", 5))
         if preamble:
             client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
-            client.call("BGREWRITEAOF")
-            wait_until(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0")
+            rewrite(server)
     server.crash()
     log = shutil.copy(server.dir / "appendonly.aof", tmp_path / "appendonly.aof")
     assert (b"flushed" in log.read_bytes()) == (preamble is None)
