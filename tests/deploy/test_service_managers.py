@@ -1,9 +1,6 @@
 """The files in `deploy/`, with only their paths and user changed."""
 
-import contextlib
-import getpass
 import os
-import shlex
 import signal
 import subprocess
 
@@ -12,39 +9,18 @@ import pytest
 
 from aofd.chaos import Workload
 from aofd.hosted import is_alive
-from aofd.program import aofd_command
-from tests.support import ROOT, free_port, require_program, wait_until
-from tests.support.processes import connect_when_loaded, running
-
-DEPLOY = ROOT / "deploy"
-
-
-def localized(path, folder):
-    text = path.read_text().replace("/opt/aofd/bin/aofd", shlex.join(aofd_command()))
-    text = text.replace("/etc/aofd", str(folder)).replace("/var/lib/aofd", str(folder / "data"))
-    return text.replace("user=aofd", f"user={getpass.getuser()}")
-
-
-@contextlib.contextmanager
-def supervisord(folder, port):
-    config = localized(DEPLOY / "aofd.conf", folder).replace("port 6379", f"port {port}")
-    (folder / "aofd.conf").write_text(config)
-    (folder / "supervisord.conf").write_text(
-        f"[supervisord]\nnodaemon=true\nchildlogdir={folder}\n"
-        + localized(DEPLOY / "supervisord.conf", folder)
-    )
-    with running(require_program("supervisord"), "-c", "supervisord.conf", cwd=folder) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-            process.wait(100)
+from tests.deploy.supervising import DEPLOY, localized, supervisord
+from tests.support import free_port, require_program, wait_until
+from tests.support.processes import connect_when_loaded
 
 
 @pytest.mark.slow
 def test_workers_killed_in_turn_under_supervisord_lose_nothing(tmp_path, start_aofd):
     port = free_port()
-    with Workload(port) as load, supervisord(tmp_path, port):
+    config = localized(DEPLOY / "aofd.conf", tmp_path).replace("port 6379", f"port {port}")
+    (tmp_path / "aofd.conf").write_text(config)
+    programs = localized(DEPLOY / "supervisord.conf", tmp_path)
+    with Workload(port) as load, supervisord(tmp_path, programs):
         for role in ("writer", "coordinator", "writer", "coordinator"):
             load.wait_for_writes()
             with connect_when_loaded(port) as client:

@@ -11,9 +11,9 @@ import pytest
 
 from aofd.client import Address, Client, ReplyError
 from aofd.hosted import is_alive
-from tests.deploy.test_service_managers import DEPLOY, localized
+from tests.deploy.supervising import DEPLOY, localized, supervisord
 from tests.support import free_port, require_program, wait_until
-from tests.support.processes import connect_when_loaded, running
+from tests.support.processes import connect_when_loaded
 
 
 class Shards:
@@ -57,16 +57,9 @@ def shards():
             text = localized(path, folder).replace(":6379", f":{port}")
             text = text.replace("=22222", f"={free_port()}")
             text = text.replace("/usr/sbin/nutcracker", require_program("nutcracker"))
-            if path.name == "supervisord.conf":
-                text = f"[supervisord]\nnodaemon=true\nchildlogdir={folder}\n{text}"
             (folder / path.name).write_text(text)
-        command = require_program("supervisord"), "-c", "supervisord.conf"
-        with running(*command, cwd=folder) as process:
-            try:
-                yield Shards(folder, port)
-            finally:
-                process.terminate()
-                process.wait(100)
+        with supervisord(folder, (folder / "supervisord.conf").read_text()):
+            yield Shards(folder, port)
 
 
 def kill(worker):

@@ -5,8 +5,7 @@ import pytest
 import aofd
 from aofd.client import Client, ReplyError
 from tests.support import dump_state, rewrite
-
-FAR_MS = 4_000_000_000_000
+from tests.support.snapshots import FAR_FUTURE_MS
 
 
 def slow(*values):
@@ -44,7 +43,7 @@ def fill(server, tag="a"):
             ("HSET", f"{tag}:bighash", *many, *many[1:], "y" * 100),
             ("ZADD", f"{tag}:zset", "-inf", "low", 0.1, "tenth", 3, "three"),
             ("ZADD", f"{tag}:bigzset", *(x for pair in enumerate(many) for x in pair)),
-            ("PEXPIREAT", f"{tag}:hash", FAR_MS),
+            ("PEXPIREAT", f"{tag}:hash", FAR_FUTURE_MS),
             ("MULTI",),
             ("INCR", "counter"),
             ("RENAME", f"{tag}:long", f"{tag}:renamed"),

@@ -4,9 +4,10 @@ from aofd.client import encode
 from loader.events import Commands
 from loader.reader import Options, Reader
 from protocol import marks
-from protocol.rdb import Batch, encode_rdb
+from protocol.rdb import Batch
 from protocol.records import NO_DEADLINE, STRING, Section, Snapshot
 from protocol.resp import RequestParser
+from tests.support.snapshots import rdb_bytes
 
 LOG_ID = 0x0123456789ABCDEF
 TIME_MS = 1_700_000_000_000
@@ -21,8 +22,7 @@ def resp(*commands):
 def rdb(keys, db=0, deadline_ms=NO_DEADLINE, time_ms=TIME_MS, checksum=True):
     records = [(STRING, key.encode(), value.encode(), deadline_ms) for key, value in keys.items()]
     snapshot = Snapshot([], [Section(db, len(records), 0, [records])])
-    chunks = encode_rdb(snapshot, time_ms=time_ms, aof_base=False, compress=True, checksum=checksum)
-    return b"".join(chunks)
+    return rdb_bytes(snapshot, time_ms=time_ms, checksum=checksum)
 
 
 def header(snapshot="none", base_number=0, imported="-", time_ms=TIME_MS):

@@ -1,6 +1,5 @@
 """The commands of `docs/migrating.md` work as they are printed, on other ports."""
 
-import contextlib
 import os
 import re
 import shlex
@@ -9,10 +8,10 @@ import subprocess
 
 import pytest
 
-from aofd.client import Client, ReplyError
 from aofd.program import aofd_command
 from tests.loader.folders import fill
-from tests.support import ROOT, dump_state, free_port, peer_program, redis_tool, wait_until
+from tests.support import ROOT, dump_state, free_port, peer_program, redis_tool
+from tests.support.processes import connect_when_loaded
 
 pytestmark = pytest.mark.slow
 
@@ -22,12 +21,6 @@ PAGE = (ROOT / "docs" / "migrating.md").read_text()
 def blocks(heading):
     section = PAGE.split(f"\n## {heading}\n")[1].split("\n## ")[0]
     return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
-
-
-def has_loaded(port):
-    with contextlib.suppress(OSError, ReplyError), Client(port) as client:
-        return client.call("PING")
-    return False
 
 
 class Terminal:
@@ -59,7 +52,7 @@ class Terminal:
         self.servers[port] = subprocess.Popen(
             f"exec {command}", shell=True, cwd=self._folder, start_new_session=True
         )
-        wait_until(lambda: has_loaded(port), command)
+        connect_when_loaded(port).close()
 
 
 @pytest.fixture

@@ -4,12 +4,12 @@ import os
 
 import pytest
 
-from protocol.rdb import encode_rdb
 from protocol.records import LIST, NO_DEADLINE, STRING, Section, Snapshot
 from tests.loader.folders import run
 from tests.loader.logs import TIME_MS, frame, header, resp, seal, write_folder
 from tests.power.history import Breach, encoded, image_of
 from tests.support import run_aofd, wait_until
+from tests.support.snapshots import rdb_bytes
 
 SLOW = pytest.mark.slow
 POLICIES = ["always", "everysec", pytest.param("no", marks=SLOW)]
@@ -96,8 +96,7 @@ def leave_redis_data(folder, source):
         records = [(LIST, b"history", [b"0", b"1"], NO_DEADLINE)]
         records.append((STRING, b"count", b"2", NO_DEADLINE))
         snapshot = Snapshot([], [Section(0, 2, 0, [records])])
-        chunks = encode_rdb(snapshot, time_ms=TIME_MS, aof_base=False, compress=True, checksum=True)
-        (folder / "dump.rdb").write_bytes(b"".join(chunks))
+        (folder / "dump.rdb").write_bytes(rdb_bytes(snapshot, time_ms=TIME_MS))
     return list(image_of(folder).values())
 
 
