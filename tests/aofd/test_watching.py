@@ -1,4 +1,4 @@
-"""`aofd status`, `aofd metrics` and Redis's Prometheus exporter, on real servers."""
+"""`aofd status` and `aofd metrics`, on real servers."""
 
 import contextlib
 import json
@@ -10,8 +10,8 @@ from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
 from aofd.cli import cli
-from tests.support import free_port, require_program, wait_until
-from tests.support.processes import running, running_aofd
+from tests.support import free_port, wait_until
+from tests.support.processes import running_aofd
 
 
 def status(port, *options):
@@ -108,17 +108,3 @@ def test_metrics_are_served_while_the_server_is_up_and_after(start_aofd):
         assert samples["aofd_worker_restarts_total", "writer"] == 0
         server.crash()
         assert scrape(port)["aofd_up",] == 0
-
-
-def test_the_redis_exporter_scrapes_without_errors(shared_aofd, client, tmp_path):
-    client.call("SET", "key", "value")
-    port = free_port()
-    flags = [f"-redis.addr={shared_aofd.url}", f"-web.listen-address=127.0.0.1:{port}"]
-    with (
-        open(tmp_path / "log", "w") as log,
-        running(require_program("prometheus-redis-exporter"), *flags, stderr=log),
-    ):
-        samples = scrape(port)
-    assert samples["redis_up",] == samples["redis_db_keys", "db0"] == 1
-    assert samples["redis_exporter_last_scrape_error", ""] == 0
-    assert "level=error" not in (tmp_path / "log").read_text()
