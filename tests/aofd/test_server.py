@@ -1,4 +1,5 @@
 import os
+import select
 import subprocess
 import sys
 import threading
@@ -46,11 +47,13 @@ def test_a_frozen_writer_holds_a_reply_until_it_is_thawed(shared_aofd, client):
     with shared_aofd.freeze("writer"), shared_aofd.client() as other:
         client.send("SET", "key", "value")
 
-        def is_held():
+        def is_published():
             info = other.info("workers")
             return int(info["published_frame"]) > int(info["written_frame"])
 
-        wait_until(is_held)
+        wait_until(is_published)
+        other.call("PING")  # The turn that ran SET has sent all that it may.
+        assert select.select([client.socket], [], [], 0)[0] == []
     assert client.read() == b"OK"
 
 
