@@ -85,18 +85,13 @@ def test_ctrl_c_reports_what_was_measured_and_leaves_nothing_behind(tmp_path):
         wait_until(path.exists, timeout_s=100)
         bench = psutil.Process(process.pid)
         children = wait_until(lambda: len(found := bench.children(recursive=True)) > 2 and found)
-        process.send_signal(signal.SIGTERM if is_ignored(signal.SIGINT) else signal.SIGINT)
+        process.send_signal(signal.SIGINT)
         stdout, stderr = process.communicate(timeout=100)
     assert process.returncode == 1
     assert "SET, everysec, 1 client" in stdout
     assert "Traceback" not in stderr
     wait_until(lambda: not any(map(is_alive, children)))
     assert list(tmp_path.iterdir()) == [path]
-
-
-def is_ignored(number):
-    """As SIGINT is in a shell's background job, and so in its children."""
-    return signal.getsignal(number) is signal.SIG_IGN
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import pytest
 import redis
 
+from coordinator.commands import register_all
 from coordinator.registry import TABLE
 from coordinator.watching import catalogue
 from docs.generate_commands import page
@@ -60,7 +61,7 @@ def test_groups_are_those_of_redis(client, shared_redis7):
 
 
 def test_every_command_has_a_summary():
-    page()
+    register_all()
     assert [each.name for each in TABLE.everything() if not catalogue.summary(each)] == []
 
 

@@ -15,7 +15,7 @@ from protocol.settings import (
 from protocol.settings.directive import BY_NAME
 from protocol.settings.kinds import Raw
 
-# The design's three defaults, and what the fixture sets.
+# The three defaults in which aofd differs from Redis, and what the fixture sets.
 OTHER_DEFAULTS = {"appendonly", "bind", "save", "dir", "port", "enable-debug-command"}
 # Changing these would disturb the peer itself.
 LEFT_ALONE = {"port", "bind", "appendonly", "maxclients", "watchdog-period", "oom-score-adj"}
