@@ -1,4 +1,4 @@
-"""`docs/durability.md` names only tests and fail points that exist."""
+"""The pages on durability name only tests and fail points that exist."""
 
 import re
 
@@ -15,7 +15,7 @@ def test_every_test_that_the_page_cites_exists():
     assert cited - set(re.findall(r"^def (test_\w+)", sources, re.MULTILINE)) == set()
 
 
-def test_every_fail_point_that_the_page_arms_exists():
-    armed = set(re.findall(r"> DIR/(\S+)", PAGE))
+def test_every_fail_point_that_the_tools_page_arms_exists():
+    armed = set(re.findall(r"> DIR/(\S+)", (ROOT / "docs" / "tools.md").read_text()))
     assert armed
     assert armed <= POINTS.keys()
