@@ -19,8 +19,7 @@ from protocol.messages import Message
 # Relative to the bus folder, because a socket's path ends at 107 bytes.
 ADDRESS: Final = "ipc://bus"
 
-_RECONNECT_MS: Final = 10
-_RECONNECT_MAX_MS: Final = 80
+_RECONNECT_MS: Final = 10  # with no back-off: every start of a coordinator waits for the next try
 _LAST_WORDS_MS: Final = 1000
 
 # Plain ints: pyzmq's enums cost more than the calls that take them.
@@ -109,7 +108,6 @@ class WorkerEnd(End):
         self._socket.set(zmq.PROBE_ROUTER, 1)
         self._socket.set(zmq.IMMEDIATE, not forked)
         self._socket.set(zmq.RECONNECT_IVL, _RECONNECT_MS)
-        self._socket.set(zmq.RECONNECT_IVL_MAX, _RECONNECT_MAX_MS)
         self._socket.connect(ADDRESS)
 
     def wake_on(self, fd: int) -> None:
