@@ -185,9 +185,11 @@ class Folder:
                 break
         saved_ms = _modified_ms(self._dump)
         seconds = fields.get(b"ctime", b"")[:18]
-        # A copy changes the file's time, but `ctime` has whole seconds only.
-        if seconds.isdigit() and int(seconds) != saved_ms // 1000:
-            saved_ms = int(seconds) * 1000
+        # A copy or a long save moves the file's time, but `ctime` has whole seconds only. Within
+        # that second the later moment is the safer guess: it refuses, and passes over no data.
+        if seconds.isdigit():
+            second_ms = int(seconds) * 1000
+            saved_ms = min(max(saved_ms, second_ms), second_ms + 999)
         return _Dump(OWN_AUX_FIELD in fields, has_data, saved_ms)
 
     def _folder_fingerprint(self) -> str:

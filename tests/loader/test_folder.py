@@ -95,6 +95,12 @@ def test_own_log_and_a_later_foreign_dump_are_refused(load, log_path, appendonly
     assert "dump.rdb was saved by another server after the last write to appendonly.aof" in reason
 
 
+def test_a_later_dump_is_refused_also_if_its_save_ran_into_the_next_second(load, log_path):
+    log_path.write_bytes(OWN)
+    save_as_redis(log_path.parent, TIME_MS + 999, modified_ms=TIME_MS + 1001)
+    assert "dump.rdb was saved by another server" in load()[0].reason
+
+
 def test_own_log_wins_over_an_older_dump_that_was_copied_later(load, log_path):
     log_path.write_bytes(OWN)
     save_as_redis(log_path.parent, TIME_MS - 9000, modified_ms=TIME_MS + 9000)
