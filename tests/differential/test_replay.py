@@ -48,13 +48,15 @@ def homes_of(names):
     return [family for family, members in families if names & {each.name for each in members}]
 
 
-def without_relative_restores(steps):
-    """Redis 6.2 logs their time to live as it came, so each replay gives another deadline."""
+def fit_for_redis62(steps):
+    def is_unfit(words):
+        name = words[0].upper()
+        # It logs the time to live as it came, so each replay gives another deadline.
+        is_relative_restore = name.startswith(b"RESTORE") and b"ABSTTL" not in words
+        # These reads never end in 6.2.6 when their count is the lowest integer.
+        return is_relative_restore or name in (b"HRANDFIELD", b"SRANDMEMBER", b"ZRANDMEMBER")
 
-    def is_relative(words):
-        return words[0].upper().startswith(b"RESTORE") and b"ABSTTL" not in words
-
-    return (step for step in steps if not any(is_relative(each.words) for each in step))
+    return (step for step in steps if not any(is_unfit(each.words) for each in step))
 
 
 def fill(server, seed, through=iter):
@@ -133,8 +135,11 @@ def test_deadlines_that_pass_while_the_server_is_down_take_only_their_keys(start
 def test_a_log_that_a_peer_wrote_replays_to_its_state(request, start_aofd, tmp_path, name, seed):
     directives = {**DIRECTIVES, "aof_use_rdb_preamble": "no"}
     del directives["enable_debug_command"]  # Redis 6.2 does not know it.
+    if name == "redis62":
+        # 6.2.6 crashes if the first member that ZRANGESTORE stores is longer than this.
+        directives["zset_max_ziplist_value"] = 2**20
     peer = request.getfixturevalue(name)(**directives)
-    live = fill(peer, (name, seed), without_relative_restores if name == "redis62" else iter)
+    live = fill(peer, (name, seed), fit_for_redis62 if name == "redis62" else iter)
     peer.stop()
     loaded = dump_state(start_aofd(shutil.copytree(peer.dir, tmp_path / "copy")))
     unknown = {"max-deleted-entry-id", "entries-added", "entries-read"} if name == "redis62" else ()
