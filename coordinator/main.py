@@ -53,6 +53,8 @@ def _announce(settings: Settings) -> None:
     log.info("aofd %s listens on %s, with its data in %s", VERSION, ", ".join(places), settings.dir)
     if not compiled.ACTIVE:
         log.warning("aofd runs interpreted, and slower, because %s", compiled.WHY_INTERPRETED)
+    if settings.fail_points_dir:
+        log.warning("Fail points are on: files in %s arm them", settings.fail_points_dir)
     process.notify_status("Loading")
 
 
