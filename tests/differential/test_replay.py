@@ -53,8 +53,8 @@ def fit_for_redis62(steps):
         name = words[0].upper()
         # It logs the time to live as it came, so each replay gives another deadline.
         is_relative_restore = name.startswith(b"RESTORE") and b"ABSTTL" not in words
-        # These reads never end in 6.2.6 when their count is the lowest integer.
-        return is_relative_restore or name in (b"HRANDFIELD", b"SRANDMEMBER", b"ZRANDMEMBER")
+        # 6.2.6 does not answer this read when its count is the lowest integer.
+        return is_relative_restore or name == b"HRANDFIELD"
 
     return (step for step in steps if not any(is_unfit(each.words) for each in step))
 
