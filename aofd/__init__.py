@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 __all__ = ["Server", "ServerError"]
 
 if TYPE_CHECKING:
-    from aofd.hosted import ServerError
+    from aofd.managed_server import ServerError
     from aofd.server import Server
 else:
 

@@ -7,7 +7,7 @@ from typing import Final, Literal, get_args
 
 import psutil
 
-from aofd.hosted import Hosted, ServerError, is_alive, send_signal
+from aofd.managed_server import ManagedServer, ServerError, is_alive, send_signal
 from aofd.program import OWNER_FD_VARIABLE, aofd_command
 
 Role = Literal["supervisor", "coordinator", "writer", "rewriter", "loader"]
@@ -15,7 +15,7 @@ Role = Literal["supervisor", "coordinator", "writer", "rewriter", "loader"]
 _ALWAYS_THERE: Final = ("coordinator", "writer")
 
 
-class Server(Hosted):
+class Server(ManagedServer):
     """`aofd serve` in processes of its own, which end with the `with` block or with this program.
 
     with aofd.Server("data", appendfsync="always") as server:

@@ -6,28 +6,28 @@ import os
 import select
 from typing import Final, NoReturn
 
-from coordinator import notifications
-from coordinator.admission import Admission
-from coordinator.blocking import Blocking
-from coordinator.data.expiry import Sweeper
-from coordinator.data.keyspace import Keyspace
-from coordinator.dispatch import Dispatcher
-from coordinator.journal import Journal
-from coordinator.network.clients import Clients
-from coordinator.network.idlers import Idlers
+from coordinator.base.timers import TICK_SECONDS, Timers
+from coordinator.db.active_expiry import Sweeper
+from coordinator.db.journal import Journal
+from coordinator.db.keyspace import Keyspace
+from coordinator.execution.admission import Admission
+from coordinator.execution.blocking import Blocking
+from coordinator.execution.client_pause import Pause
+from coordinator.execution.dispatcher import Dispatcher
+from coordinator.lifecycle.shutdown import Stopping
+from coordinator.loop import Loop
+from coordinator.monitoring.command_monitor import Observer
+from coordinator.monitoring.latency import LatencyMonitor
+from coordinator.monitoring.stats import Vitals
+from coordinator.network.connections import Clients
+from coordinator.network.idle_timeout import Idlers
 from coordinator.network.listeners import Listeners
-from coordinator.network.loop import Loop
-from coordinator.network.timers import TICK_SECONDS, Timers
-from coordinator.pause import Pause
+from coordinator.persistence.manager import Persistence
 from coordinator.persistence.overrides import Overrides
-from coordinator.persistence.service import Persistence
-from coordinator.persistence.stopping import Stopping
-from coordinator.pubsub import PubSub
+from coordinator.pubsub import notifications
+from coordinator.pubsub.channels import PubSub
 from coordinator.scripting.libraries import Libraries
 from coordinator.scripting.scripts import Scripting
-from coordinator.watching.latency import LatencyMonitor
-from coordinator.watching.observer import Observer
-from coordinator.watching.vitals import Vitals
 from protocol.runtime import logs, process
 from protocol.settings import Settings
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from typing import Final
 
 from coordinator import commands
-from coordinator.registry import TABLE, Command
-from coordinator.watching import catalogue
+from coordinator.commands.helpers import catalogue
+from coordinator.execution.registry import TABLE, Command
 
 _TITLES: Final = {"hyperloglog": "HyperLogLog", "pubsub": "Pub/sub", "generic": "Keys"}
 _INTRODUCTION: Final = """\

@@ -66,9 +66,9 @@ class FileReader:
         return self._scanner.number
 
     @property
-    def synced(self) -> marks.Place:
+    def synced(self) -> marks.LogPosition:
         """A boundary up to which the marks say that the file was synced."""
-        return marks.Place(self._scanner.synced_number, self._scanner.synced_end)
+        return marks.LogPosition(self._scanner.synced_number, self._scanner.synced_end)
 
     @property
     def time_ms(self) -> int | None:

@@ -11,7 +11,7 @@ from loader.folder import Choice, Folder
 from loader.reader import Options, Reader
 from loader.verdict import Finding, Outcome, Refused, Verdict
 from protocol import messages
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.rdb import Batch, Library
 from protocol.records import NO_DEADLINE
 from protocol.runtime import failpoints
@@ -28,7 +28,7 @@ WINDOW_MESSAGES: Final = 16
 _DELAYED_BATCH_US: Final = 10_000
 _WAIT_MS: Final = 60_000
 _SELECT_0: Final = b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n"
-_NOWHERE: Final = Place(0, 0)
+_NOWHERE: Final = LogPosition(0, 0)
 
 Loaded = messages.LoadedRecords | messages.LoadedLibrary | messages.LoadedCommands
 
@@ -81,7 +81,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
     return messages.LoadFinished(
         source=choice.name,
         file=messages.LogFile(file.inode, file.header.log_id, file.header_offset),
-        written=Place(file.number, reader.verdict.offset),
+        written=LogPosition(file.number, reader.verdict.offset),
         synced=file.synced,
         base_bytes=file.base_bytes,
         set_aside=[name for name in choice.set_aside if name != choice.name],

@@ -6,7 +6,7 @@ from typing import Any, Final, get_args
 
 import msgpack
 
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.messages import Hello, LogFile, Message
 
 
@@ -18,7 +18,7 @@ class Layout:
         self.nested = [
             (index, nested)
             for index, annotation in enumerate(kind.__annotations__.values())
-            for nested in (Place, LogFile)
+            for nested in (LogPosition, LogFile)
             if annotation is nested or nested in get_args(annotation)
         ]
 

@@ -49,7 +49,7 @@ class SnapshotMark(NamedTuple):
     line_bytes: int
 
 
-class Place(NamedTuple):
+class LogPosition(NamedTuple):
     """A boundary in a log: the last frame before it, and its offset."""
 
     number: int

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.records import Record
 
 
@@ -54,8 +54,8 @@ class Open(NamedTuple):
 
     name: str
     file: LogFile
-    written: Place
-    synced: Place
+    written: LogPosition
+    synced: LogPosition
     save_tail: bool  # bytes after the last frame are a crash's, and are saved before the cut
 
 
@@ -66,7 +66,7 @@ class Install(NamedTuple):
     temp_name: str
     file: LogFile
     base_number: int
-    end: Place
+    end: LogPosition
     residual: list[Frame]
     keep_old: bool  # the file that it replaces is Redis's
 
@@ -86,7 +86,7 @@ class Close(NamedTuple):
 
 
 class Ping(NamedTuple):
-    """Asks for `Figures`."""
+    """Asks for `WriterStats`."""
 
 
 # From the writer
@@ -100,7 +100,7 @@ class Opened(NamedTuple):
     """The answer to `Create`, `Open` and `Install`: frames now go to this file."""
 
     file: LogFile
-    written: Place
+    written: LogPosition
 
 
 class Progress(NamedTuple):
@@ -144,8 +144,8 @@ class Closed(NamedTuple):
     cause: str  # why not all is synced; empty on success
 
 
-class Figures(NamedTuple):
-    """What has happened since the last `Figures`."""
+class WriterStats(NamedTuple):
+    """What has happened since the last `WriterStats`."""
 
     fsyncs: int
     delayed_fsyncs: int
@@ -175,7 +175,7 @@ class DiffsStopped(NamedTuple):
 
 class Rewritten(NamedTuple):
     file: LogFile
-    end: Place
+    end: LogPosition
     copied_bytes: int  # by copy-on-write
 
 
@@ -225,8 +225,8 @@ class LoadFinished(NamedTuple):
 
     source: str  # the name of what was loaded
     file: LogFile | None
-    written: Place  # the end of the last good frame or seal; bytes after it are a torn tail
-    synced: Place  # a boundary up to which the file is known to be synced
+    written: LogPosition  # the end of the last good frame or seal; bytes after it are a torn tail
+    synced: LogPosition  # a boundary up to which the file is known to be synced
     base_bytes: int
     set_aside: list[str]  # Redis's logs in the folder, to rename once aofd's own is in place
     imported: str  # for the header of that log: the fingerprint of Redis's folder, or "-"
@@ -240,7 +240,7 @@ class LoadRefused(NamedTuple):
 Message = (
     Hello | Frame | Fence | Configure | Create | Open | Install | SetAside | Sync | Close | Ping
     | Fenced | Opened | Progress | Resend | WriteFailed | LogLost | InstallFailed | SetAsideDone
-    | Closed | Figures
+    | Closed | WriterStats
     | Spooled | StopDiffs | DiffsStopped | Rewritten | Saved | SnapshotFailed
     | LoadStarted | LoadedRecords | LoadedLibrary | LoadedCommands | Applied | LoadFinished
     | LoadRefused

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Final, Protocol
 
 from protocol import marks
-from protocol.marks import Header, Place
+from protocol.marks import Header, LogPosition
 from protocol.messages import DiffsStopped, Frame, LogFile, Message, Spooled, StopDiffs
 from protocol.rdb import encode_rdb
 from protocol.rebuild import encode_commands
@@ -51,7 +51,7 @@ class Rewrite:
         self._stopped_at: int | None = None  # the number that came with the coordinator's "!"
         self._reported_at = 0.0
 
-    def run(self, snapshot: Snapshot) -> tuple[LogFile, Place]:
+    def run(self, snapshot: Snapshot) -> tuple[LogFile, LogPosition]:
         for chunk in self._encode(self._pace.of(snapshot)):
             failpoints.reach("rewriter.snapshot")
             self._out.add(chunk)
@@ -69,7 +69,7 @@ class Rewrite:
         self._disk.close(self._spool)
         failpoints.reach("rewriter.finish")
         file = LogFile(self._disk.inode(self._path) or 0, self._header.log_id, self._header_offset)
-        return file, Place(self._number, self._out.size_bytes)
+        return file, LogPosition(self._number, self._out.size_bytes)
 
     def _encode(self, snapshot: Snapshot) -> Iterator[bytes]:
         header = self._header

@@ -12,7 +12,7 @@ import signal
 import pytest
 
 import aofd
-from aofd.peer import Peer
+from aofd.redis_server import RedisServer
 from tests.support import peer_program
 
 # Many containers set this. Each process of each server would then translate its source anew.
@@ -44,7 +44,7 @@ def _starter(make):
 
 def _peer_starter(name):
     program = peer_program(name)
-    return _starter(lambda dir, **directives: Peer(program, dir, **directives))
+    return _starter(lambda dir, **directives: RedisServer(program, dir, **directives))
 
 
 @pytest.fixture

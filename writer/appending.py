@@ -8,8 +8,8 @@ from typing import Final
 
 from protocol.messages import Configure, Frame, Message, Progress, Resend, WriteFailed
 from protocol.runtime.disk import describe
-from writer.figures import Tally
 from writer.log import Log
+from writer.stats import Tally
 from writer.syncing import SLOW_SECONDS, Syncer
 
 log = logging.getLogger(__name__)

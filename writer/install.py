@@ -12,12 +12,12 @@ from collections.abc import Iterator
 from typing import Final
 
 from protocol import marks
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.messages import Create, Install, LogFile
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, free_path, temp_name
-from writer.figures import Tally
 from writer.log import Log
+from writer.stats import Tally
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class Installer:
             finally:
                 self._disk.close(fd)
             file = LogFile(self._disk.inode(self._path(name)) or 0, header.log_id)
-        end = Place(order.base_number, len(line))
+        end = LogPosition(order.base_number, len(line))
         return self.install(Install(order.name, name, file, end.number, end, [], False))
 
     def install(self, order: Install) -> Log:

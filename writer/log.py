@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from protocol import marks
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.messages import Frame, LogFile
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, free_path, temp_name
@@ -26,7 +26,9 @@ class Mismatch(OSError):
 class Log:
     """`append`, `seal` and `cut_tail` run on one thread. `sync` may run on another."""
 
-    def __init__(self, disk: Disk, path: str, file: LogFile, written: Place, synced: Place) -> None:
+    def __init__(
+        self, disk: Disk, path: str, file: LogFile, written: LogPosition, synced: LogPosition
+    ) -> None:
         self.path = path
         self.file = file
         self.written = written
@@ -36,7 +38,7 @@ class Log:
         self.save_tail = False
         self.follows_crash = False  # the disk may still hold a crash's tail, even if it was cut
         # Up to here another process wrote, and nobody knows what it left undone.
-        self.inherited: Place | None = None
+        self.inherited: LogPosition | None = None
         self._disk = disk
         self._fd = disk.open(path)
 
@@ -72,7 +74,7 @@ class Log:
         self._disk.cut(self._fd, self.written.offset)
         self.has_tail = self.save_tail = False
 
-    def sync(self, place: Place) -> None:
+    def sync(self, place: LogPosition) -> None:
         """Make all up to `place` durable. After an error, never trust this file again."""
         if self.inherited is not None:
             # The last writer may have died between a rename and the sync of the folder.
@@ -115,7 +117,7 @@ class Log:
             with contextlib.suppress(OSError):  # It is tried again before the next write.
                 self.cut_tail()
             raise
-        self.written = Place(number, offset + len(data))
+        self.written = LogPosition(number, offset + len(data))
 
     def _check_identity(self) -> None:
         # A new file can get a deleted one's inode, but not its id.
@@ -126,7 +128,7 @@ class Log:
         if header is None or header.log_id != self.file.log_id:
             raise Mismatch(f"{os.path.basename(self.path)} was replaced")
 
-    def _write_again(self, end: Place) -> None:
+    def _write_again(self, end: LogPosition) -> None:
         """After a failed fsync the kernel calls the pages clean, and only a write changes that."""
         reached = self.synced
         for place, data in self._read_frames(reached, end.offset):
@@ -135,7 +137,9 @@ class Log:
         if reached.offset != end.offset:
             raise Mismatch(f"the disk lost what was written after byte {reached.offset:,}")
 
-    def _read_frames(self, place: Place, end_offset: int) -> Iterator[tuple[Place, bytes]]:
+    def _read_frames(
+        self, place: LogPosition, end_offset: int
+    ) -> Iterator[tuple[LogPosition, bytes]]:
         """The good frames that follow `place`, in runs: where each run ends, and its bytes."""
         wanted = _CHUNK_BYTES
         while place.offset < end_offset:
@@ -151,7 +155,7 @@ class Log:
                     break
                 number, at = mark.number, body_at + mark.body_bytes
             if at:
-                place, wanted = Place(number, place.offset + at), _CHUNK_BYTES
+                place, wanted = LogPosition(number, place.offset + at), _CHUNK_BYTES
                 yield place, data[:at]
             elif mark is not None and len(data) == wanted < mark.line_bytes + mark.body_bytes:
                 wanted = mark.line_bytes + mark.body_bytes

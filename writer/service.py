@@ -9,9 +9,9 @@ from protocol.messages import Configure, Frame, Message
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, describe
 from writer.appending import Appender
-from writer.figures import Tally
 from writer.install import Installer, NotInstalled
 from writer.log import Log
+from writer.stats import Tally
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from protocol.marks import Place
-from writer.figures import Tally
+from protocol.marks import LogPosition
 from writer.log import Log
+from writer.stats import Tally
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class Syncer:
         self.started, self._called_slow = time.monotonic(), False
         self._tally.fsyncs += 1
 
-    def _run(self, place: Place) -> None:
+    def _run(self, place: LogPosition) -> None:
         try:
             self._log.sync(place)
         except OSError as error:

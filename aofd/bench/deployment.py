@@ -15,7 +15,7 @@ from aofd.bench.probes import cpu_seconds, memory_mb, wait_for
 from aofd.bench.programs import PATIENCE_S
 from aofd.bench.results import Figures
 from aofd.client import Address
-from aofd.hosted import Hosted
+from aofd.managed_server import ManagedServer
 
 _COUNTERS: Final = ("total_error_replies", "published_frame", "fsyncs", "lazyfree_pending_objects")
 _FSYNC_COUNT_LAG_S: Final = 0.12  # the coordinator asks the writer for it ten times a second
@@ -25,7 +25,7 @@ _FSYNC_COUNT_LAG_S: Final = 0.12  # the coordinator asks the writer for it ten t
 class Deployment:
     folder: Path
     address: Address
-    servers: Sequence[Hosted]
+    servers: Sequence[ManagedServer]
     pids: Sequence[tuple[str, int]]  # by role
 
     def memory_mb(self) -> float:

@@ -14,8 +14,8 @@ from aofd.bench.deployment import Deployment
 from aofd.bench.programs import output_of
 from aofd.bench.proxy import nutcracker
 from aofd.bench.results import AOFD, PEER, Case, Figures, Samples
-from aofd.hosted import Hosted
-from aofd.peer import Peer
+from aofd.managed_server import ManagedServer
+from aofd.redis_server import RedisServer
 from aofd.server import Role, Server
 
 # Neither side forks unless it is told to: a rewrite would fall into some rounds and not others.
@@ -90,16 +90,16 @@ class Lab:
             yield Deployment(folder, address, servers, pids)
 
     @contextlib.contextmanager
-    def _server(self, side: str, case: Case, folder: Path) -> Iterator[Hosted]:
+    def _server(self, side: str, case: Case, folder: Path) -> Iterator[ManagedServer]:
         with contextlib.ExitStack() as stack:
             options: dict[str, Any] = {**_DIRECTIVES, "appendfsync": case.policy}
             if case.fsync_delay_ms:
                 library = stack.enter_context(slow_fsync.library(case.fsync_delay_ms))
                 options["env"] = {"LD_PRELOAD": str(library)}
-            server: Hosted
+            server: ManagedServer
             if side == PEER and self.peer:
                 debug = "local" if self.peer.guards_debug else None
-                server = Peer(self.peer.path, folder, enable_debug_command=debug, **options)
+                server = RedisServer(self.peer.path, folder, enable_debug_command=debug, **options)
             else:
                 options |= {"enable_debug_command": "local", "aof_reply_after": case.reply_after}
                 server = Server(folder, **options)
@@ -111,7 +111,7 @@ class Lab:
             yield server
 
 
-def _pids(server: Hosted) -> list[tuple[str, int]]:
+def _pids(server: ManagedServer) -> list[tuple[str, int]]:
     if isinstance(server, Server):
         return [(role, server.pid(role)) for role in _ROLES]
     return [("server", server.processes()[0].pid)]

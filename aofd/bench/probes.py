@@ -12,7 +12,7 @@ import psutil
 from aofd.bench import BenchError
 from aofd.bench.programs import PATIENCE_S
 from aofd.bench.results import Figures
-from aofd.hosted import Hosted
+from aofd.managed_server import ManagedServer
 
 _POLL_S: Final = 0.005
 _PING_INTERVAL_S: Final = 0.001
@@ -42,7 +42,7 @@ def memory_mb(processes: Iterable[psutil.Process]) -> float:
 
 
 @contextlib.contextmanager
-def longest_pause(server: Hosted, figures: Figures, name: str) -> Iterator[None]:
+def longest_pause(server: ManagedServer, figures: Figures, name: str) -> Iterator[None]:
     """Note the longest that a client waits for a `PING` while the block runs, in ms."""
     with server.client(PATIENCE_S) as client:
 
@@ -56,7 +56,7 @@ def longest_pause(server: Hosted, figures: Figures, name: str) -> Iterator[None]
 
 
 def peak_memory(
-    server: Hosted, figures: Figures, name: str
+    server: ManagedServer, figures: Figures, name: str
 ) -> contextlib.AbstractContextManager[None]:
     """Note the most memory that all of a server's processes use while the block runs, in MB."""
     processes = server.processes()

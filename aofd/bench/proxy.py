@@ -8,7 +8,7 @@ from typing import Final
 from aofd.bench.probes import wait_for
 from aofd.bench.programs import Background, find, in_background
 from aofd.client import Address, Client
-from aofd.hosted import reserve_port
+from aofd.managed_server import reserve_port
 
 _CONFIG: Final = """\
 bench:

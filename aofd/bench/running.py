@@ -16,7 +16,7 @@ from aofd.bench.programs import find
 from aofd.bench.results import Result, Run, to_json
 from aofd.bench.suites import Experiment
 from aofd.client import ReplyError
-from aofd.hosted import ServerError
+from aofd.managed_server import ServerError
 from protocol import compiled
 from protocol.version import VERSION
 

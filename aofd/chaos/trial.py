@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
 from aofd.chaos.audit import Audit
+from aofd.chaos.fault_injection import Striker
 from aofd.chaos.schedule import Fault
-from aofd.chaos.striking import Striker
 from aofd.chaos.workload import Workload
 from aofd.client import ReplyError
-from aofd.hosted import ServerError
+from aofd.managed_server import ServerError
 
 _MAX_FAULTS_IN_ROUND: Final = 20
 _WRITES_BETWEEN_FAULTS: Final = 5

@@ -13,7 +13,7 @@ from typing import Any, Final, Self
 from aofd.chaos.audit import Audit
 from aofd.chaos.history import History, Kind, Outcome, Write
 from aofd.client import Address, Client, ReplyError, encode
-from aofd.hosted import DEFAULT_TIMEOUT_S
+from aofd.managed_server import DEFAULT_TIMEOUT_S
 
 _MAX_PIPELINE: Final = 4
 _REST_S: Final = 0.002

@@ -17,11 +17,11 @@ from typing import Final
 import click
 
 from aofd.chaos import Workload, schedule, summary
-from aofd.chaos.striking import AofdStriker, PeerStriker, Striker
+from aofd.chaos.fault_injection import AofdStriker, PeerStriker, Striker
 from aofd.chaos.trial import Report, Trial
 from aofd.cli import offline
 from aofd.cli.options import Option, examples, list_option
-from aofd.hosted import ServerError
+from aofd.managed_server import ServerError
 from aofd.tools import ToolError
 
 _EXIT_BREACHED: Final = 1

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Final
 
 from aofd.supervisor.launching import Worker
-from aofd.supervisor.onlookers import Onlookers
+from aofd.supervisor.readiness import Readiness
 from aofd.supervisor.restarting import Backoff, record_restarts
 from protocol.runtime import logs, process
 from protocol.runtime.process import EXIT_OK, EXIT_REFUSED, EXIT_RESTART, StartError
@@ -24,11 +24,11 @@ log = logging.getLogger(__name__)
 
 class LifeCycle:
     def __init__(
-        self, settings: Settings, reread_settings: Callable[[], None], onlookers: Onlookers
+        self, settings: Settings, reread_settings: Callable[[], None], readiness: Readiness
     ) -> None:
         self._settings = settings
         self._reread_settings = reread_settings
-        self._onlookers = onlookers
+        self._readiness = readiness
         self._workers: dict[str, Worker] = {}
         self._due_s = dict.fromkeys(_ROLES, 0.0)  # when each missing worker is to be started
         self._backoffs = {role: Backoff() for role in _ROLES}
@@ -56,7 +56,7 @@ class LifeCycle:
             if role == "coordinator" and self._restarts[role]:
                 self._reread_settings()
             try:
-                worker = Worker(role, self._settings, detached=self._onlookers.is_detached)
+                worker = Worker(role, self._settings, detached=self._readiness.is_detached)
             except OSError as error:
                 self._schedule(role, f"could not be started ({error})", EXIT_RESTART, None)
                 continue
@@ -71,7 +71,7 @@ class LifeCycle:
         audible = [worker for worker in self._workers.values() if worker.is_audible]
         for worker in audible:
             poller.register(worker.channel, select.POLLIN)
-        owner = self._onlookers.owner
+        owner = self._readiness.owner
         if owner is not None:
             poller.register(owner, select.POLLHUP)
         next_due_s = min(self._due_s.values(), default=None)
@@ -159,7 +159,7 @@ class LifeCycle:
         if not self._announced_pids:
             log.info("aofd %s is ready, with its data in %s", VERSION, self._settings.dir)
         self._announced_pids = pids
-        self._onlookers.tell_ready(pids)
+        self._readiness.tell_ready(pids)
 
 
 def _catch_signals() -> int:

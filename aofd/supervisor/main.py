@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from aofd.supervisor.life_cycle import LifeCycle
-from aofd.supervisor.onlookers import Onlookers
+from aofd.supervisor.readiness import Readiness
 from protocol.runtime import process
 from protocol.settings import SettingError, Settings, load, restore
 from protocol.settings.directive import DIRECTIVES
@@ -21,13 +21,13 @@ def serve(argv: Sequence[str]) -> int:
     settings = load(argv, stdin)
     start_dir = os.getcwd()
     process.begin("supervisor", settings)
-    onlookers = Onlookers()
+    readiness = Readiness()
     if settings.daemonize and not _is_supervised(settings):
-        onlookers.leave_terminal()
+        readiness.leave_terminal()
     process.enter_folder("supervisor", settings)
     os.chdir(start_dir)  # the arguments are read again later, and their paths may be relative
     with _pid_file(settings.pidfile):
-        return LifeCycle(settings, lambda: _reread(settings, argv, stdin), onlookers).run()
+        return LifeCycle(settings, lambda: _reread(settings, argv, stdin), readiness).run()
 
 
 def _is_supervised(settings: Settings) -> bool:

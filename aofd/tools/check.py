@@ -7,7 +7,7 @@ from typing import Final
 from aofd.tools import Progress, no_progress
 from aofd.tools.reading import has_manifest, read_events
 from coordinator.commands import register_all
-from coordinator.registry import TABLE
+from coordinator.execution.registry import TABLE
 from loader.events import Commands
 from loader.reader import Options, Reader
 from loader.verdict import Verdict

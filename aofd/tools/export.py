@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Final
 
 from aofd.client import ReplyError
-from aofd.hosted import ServerError
+from aofd.managed_server import ServerError
 from aofd.server import Server
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import Report

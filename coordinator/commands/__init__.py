@@ -3,10 +3,10 @@
 import importlib
 import pkgutil
 
-from coordinator.commands.help import declare_for_all_containers
+from coordinator.commands.server.help import declare_for_all_containers
 
 
 def register_all() -> None:
-    for module in pkgutil.iter_modules(__path__):
-        importlib.import_module(f"{__name__}.{module.name}")
+    for module in pkgutil.walk_packages(__path__, f"{__name__}."):
+        importlib.import_module(module.name)
     declare_for_all_containers()

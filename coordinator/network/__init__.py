@@ -1,1 +1,1 @@
-"""Sockets: listening, clients and the event loop."""
+"""Sockets: listeners and connections."""

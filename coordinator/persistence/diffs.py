@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from coordinator.persistence.feed import Feed
+from coordinator.persistence.resend_buffer import Feed
 from protocol.messages import DiffsStopped, Frame, Hello, Message, Spooled, StopDiffs
 from protocol.runtime import failpoints
 

@@ -3,7 +3,7 @@
 import logging
 from typing import TYPE_CHECKING, Final
 
-from coordinator.persistence.link import Done
+from coordinator.persistence.writer_link import Done
 from protocol.messages import LoadFinished, SetAside
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterable
 from typing import Final
 
-from coordinator.errors import CommandError
+from coordinator.base.errors import CommandError
 from protocol import settings as directives
 from protocol.runtime.disk import Disk, describe
 from protocol.runtime.process import StartError

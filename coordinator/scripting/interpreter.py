@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from importlib import resources
 from typing import Any, Final, NamedTuple, NoReturn
 
-from coordinator.errors import CommandError, as_text
-from coordinator.registry import TABLE
+from coordinator.base.errors import CommandError, as_text
+from coordinator.execution.registry import TABLE
 from coordinator.scripting.shebang import FLAGS
 from protocol.words import quote
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Final, NamedTuple
 
-from coordinator.errors import CommandError, as_text
+from coordinator.base.errors import CommandError, as_text
 from coordinator.scripting.interpreter import Function, LuaFailure
 from coordinator.scripting.shebang import split_library
 

@@ -6,12 +6,12 @@ import time
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Final, NamedTuple
 
-from coordinator.call import Call
-from coordinator.errors import CommandError, as_text
-from coordinator.network.client import Client
-from coordinator.registry import TABLE, Command
+from coordinator.base.errors import CommandError, as_text
+from coordinator.execution.registry import TABLE, Command
 from coordinator.scripting.interpreter import Compiled, Interpreter, LuaFailure, sha1_hex
 from coordinator.scripting.shebang import NO_WRITES, split_script
+from coordinator.session.call import Call
+from coordinator.session.client import Client
 
 if TYPE_CHECKING:
     from coordinator.server import Server

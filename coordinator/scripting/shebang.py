@@ -3,7 +3,7 @@
 import re
 from typing import Final
 
-from coordinator.errors import CommandError, as_text
+from coordinator.base.errors import CommandError, as_text
 from protocol.words import split_words
 
 NO_WRITES: Final = b"no-writes"

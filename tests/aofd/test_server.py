@@ -9,7 +9,7 @@ import pytest
 import redis
 
 import aofd
-from aofd.hosted import is_alive
+from aofd.managed_server import is_alive
 from tests.support import ROOT, wait_until
 from tests.support.processes import running
 

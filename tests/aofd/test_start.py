@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 from aofd.cli import cli
 from aofd.client import Address, Client
-from aofd.hosted import is_alive
+from aofd.managed_server import is_alive
 from aofd.program import aofd_command
 from protocol.runtime.process import EXIT_REFUSED
 from protocol.version import VERSION

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from aofd.client import Address, Client, ReplyError
-from aofd.hosted import is_alive
+from aofd.managed_server import is_alive
 from tests.deploy.supervising import DEPLOY, localized, supervisord
 from tests.support import free_port, require_program, wait_until
 from tests.support.processes import connect_when_loaded

@@ -1,7 +1,7 @@
 """Values for `then`. They change Redis and not aofd, so that aofd's log keeps its own story."""
 
 from coordinator.commands import register_all
-from coordinator.registry import TABLE
+from coordinator.execution.registry import TABLE
 from tests.differential.dice import now_ms
 from tests.differential.wire import Error
 

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from coordinator.registry import TABLE
+from coordinator.execution.registry import TABLE
 from tests.differential.dice import DATABASES, now_ms
 from tests.differential.duel import DIRECTIVES
 from tests.differential.family import all_generators

@@ -3,8 +3,8 @@
 import pytest
 
 import aofd
-from aofd.peer import Peer
-from coordinator.registry import TABLE
+from aofd.redis_server import RedisServer
+from coordinator.execution.registry import TABLE
 from tests.differential.duel import DIRECTIVES, Duel
 from tests.differential.family import all_generators, all_reasons
 from tests.differential.observers import Logs, Notifications
@@ -18,7 +18,10 @@ LENGTHS = [pytest.param(1, id="short"), pytest.param(4, id="long", marks=pytest.
 
 @pytest.fixture(scope="module")
 def servers():
-    with aofd.Server(**DIRECTIVES) as ours, Peer(peer_program("redis7"), **DIRECTIVES) as theirs:
+    with (
+        aofd.Server(**DIRECTIVES) as ours,
+        RedisServer(peer_program("redis7"), **DIRECTIVES) as theirs,
+    ):
         yield ours, theirs
         print(ours.log[-20_000:])
 

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from coordinator.registry import TABLE
+from coordinator.execution.registry import TABLE
 from tests.differential.checks import same
 from tests.differential.dice import Dice, flatten
 from tests.differential.duel import DIRECTIVES

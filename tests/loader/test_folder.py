@@ -6,7 +6,7 @@ import pytest
 
 from loader import main
 from protocol import envelope, messages, settings
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.rdb import OWN_AUX_FIELD
 from tests.loader import logs
 from tests.loader.logs import TIME_MS, frame, header, rdb, resp, seal, write_folder
@@ -83,7 +83,7 @@ def test_own_log_is_loaded_even_with_logging_off(load, tmp_path, log_path, appen
     verdict, coordinator = load(appendonly)
     assert coordinator.keys == (["own"] if form == "none" else ["x", "y", "own"])
     assert verdict.file == (log_path.stat().st_ino, logs.LOG_ID, good.index(b"#AOFD:"))
-    assert (verdict.written, verdict.set_aside) == (Place(1, len(good)), [])
+    assert (verdict.written, verdict.set_aside) == (LogPosition(1, len(good)), [])
 
 
 @BOTH_WAYS

@@ -5,7 +5,7 @@ import pytest
 from loader.events import Commands
 from loader.reader import Options, Reader
 from loader.verdict import Outcome
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from tests.loader import logs
 from tests.loader.logs import TIME_MS, frame, header, rdb, resp, seal
 
@@ -71,10 +71,10 @@ def test_base_size_is_what_the_last_rewrite_left(log_path, form):
 
 def test_synced_place_never_passes_what_the_marks_say(log_path):
     first, second = header() + frame(1, A), frame(2, B)
-    assert events_of(log_path, first)[0].file.synced == Place(0, len(header()))
+    assert events_of(log_path, first)[0].file.synced == LogPosition(0, len(header()))
     unsynced = first + second + frame(3, C, synced=1)
-    assert events_of(log_path, unsynced)[0].file.synced == Place(1, len(first))
-    assert events_of(log_path, unsynced + seal(3))[0].file.synced == Place(3, len(unsynced))
+    assert events_of(log_path, unsynced)[0].file.synced == LogPosition(1, len(first))
+    assert events_of(log_path, unsynced + seal(3))[0].file.synced == LogPosition(3, len(unsynced))
 
 
 def test_rdbchecksum_no_spares_a_dump_but_never_a_preamble(tmp_path, read):

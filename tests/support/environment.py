@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from aofd.hosted import reserve_port
+from aofd.managed_server import reserve_port
 from aofd.program import aofd_command
 
 ROOT = Path(__file__).parents[2]

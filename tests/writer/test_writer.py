@@ -8,7 +8,7 @@ import time
 import pytest
 
 from protocol import messages
-from protocol.marks import Place
+from protocol.marks import LogPosition
 from protocol.messages import Create, Fence, Install, Open, Opened, Ping, Progress, Resend, Sync
 from tests.support import wait_until
 from tests.writer.bad_disk import NAME, BadDisk, frame, last_frame_in, policy
@@ -41,7 +41,13 @@ class Bench:
 
     def order_for_successor(self):
         report = self.said(Progress)[-1]
-        return Open(NAME, self.said(Opened)[-1].file, Place(*report[:2]), Place(*report[2:]), False)
+        return Open(
+            NAME,
+            self.said(Opened)[-1].file,
+            LogPosition(*report[:2]),
+            LogPosition(*report[2:]),
+            False,
+        )
 
     def hold_fsync(self):
         """Returns the event that lets it end."""
@@ -122,7 +128,7 @@ def test_a_write_is_postponed_behind_an_fsync_for_two_seconds_and_that_is_counte
     writer.tell()
     writer.tell(Ping())
     release.set()
-    figures = writer.said(messages.Figures)[-1]
+    figures = writer.said(messages.WriterStats)[-1]
     assert (figures.delayed_fsyncs, figures.fsync_running) == (1, True)
 
 
@@ -166,7 +172,7 @@ def test_a_successor_keeps_unreported_frames_and_writes_the_unsynced_ones_again(
     with first.path.open("ab") as file:
         file.write(b"#F:4 1 ")
     second = bench("always", order)
-    assert second.said(Opened) == [Opened(order.file, Place(3, end))]
+    assert second.said(Opened) == [Opened(order.file, LogPosition(3, end))]
     assert second.disk.written[0] == (order.synced.offset, end - order.synced.offset)
     assert (second.numbers, second.disk.counts["sync_folder"]) == ((3, 3), 1)
     second.tell(frame(3), frame(4))
@@ -190,7 +196,9 @@ def test_a_failed_rename_leaves_the_old_log_in_use(bench, tmp_path):
     (temp := tmp_path / "temp").write_bytes(header := writer.path.read_bytes())
     file = writer.said(Opened)[-1].file._replace(inode=temp.stat().st_ino)
     writer.disk.fail("rename")
-    writer.tell(frame(1), Install(NAME, "temp", file, 0, Place(0, len(header)), [frame(1)], False))
+    writer.tell(
+        frame(1), Install(NAME, "temp", file, 0, LogPosition(0, len(header)), [frame(1)], False)
+    )
     writer.tell(frame(2))
     assert writer.said(messages.InstallFailed) == [("Input/output error",)]
     assert (list(tmp_path.iterdir()), last_frame_in(writer.path)) == ([writer.path], 2)

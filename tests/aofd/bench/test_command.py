@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from aofd.bench import results, targets
-from aofd.hosted import is_alive
+from aofd.managed_server import is_alive
 from tests.support import peer_program, require_program, run_aofd, wait_until
 from tests.support.processes import running_aofd
 

@@ -1,6 +1,6 @@
 import pytest
 
-from aofd.chaos.striking import AofdStriker
+from aofd.chaos.fault_injection import AofdStriker
 
 
 @pytest.fixture

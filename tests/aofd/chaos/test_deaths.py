@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from aofd.chaos import Workload
-from aofd.hosted import is_alive
+from aofd.managed_server import is_alive
 from protocol.runtime.disk import TEMP_PREFIX
 from tests.aofd.chaos.checks import assert_log_has_it_all, assert_recovers
 from tests.support import wait_until

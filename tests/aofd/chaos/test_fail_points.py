@@ -8,7 +8,7 @@ import pytest
 
 from aofd.chaos import Workload
 from aofd.client import encode
-from aofd.peer import Peer
+from aofd.redis_server import RedisServer
 from protocol.runtime.failpoints import POINTS
 from protocol.runtime.process import EXIT_REFUSED
 from tests.aofd.chaos.checks import assert_log_has_it_all, assert_recovers
@@ -55,7 +55,7 @@ def cases(table, quick=()):
 def redis_folder(tmp_path_factory):
     """What a Redis left, and the workload that it served."""
     folder = tmp_path_factory.mktemp("redis")
-    redis = Peer(peer_program("redis7"), folder, appendonly="yes", save="")
+    redis = RedisServer(peer_program("redis7"), folder, appendonly="yes", save="")
     with redis, Workload(redis.address) as load:
         load.wait_for_writes()
     return folder, load

@@ -5,7 +5,7 @@ import signal
 import psutil
 import pytest
 
-from aofd.hosted import is_alive
+from aofd.managed_server import is_alive
 from tests.support import wait_until
 
 ROLES = ("supervisor", "coordinator", "writer")

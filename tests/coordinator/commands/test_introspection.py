@@ -4,8 +4,8 @@ import pytest
 import redis
 
 from coordinator.commands import register_all
-from coordinator.registry import TABLE
-from coordinator.watching import catalogue
+from coordinator.commands.helpers import catalogue
+from coordinator.execution.registry import TABLE
 from docs.generate_commands import page
 from tests.support import ROOT
 

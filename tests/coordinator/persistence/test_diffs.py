@@ -1,7 +1,7 @@
 """The coordinator's half of the "!" handshake, and the bound on frames that are under way."""
 
 from coordinator.persistence.diffs import Diffs
-from coordinator.persistence.feed import WINDOW_BYTES, Feed
+from coordinator.persistence.resend_buffer import WINDOW_BYTES, Feed
 from protocol.messages import DiffsStopped, Frame, Hello, Spooled, StopDiffs
 from tests.writer.bad_disk import frame
 

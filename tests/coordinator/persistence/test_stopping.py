@@ -3,7 +3,7 @@
 import pytest
 
 from aofd.client import ReplyError
-from coordinator.persistence.stopping import FAILED
+from coordinator.lifecycle.shutdown import FAILED
 from loader.reader import Reader
 from loader.verdict import Outcome
 

@@ -38,6 +38,6 @@ def _declare(command, name, **declaration):
 
 
 if sys.orig_argv[-1] == "coordinator":
-    from coordinator import registry
+    from coordinator.execution import registry
 
     registry.command = functools.partial(_declare, registry.command)

@@ -1,0 +1,263 @@
+"""A server that this program starts and owns: what aofd's `Server` and `RedisServer` share."""
+
+import contextlib
+import os
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, Final, Self
+from urllib.parse import quote
+
+import psutil
+
+from aofd.client import Address, Client
+
+StrPath = str | os.PathLike[str]
+
+DEFAULT_TIMEOUT_S: Final = 60.0
+_POLL_S: Final = 0.002
+
+
+class ServerError(Exception):
+    """A server did not start, stop or have the process that was asked for."""
+
+
+def reserve_port() -> socket.socket:
+    """A socket that keeps a free loopback port from being given to anyone else.
+
+    It never listens, so a server can bind the same port, as often as it restarts.
+    """
+    holder = socket.socket()
+    holder.bind(("127.0.0.1", 0))
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    return holder
+
+
+def is_alive(process: psutil.Process) -> bool:
+    """False once a process has let go of its files, whether or not it has been reaped."""
+    try:
+        is_zombie = process.status() == psutil.STATUS_ZOMBIE
+        return process.is_running() and (not is_zombie or process.num_threads() > 1)
+    except psutil.NoSuchProcess:
+        return False
+
+
+def send_signal(processes: Iterable[psutil.Process], number: signal.Signals) -> None:
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
+
+
+class ManagedServer(ABC):
+    _FIXED_FLAGS: ClassVar = ("--daemonize", "no", "--supervised", "no")
+
+    def __init__(
+        self,
+        dir: StrPath | None = None,
+        *,
+        config: StrPath | None = None,
+        env: Mapping[str, str] | None = None,
+        **directives: object,
+    ) -> None:
+        """Prepare a server on `dir`, or on a temporary folder that `close` removes.
+
+        `config` is a redis.conf and `env` adds to the server's environment. Other keywords are
+        directives, with `_` for `-`. The port is a free one unless it is given.
+        """
+        self._resources = contextlib.ExitStack()
+        self._scratch = Path(self._resources.enter_context(tempfile.TemporaryDirectory("-aofd")))
+        self.dir = Path(self._scratch / "data" if dir is None else dir).absolute()
+        self.directives = directives
+        if directives.get("port") is None:
+            directives["port"] = self._resources.enter_context(reserve_port()).getsockname()[1]
+        self._config = [] if config is None else [os.path.abspath(config)]
+        self._env = dict(env or {})
+        self._log_start = 0
+        self._process: subprocess.Popen[bytes] | None = None
+        self._end_group: Callable[[], object] = lambda: None
+
+    def __enter__(self) -> Self:
+        try:
+            return self if self.is_running else self.start()
+        except BaseException:
+            self.close()
+            raise
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def port(self) -> int:
+        return int(str(self.directives["port"]))
+
+    @property
+    def address(self) -> Address:
+        bound = " ".join(_words(self.directives.get("bind") or "127.0.0.1")).split()[0].lstrip("-")
+        host = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::*": "::1", "::": "::1"}.get(bound)
+        unixsocket = "" if self.port else str(self.dir / _words(self.directives["unixsocket"])[0])
+        password = _words(self.directives.get("requirepass") or "")[0]
+        return Address(self.port, host or bound, unixsocket, password)
+
+    @property
+    def url(self) -> str:
+        """For `redis.Redis.from_url` and its like."""
+        address = self.address
+        login = f":{quote(os.fsencode(address.password), safe='')}@" if address.password else ""
+        return f"{'unix' if address.unixsocket else 'redis'}://{login}{address}"
+
+    @property
+    def log(self) -> str:
+        """All that the server has printed, over all of its starts."""
+        path = self._scratch / "output"
+        return path.read_text(errors="replace") if path.exists() else ""
+
+    @property
+    def is_running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
+
+    def client(self, timeout_s: float | None = 30) -> Client:
+        """A new connection with aofd's own small client."""
+        return Client(self.address, timeout_s)
+
+    def processes(self) -> list[psutil.Process]:
+        """The server's first process, followed by all that descend from it."""
+        if self._process is None or not self.is_running:
+            return []
+        first = psutil.Process(self._process.pid)
+        return [first, *first.children(recursive=True)]
+
+    def start(self, *, wait: bool = True, timeout_s: float = DEFAULT_TIMEOUT_S) -> Self:
+        """Start the server and wait until it has loaded its data, or raise ServerError."""
+        if self.is_running:
+            raise ServerError("the server is running already")
+        self._scratch.mkdir(0o700, exist_ok=True)
+        self._log_start = len(self.log)
+        self._launch()
+        if wait:
+            try:
+                self.wait_ready(timeout_s)
+            except BaseException:
+                self.crash()
+                raise
+        return self
+
+    def wait_ready(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
+        """Wait until the server is whole and has loaded its data."""
+        self.wait_for(lambda: not self.is_running or self._is_ready(), "get ready", timeout_s)
+        if not self.is_running:
+            raise ServerError(f"the server ended with status {self.wait()}: {self._last_words()}")
+
+    def wait(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> int:
+        """Wait for the server to end, as after `SHUTDOWN`, and return its exit status."""
+        if self._process is None:
+            raise ServerError("the server was never started")
+        self.wait_for(lambda: not self.is_running, "end", timeout_s)
+        self._end_group()
+        return self._process.returncode
+
+    def wait_for(
+        self, condition: Callable[[], bool], what: str, timeout_s: float = DEFAULT_TIMEOUT_S
+    ) -> None:
+        """Poll a condition, or raise ServerError: "the server did not <what> in ... s"."""
+        deadline_s = time.monotonic() + timeout_s
+        while not condition():
+            if time.monotonic() > deadline_s:
+                raise ServerError(
+                    f"the server did not {what} in {timeout_s:g} s: {self._last_words()}"
+                )
+            time.sleep(_POLL_S)
+
+    def stop(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> int:
+        """Stop the server cleanly, with SIGTERM, and return its exit status."""
+        self._signal_all(signal.SIGCONT)
+        if self._process is not None:
+            self._process.terminate()
+        return self.wait(timeout_s)
+
+    def crash(self) -> None:
+        """Kill all of the server's processes at once, as `kill -9` does."""
+        self._end_group()
+
+    def restart(self, **directives: object) -> Self:
+        """Start again on the same folder and port, after a clean stop if it is still running."""
+        if self.is_running:
+            self.stop()
+        self.directives |= directives
+        return self.start()
+
+    def close(self) -> None:
+        """Stop the server, by force if it will not stop, and leave nothing behind but `dir`."""
+        try:
+            with contextlib.suppress(ServerError):
+                self.stop()
+        finally:
+            self.crash()
+            self._resources.close()
+
+    @abstractmethod
+    def _launch(self) -> None: ...
+
+    @abstractmethod
+    def _is_ready(self) -> bool: ...
+
+    def _spawn(self, program: Sequence[str], env: Mapping[str, str], **options: Any) -> None:
+        self._end_group()
+        flags = []
+        for keyword, value in {"dir": self.dir, **self.directives}.items():
+            if value is not None and keyword != "requirepass":
+                flags += ["--" + keyword.replace("_", "-"), *_words(value)]
+        with open(self._scratch / "output", "ab") as output, tempfile.TemporaryFile() as stdin:
+            # The password goes in as a config line, so that `ps` never shows it.
+            if self.directives.get("requirepass") is not None:
+                password = os.fsencode(self.address.password)
+                stdin.write(b'requirepass "%b"\n' % b"".join(b"\\x%02x" % c for c in password))
+                stdin.seek(0)
+            inherited = {name: os.environ[name] for name in os.environ if name != "NOTIFY_SOCKET"}
+            self._process = subprocess.Popen(
+                [*program, *self._config, *flags, *self._FIXED_FLAGS, "-"],
+                stdin=stdin,
+                stdout=output,
+                stderr=output,
+                env=inherited | self._env | dict(env),
+                start_new_session=True,
+                **options,
+            )
+        self._end_group = weakref.finalize(self, _end_group, self._process, os.getpid())
+
+    def _signal_all(self, number: signal.Signals) -> None:
+        if self._process is not None and self.is_running:
+            os.killpg(self._process.pid, number)
+
+    def _last_words(self) -> str:
+        return "\n".join(self.log[self._log_start :].splitlines()[-30:]) or "it printed nothing"
+
+
+def _words(value: object) -> list[str]:
+    if isinstance(value, bool):
+        return ["yes" if value else "no"]
+    if isinstance(value, list | tuple):
+        return [word for part in value for word in _words(part)] or [""]
+    return [os.fsdecode(value) if isinstance(value, bytes | os.PathLike) else str(value)]
+
+
+def _end_group(leader: subprocess.Popen[bytes], owner_pid: int) -> None:
+    """Kill a server's process group, and wait until its port and its locks are free."""
+    if os.getpid() != owner_pid:  # a forked copy of the owner is exiting
+        return
+    if leader.returncode is None:  # once it is reaped, its number may be another's
+        os.killpg(leader.pid, signal.SIGKILL)
+    members = []
+    for pid in psutil.pids():
+        with contextlib.suppress(OSError, psutil.Error):
+            if os.getpgid(pid) == leader.pid:
+                members.append(psutil.Process(pid))
+    leader.wait()
+    deadline_s = time.monotonic() + DEFAULT_TIMEOUT_S
+    while any(map(is_alive, members)) and time.monotonic() < deadline_s:
+        time.sleep(_POLL_S)

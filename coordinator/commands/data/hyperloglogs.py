@@ -1,0 +1,133 @@
+"""Commands on HyperLogLogs, which estimate the size of a set in at most 12 KB."""
+
+import re
+
+from coordinator.base.errors import CommandError, as_text
+from coordinator.commands.data.strings import editable
+from coordinator.datatypes import hyperloglog
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+
+
+@command("PFADD", arity=-2, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def pfadd(call: Call, key: bytes, *elements: bytes) -> None:
+    """Add elements to a HyperLogLog.
+
+    Differs: if the value turns out to be corrupt, none of the elements is added.
+    """
+    old = _get(call, key)
+    data = _draft(old)
+    limit_bytes = call.settings.hll_sparse_max_bytes
+    raised = [hyperloglog.add(data, element, limit_bytes) for element in elements]
+    changed = old is None or any(raised)
+    if changed:
+        _store(call, key, data)
+    call.reply.integer(changed)
+
+
+@command("PFCOUNT", arity=-2, keys=(1, -1, 1), flags="readonly")
+def pfcount(call: Call, *keys: bytes) -> None:
+    """Estimate how many different elements have been added to HyperLogLogs.
+
+    Differs: keeping the count in the value's header does not break a `WATCH`, and is left out
+    while the log cannot take writes.
+    """
+    if len(keys) > 1:
+        count = hyperloglog.estimate(_union(call, keys)[0])
+    elif (data := _get(call, keys[0])) is None:
+        count = 0
+    elif (cached := hyperloglog.cached_count(data)) is not None:
+        count = cached
+    else:
+        count = hyperloglog.estimate(hyperloglog.registers(data))
+        if call.db.keyspace.loading or call.server.admission.takes_writes():
+            hyperloglog.cache_count(editable(call, keys[0], data, 0), count)
+            call.db.mark_unsafe(keys[0])
+            call.db.keyspace.journal.log_unawaited(call.db.index, call.argv)
+    call.reply.integer(count)
+
+
+@command("PFMERGE", arity=-2, keys=(1, -1, 1), write=True, flags="denyoom")
+def pfmerge(call: Call, destination: bytes, *keys: bytes) -> None:
+    """Add HyperLogLogs to another."""
+    ranks, any_dense = _union(call, (destination, *keys))
+    merged = _draft(_get(call, destination))
+    if any_dense:
+        hyperloglog.store_dense(merged, ranks)
+    else:
+        limit_bytes = call.settings.hll_sparse_max_bytes
+        for used in re.finditer(rb"[^\0]", ranks):
+            hyperloglog.raise_register(merged, used.start(), used[0][0], limit_bytes)
+    _store(call, destination, merged)
+    call.reply.ok()
+
+
+@command("PFDEBUG", arity=3, keys=(2, 2, 1), write=True, flags="denyoom admin")
+def pfdebug(call: Call, action: bytes, key: bytes) -> None:
+    """Look inside a HyperLogLog: `ENCODING`, `DECODE`, `TODENSE` or `GETREG`."""
+    data = _get(call, key)
+    if data is None:
+        raise CommandError("ERR The specified key does not exist")
+    sparse = not hyperloglog.is_dense(data)
+    if action.upper() == b"ENCODING":
+        call.reply.status(b"sparse" if sparse else b"dense")
+    elif action.upper() == b"DECODE":
+        if not sparse:
+            raise CommandError("ERR HLL encoding is not sparse")
+        call.reply.bulk(b" ".join(_describe(*run) for run in hyperloglog.runs(data)))
+    elif action.upper() in (b"TODENSE", b"GETREG"):
+        ranks = hyperloglog.registers(data)
+        if sparse:
+            hyperloglog.store_dense(editable(call, key, data, 0), ranks)
+            call.db.mark_unsafe(key)
+            call.log_request()
+        call.reply.value(int(sparse) if action.upper() == b"TODENSE" else list(ranks))
+    else:
+        raise CommandError(f"ERR Unknown PFDEBUG subcommand '{as_text(action)}'")
+
+
+@command("PFSELFTEST", arity=1, flags="admin")
+def pfselftest(call: Call) -> None:
+    """Not supported: it tests Redis's own code."""
+    raise CommandError("ERR PFSELFTEST is not supported by aofd")
+
+
+def _get(call: Call, key: bytes) -> bytes | bytearray | None:
+    data = call.db.get_string(key)
+    if data is not None and not hyperloglog.is_valid(data):
+        raise CommandError("WRONGTYPE Key is not a valid HyperLogLog string value.")
+    return data
+
+
+def _draft(old: bytes | bytearray | None) -> bytearray:
+    """What to change. A sparse value is copied, because it may prove corrupt half-way."""
+    if old is None:
+        return hyperloglog.empty()
+    return old if isinstance(old, bytearray) and hyperloglog.is_dense(old) else bytearray(old)
+
+
+def _store(call: Call, key: bytes, data: bytearray) -> None:
+    hyperloglog.mark_stale(data)
+    call.db.set(key, data, keep_deadline=True)
+    call.db.changed(key, b"pfadd")
+    call.log_request()
+
+
+def _union(call: Call, keys: tuple[bytes, ...]) -> tuple[bytes, bool]:
+    """The highest of each register, and whether any of the values is dense."""
+    top_bits = int.from_bytes(b"\x80" * hyperloglog.REGISTERS)
+    highest, any_dense = 0, False
+    for data in filter(None, (_get(call, key) for key in keys)):
+        any_dense |= hyperloglog.is_dense(data)
+        # All registers at once, as the bytes of one integer. A byte's top bit survives the
+        # subtraction where the highest so far is not the lower.
+        ranks = int.from_bytes(hyperloglog.registers(data))
+        kept = ((((highest | top_bits) - ranks) & top_bits) >> 7) * 0xFF
+        highest = (highest & kept) | (ranks & ~kept)
+    return highest.to_bytes(hyperloglog.REGISTERS), any_dense
+
+
+def _describe(rank: int, length: int, size_bytes: int) -> bytes:
+    if rank:
+        return b"v:%d,%d" % (rank, length)
+    return b"%b:%d" % (b"Z" if size_bytes == 2 else b"z", length)

@@ -1,0 +1,172 @@
+"""Commands on keys of any type."""
+
+from collections import deque
+from typing import Any, Final
+
+from coordinator.base.arguments import to_int_between
+from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError
+from coordinator.base.patterns import matcher
+from coordinator.commands.data.expiry import remove
+from coordinator.commands.helpers import scanning
+from coordinator.datatypes.sorted_set import SortedSet
+from coordinator.datatypes.stream import Stream
+from coordinator.datatypes.table import Hash, Set
+from coordinator.datatypes.values import from_plain, to_plain
+from coordinator.db.keyspace import Database
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+
+_SAME_KEY: Final = "ERR source and destination objects are the same"
+_TYPE_NAMES: Final = {
+    type(None): b"none",
+    bytes: b"string",
+    bytearray: b"string",
+    deque: b"list",
+    Set: b"set",
+    Hash: b"hash",
+    SortedSet: b"zset",
+    Stream: b"stream",
+}
+
+
+def type_name(value: Any) -> bytes:
+    return _TYPE_NAMES[type(value)]
+
+
+@command("UNLINK", arity=-2, keys=(1, -1, 1), write=True, flags="fast")
+@command("DEL", arity=-2, keys=(1, -1, 1), write=True)
+def delete(call: Call, *keys: bytes) -> None:
+    """Delete keys. A large value's memory is given back a little at a time."""
+    count = sum(remove(call, key) for key in keys)
+    if count:
+        call.log_request()
+    call.reply.integer(count)
+
+
+@command("TOUCH", arity=-2, keys=(1, -1, 1), flags="readonly fast")
+@command("EXISTS", arity=-2, keys=(1, -1, 1), flags="readonly fast")
+def exists(call: Call, *keys: bytes) -> None:
+    """Count those of the keys that exist."""
+    call.reply.integer(sum(call.db.get(key) is not None for key in keys))
+
+
+@command("TYPE", arity=2, keys=(1, 1, 1), flags="readonly fast")
+def type_(call: Call, key: bytes) -> None:
+    """Get the type of a key's value."""
+    call.reply.status(type_name(call.db.get(key)))
+
+
+@command("KEYS", arity=2, whole_keyspace=True, flags="readonly")
+def keys_(call: Call, pattern: bytes) -> None:
+    """List all keys that match a pattern."""
+    found = list(filter(matcher(pattern), call.db.values))
+    if call.db.deadlines.size:
+        found = [key for key in found if call.db.peek(key) is not None]
+    call.reply.bulks(found)
+
+
+@command("SCAN", arity=-2, whole_keyspace=True, flags="readonly")
+def scan(call: Call, cursor: bytes, *words: bytes) -> None:
+    """Take one step of a walk over the keys.
+
+    Differs: a cursor does not outlast a restart of the server.
+    """
+    position = scanning.parse_cursor(cursor)
+    options = scanning.parse_options(words, with_type=True)
+    position, keys = call.db.values.scan(position, options.step_size)
+    found = []
+    for key in filter(options.matches, keys):
+        value = call.db.peek(key)
+        if value is not None and options.type_name in (None, type_name(value)):
+            found.append(key)
+    scanning.reply_step(call, position, found)
+
+
+@command("RANDOMKEY", arity=1, whole_keyspace=True, flags="readonly")
+def randomkey(call: Call) -> None:
+    """Get any key."""
+    while call.db.values.size:
+        key = call.db.values.random_key()
+        if call.db.peek(key) is not None:
+            call.reply.bulk(key)
+            return
+    call.reply.null()
+
+
+@command("RENAME", arity=3, keys=(1, 2, 1), write=True)
+def rename(call: Call, key: bytes, new_key: bytes) -> None:
+    """Rename a key, in place of any that has the new name."""
+    _rename(call, key, new_key, replace=True)
+    call.reply.ok()
+
+
+@command("RENAMENX", arity=3, keys=(1, 2, 1), write=True, flags="fast")
+def renamenx(call: Call, key: bytes, new_key: bytes) -> None:
+    """Rename a key if the new name is free."""
+    call.reply.integer(_rename(call, key, new_key, replace=False))
+
+
+@command("MOVE", arity=3, keys=(1, 1, 1), write=True, flags="fast")
+def move(call: Call, key: bytes, index: bytes) -> None:
+    """Move a key to another database, if it is not there yet."""
+    target = _database(call, index)
+    if target is call.db:
+        raise CommandError(_SAME_KEY)
+    movable = call.db.get(key) is not None and target.get(key) is None
+    if movable:
+        deadline_ms = call.db.deadline(key)
+        place(target, key, call.db.delete(key), deadline_ms)
+        call.db.changed(key, b"move_from")
+        target.changed(key, b"move_to")
+        call.log_request()
+    call.reply.integer(movable)
+
+
+@command("COPY", arity=-3, keys=(1, 2, 1), write=True, flags="denyoom")
+def copy(call: Call, key: bytes, new_key: bytes, *options: bytes) -> None:
+    """Copy a key with its deadline."""
+    target, replace = call.db, False
+    words = iter(options)
+    for word in words:
+        if word.upper() == b"REPLACE":
+            replace = True
+        elif word.upper() == b"DB" and (index := next(words, None)) is not None:
+            target = _database(call, index)
+        else:
+            raise CommandError(SYNTAX)
+    if target is call.db and key == new_key:
+        raise CommandError(_SAME_KEY)
+    value = call.db.get(key)
+    copyable = value is not None and (target.get(new_key) is None or replace)
+    if copyable:
+        place(target, new_key, from_plain(*to_plain(value)), call.db.deadline(key))
+        target.changed(new_key, b"copy_to")
+        call.log_request()
+    call.reply.integer(copyable)
+
+
+def place(db: Database, key: bytes, value: Any, deadline_ms: int | None) -> None:
+    """Store a value as a new key, after deleting any of that name."""
+    if (old := db.delete(key)) is not None:
+        db.keyspace.lazy_free.discard(old)
+    db.set(key, value)
+    if deadline_ms is not None:
+        db.set_deadline(key, deadline_ms)
+
+
+def _rename(call: Call, key: bytes, new_key: bytes, *, replace: bool) -> bool:
+    db = call.db
+    if db.get(key) is None:
+        raise CommandError(NO_SUCH_KEY)
+    if key == new_key or (db.get(new_key) is not None and not replace):
+        return False
+    deadline_ms = db.deadline(key)
+    place(db, new_key, db.delete(key), deadline_ms)
+    db.changed(key, b"rename_from")
+    db.changed(new_key, b"rename_to")
+    call.log_request()
+    return True
+
+
+def _database(call: Call, index: bytes) -> Database:
+    return call.db.keyspace.database(to_int_between(index, -(2**31), 2**31 - 1))

@@ -1,0 +1,102 @@
+"""OBJECT and MEMORY USAGE: how a key's value is kept."""
+
+import sys
+from collections import deque
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any, Final
+
+from coordinator.base.arguments import to_int
+from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.datatypes.footprint import footprint_bytes
+from coordinator.datatypes.sorted_set import SortedSet
+from coordinator.datatypes.table import Hash, Set
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+from protocol.numbers import parse_int
+from protocol.settings import Settings
+
+_EMBEDDED_BYTES: Final = 44
+
+
+@command("OBJECT|ENCODING", arity=3, keys=(2, 2, 1), flags="readonly")
+def object_encoding(call: Call, key: bytes) -> None:
+    """Get the name of the encoding that Redis would choose for a value.
+
+    Differs: it follows from the value's size and the encoding directives as they are now, so a
+    collection that shrinks goes back to the compact name. It says nothing of aofd's memory.
+    """
+    value = call.db.get(key)
+    call.reply.bulk(None if value is None else _encoding(value, call.settings))
+
+
+@command("OBJECT|REFCOUNT", arity=3, keys=(2, 2, 1), flags="readonly")
+def object_refcount(call: Call, key: bytes) -> None:
+    """Count the keys that hold a value.
+
+    Differs: it is always 1, also for the small integers that Redis shares.
+    """
+    call.reply.value(None if call.db.get(key) is None else 1)
+
+
+@command("OBJECT|IDLETIME", arity=3, keys=(2, 2, 1), flags="readonly")
+def object_idletime(call: Call, key: bytes) -> None:
+    """Not supported: no key's last access is recorded."""
+    if call.db.get(key) is not None:
+        raise CommandError("ERR OBJECT IDLETIME is not supported by aofd: it keeps no access times")
+    call.reply.null()
+
+
+@command("OBJECT|FREQ", arity=3, keys=(2, 2, 1), flags="readonly")
+def object_freq(call: Call, key: bytes) -> None:
+    """Say, as Redis does without an LFU policy, that accesses are not counted."""
+    if call.db.get(key) is not None:
+        raise CommandError(
+            "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please "
+            "note that when switching between policies at runtime LRU and LFU data will take some "
+            "time to adjust."
+        )
+    call.reply.null()
+
+
+@command("MEMORY|USAGE", arity=-3, keys=(2, 2, 1), flags="readonly")
+def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
+    """Estimate the bytes that a key and its value take.
+
+    Differs: the figure is that of aofd's own objects, which are larger than Redis's.
+    """
+    samples = 5
+    for at in range(0, len(options), 2):
+        if options[at].upper() != b"SAMPLES" or at + 1 == len(options):
+            raise CommandError(SYNTAX)
+        if (samples := to_int(options[at + 1])) < 0:
+            raise CommandError(SYNTAX)
+    value = call.db.peek(key)
+    if value is None:
+        call.reply.null()
+    else:
+        call.reply.integer(sys.getsizeof(key) + footprint_bytes(value, samples))
+
+
+def _encoding(value: Any, settings: Settings) -> bytes:
+    if isinstance(value, bytearray):
+        return b"raw"
+    if isinstance(value, bytes):
+        if parse_int(value) is not None:
+            return b"int"
+        return b"embstr" if len(value) <= _EMBEDDED_BYTES else b"raw"
+    if isinstance(value, Set):
+        few = len(value) <= settings.set_max_intset_entries
+        return b"intset" if few and None not in map(parse_int, value) else b"hashtable"
+    if isinstance(value, Hash):
+        few = len(value) <= settings.hash_max_listpack_entries
+        short = few and _fit(chain.from_iterable(value.items()), settings.hash_max_listpack_value)
+        return b"listpack" if short else b"hashtable"
+    if isinstance(value, SortedSet):
+        few = len(value) <= settings.zset_max_listpack_entries
+        return b"listpack" if few and _fit(value, settings.zset_max_listpack_value) else b"skiplist"
+    return b"quicklist" if isinstance(value, deque) else b"stream"
+
+
+def _fit(items: Iterable[bytes], max_bytes: int) -> bool:
+    return all(len(item) <= max_bytes for item in items)

@@ -1,0 +1,72 @@
+"""DUMP and RESTORE: one value in Redis's snapshot format."""
+
+from coordinator.base.arguments import to_int
+from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.commands.data.expiry import remove, to_deadline_ms
+from coordinator.commands.data.keys import place
+from coordinator.datatypes.values import from_plain, to_plain
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+from protocol.rdb import PayloadChecksumError, PayloadDataError, dump_value, load_value
+
+
+@command("DUMP", arity=2, keys=(1, 1, 1), flags="readonly")
+def dump(call: Call, key: bytes) -> None:
+    """Get a value in the form that `RESTORE` takes.
+
+    Differs: the bytes may not be those that Redis gives, but Redis 7.0 and Valkey restore them.
+    """
+    value = call.db.get(key)
+    call.reply.bulk(None if value is None else dump_value(*to_plain(value)))
+
+
+@command("RESTORE-ASKING", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom asking")
+@command("RESTORE", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom")
+def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -> None:
+    """Store a value that `DUMP` gave.
+
+    Differs: it also takes the payloads of newer servers. `IDLETIME` and `FREQ` have no effect.
+    A deadline that does not fit 64 bits is refused.
+    """
+    options = _parse(words)
+    if b"REPLACE" not in options and call.db.get(key) is not None:
+        raise CommandError("BUSYKEY Target key name already exists.")
+    if to_int(ttl) < 0:
+        raise CommandError("ERR Invalid TTL value, must be >= 0")
+    form = b"PXAT" if b"ABSTTL" in options else b"PX"
+    deadline_ms = None if ttl == b"0" else to_deadline_ms(call, form, ttl)
+    try:
+        kind, plain = load_value(payload)
+    except PayloadChecksumError:
+        raise CommandError("ERR DUMP payload version or checksum are wrong") from None
+    except PayloadDataError:
+        raise CommandError("ERR Bad data format") from None
+    call.db.clear_deadline(key)  # Redis replaces a key whose time is up without expiring it.
+    if deadline_ms is not None and call.db.is_past(deadline_ms):
+        if remove(call, key):
+            call.log(b"DEL", key)
+    else:
+        # Encoded anew, because Redis 7.0 must be able to load the log, whoever made the payload.
+        logged = b"" if call.db.keyspace.loading else dump_value(kind, plain)
+        place(call.db, key, from_plain(kind, plain), deadline_ms)
+        call.db.changed(key, b"restore")
+        call.log(b"RESTORE", key, b"%d" % (deadline_ms or 0), logged, b"REPLACE", b"ABSTTL")
+    call.reply.ok()
+
+
+def _parse(options: tuple[bytes, ...]) -> set[bytes]:
+    chosen = set()
+    words = iter(options)
+    for word in words:
+        name = word.upper()
+        chosen.add(name)
+        if name in (b"REPLACE", b"ABSTTL"):
+            continue
+        text = next(words, None)
+        if name not in (b"IDLETIME", b"FREQ") or text is None or {b"IDLETIME", b"FREQ"} <= chosen:
+            raise CommandError(SYNTAX)
+        if name == b"IDLETIME" and to_int(text) < 0:
+            raise CommandError("ERR Invalid IDLETIME value, must be >= 0")
+        if name == b"FREQ" and not 0 <= to_int(text) <= 255:
+            raise CommandError("ERR Invalid FREQ value, must be >= 0 and <= 255")
+    return chosen

@@ -1,0 +1,319 @@
+"""Commands on strings, and on the numbers that they spell."""
+
+from typing import Any, Final
+
+from coordinator.base.arguments import to_int, to_int_between
+from coordinator.base.errors import NOT_AN_INTEGER, SYNTAX, CommandError, wrong_arity
+from coordinator.base.long_double import add_as_text, to_long_double
+from coordinator.commands.data.expiry import (
+    TIME_FORMS,
+    expire_at,
+    keep_for_ever,
+    remove,
+    to_deadline_ms,
+)
+from coordinator.execution.registry import TABLE, Command, command
+from coordinator.session.call import Call
+from protocol.numbers import INT64_MAX, INT64_MIN, parse_int
+
+# Each option has a group, and two different options of one group clash.
+_TIME_OPTIONS: Final = dict.fromkeys(TIME_FORMS, "time")
+_GETEX_OPTIONS: Final = {**_TIME_OPTIONS, b"PERSIST": "time"}
+_SET_OPTIONS: Final = {**_TIME_OPTIONS, b"KEEPTTL": "time", b"NX": "if", b"XX": "if", b"GET": "get"}
+# Valkey logs this condition with the SET that met it.
+_LOGGED_SET_OPTIONS: Final = {**_SET_OPTIONS, b"IFEQ": "if"}
+
+
+@command("GET", arity=2, keys=(1, 1, 1), flags="readonly fast")
+def get(call: Call, key: bytes) -> None:
+    """Get a string."""
+    call.reply.bulk(call.db.get_string(key))
+
+
+@command("SET", arity=-3, keys=(1, 1, 1), write=True, flags="denyoom")
+def set_(call: Call, key: bytes, value: bytes, *options: bytes) -> None:
+    """Store a string, in place of a value of any type."""
+    if options:
+        _set_with_options(call, key, value, options)
+    else:
+        _store(call, key, value)
+        call.log_request()
+        call.reply.ok()
+
+
+@command("SETNX", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def setnx(call: Call, key: bytes, value: bytes) -> None:
+    """Store a string if the key does not exist."""
+    msetnx(call, key, value)
+
+
+@command("SETEX", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+def setex(call: Call, key: bytes, seconds: bytes, value: bytes) -> None:
+    """Store a string that expires after some seconds."""
+    _store_until(call, key, value, to_deadline_ms(call, b"EX", seconds))
+    call.reply.ok()
+
+
+@command("PSETEX", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+def psetex(call: Call, key: bytes, milliseconds: bytes, value: bytes) -> None:
+    """Store a string that expires after some milliseconds."""
+    _store_until(call, key, value, to_deadline_ms(call, b"PX", milliseconds))
+    call.reply.ok()
+
+
+@command("GETSET", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def getset(call: Call, key: bytes, value: bytes) -> None:
+    """Store a string and get the one before it."""
+    _set_with_options(call, key, value, (b"GET",))
+
+
+@command("GETDEL", arity=2, keys=(1, 1, 1), write=True, flags="fast")
+def getdel(call: Call, key: bytes) -> None:
+    """Get a string and delete it."""
+    call.reply.bulk(call.db.get_string(key))
+    if remove(call, key):
+        call.log(b"DEL", key)
+
+
+@command("GETEX", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
+def getex(call: Call, key: bytes, *options: bytes) -> None:
+    """Get a string and change its deadline."""
+    chosen, time = _parse_options(options, _GETEX_OPTIONS)
+    value = call.db.get_string(key)
+    if value is not None and chosen:
+        if chosen["time"] == b"PERSIST":
+            keep_for_ever(call, key)
+        else:
+            expire_at(call, key, to_deadline_ms(call, chosen["time"], time))
+    call.reply.bulk(value)
+
+
+@command("MGET", arity=-2, keys=(1, -1, 1), flags="readonly fast")
+def mget(call: Call, *keys: bytes) -> None:
+    """Get several strings."""
+    call.reply.array(len(keys))
+    for key in keys:
+        value = call.db.get(key)
+        call.reply.bulk(value if isinstance(value, (bytes, bytearray)) else None)
+
+
+@command("MSET", arity=-3, keys=(1, -1, 2), write=True, flags="denyoom")
+def mset(call: Call, *pairs: bytes) -> None:
+    """Store several strings."""
+    if len(pairs) % 2:
+        raise wrong_arity(call.name)
+    _store_pairs(call, pairs)
+    call.reply.ok()
+
+
+@command("MSETNX", arity=-3, keys=(1, -1, 2), write=True, flags="denyoom")
+def msetnx(call: Call, *pairs: bytes) -> None:
+    """Store several strings if none of the keys exists."""
+    if len(pairs) % 2:
+        raise wrong_arity(call.name)
+    for key in pairs[::2]:
+        if call.db.get(key) is not None:
+            call.reply.integer(0)
+            return
+    _store_pairs(call, pairs)
+    call.reply.integer(1)
+
+
+def _replay_msetex(call: Call, count: bytes, *words: bytes) -> None:
+    """Valkey logs its MSETEX only if the condition held, so each key can be set by itself."""
+    end = 2 * to_int_between(count, 1, len(words) // 2)
+    options = tuple([word for word in words[end:] if word.upper() not in (b"NX", b"XX")])
+    for at in range(0, end, 2):
+        _set_with_options(call, words[at], words[at + 1], options)
+
+
+TABLE.replay_only[b"msetex"] = Command("MSETEX", _replay_msetex, arity=-4, write=True)
+
+
+@command("STRLEN", arity=2, keys=(1, 1, 1), flags="readonly fast")
+def strlen(call: Call, key: bytes) -> None:
+    """Get the length of a string."""
+    call.reply.integer(len(call.db.get_string(key) or b""))
+
+
+@command("SUBSTR", arity=4, keys=(1, 1, 1), flags="readonly")
+@command("GETRANGE", arity=4, keys=(1, 1, 1), flags="readonly")
+def getrange(call: Call, key: bytes, start: bytes, end: bytes) -> None:
+    """Get part of a string."""
+    first, last = to_int(start), to_int(end)
+    value = call.db.get_string(key) or b""
+    span = clamp(first, last, len(value))
+    call.reply.bulk(b"" if last < first < 0 else value[span.start : span.stop])
+
+
+@command("APPEND", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def append(call: Call, key: bytes, suffix: bytes) -> None:
+    """Add to the end of a string."""
+    value = call.db.get_string(key)
+    size = len(value or b"")
+    if value is None:
+        call.db.set(key, suffix)
+    else:
+        editable(call, key, value, _check_size(call, size + len(suffix)))[size:] = suffix
+    call.db.changed(key, b"append")
+    if suffix or value is None:
+        call.log_request()
+    call.reply.integer(size + len(suffix))
+
+
+@command("SETRANGE", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+def setrange(call: Call, key: bytes, offset: bytes, part: bytes) -> None:
+    """Overwrite part of a string, which grows with zeros as needed."""
+    start = to_int(offset)
+    if start < 0:
+        raise CommandError("ERR offset is out of range")
+    value = call.db.get_string(key)
+    if part:
+        value = editable(call, key, value, _check_size(call, start + len(part)))
+        value[start : start + len(part)] = part
+        call.db.changed(key, b"setrange")
+        call.log_request()
+    call.reply.integer(len(value or b""))
+
+
+@command("INCR", arity=2, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def incr(call: Call, key: bytes) -> None:
+    """Add one to an integer."""
+    _increment(call, key, 1)
+
+
+@command("DECR", arity=2, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def decr(call: Call, key: bytes) -> None:
+    """Subtract one from an integer."""
+    _increment(call, key, -1)
+
+
+@command("INCRBY", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def incrby(call: Call, key: bytes, increment: bytes) -> None:
+    """Add to an integer."""
+    _increment(call, key, _integer_in(increment))
+
+
+@command("DECRBY", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def decrby(call: Call, key: bytes, decrement: bytes) -> None:
+    """Subtract from an integer."""
+    step = _integer_in(decrement)
+    # Redis 6.2 accepted and logged this one, and its negation wrapped around to itself.
+    if step == INT64_MIN and not call.db.keyspace.loading:
+        raise CommandError("ERR decrement would overflow")
+    _increment(call, key, step if step == INT64_MIN else -step)
+
+
+@command("INCRBYFLOAT", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
+    """Add to a floating-point number."""
+    value = call.db.get_string(key)
+    total = add_as_text(to_long_double(b"0" if value is None else value), to_long_double(increment))
+    call.db.set(key, total, True)
+    call.db.changed(key, b"incrbyfloat")
+    call.log(b"SET", key, total, b"KEEPTTL")
+    call.reply.bulk(total)
+
+
+def clamp(first: int, last: int, size: int) -> range:
+    """The positions from `first` to `last`. Negative ones count from the end, but stop at 0."""
+    first = first if first >= 0 else max(first + size, 0)
+    last = last if last >= 0 else max(last + size, 0)
+    return range(first, min(last + 1, size))
+
+
+def editable(call: Call, key: bytes, value: Any, size_bytes: int) -> bytearray:
+    """Make `value`, the key's string or None, changeable in place and at least that long."""
+    data = value if isinstance(value, bytearray) else bytearray(value or b"")
+    if len(data) < size_bytes:
+        data.extend(bytes(size_bytes - len(data)))
+    if data is not value:
+        call.db.set(key, data, True)
+    return data
+
+
+def _check_size(call: Call, size_bytes: int) -> int:
+    # A log may have been written under a higher limit.
+    if size_bytes > call.settings.proto_max_bulk_len and not call.db.keyspace.loading:
+        raise CommandError("ERR string exceeds maximum allowed size (proto-max-bulk-len)")
+    return size_bytes
+
+
+def _store(call: Call, key: bytes, value: bytes) -> None:
+    call.db.set(key, value)
+    call.db.changed(key, b"set")
+
+
+def _store_pairs(call: Call, pairs: tuple[bytes, ...]) -> None:
+    for at in range(0, len(pairs), 2):
+        _store(call, pairs[at], pairs[at + 1])
+    call.log_request()
+
+
+def _store_until(call: Call, key: bytes, value: bytes, deadline_ms: int) -> None:
+    _store(call, key, value)
+    call.db.set_deadline(key, deadline_ms)
+    call.db.notify(key, b"expire")
+    call.log_words((b"SET", key, value, b"PXAT", b"%d" % deadline_ms))
+
+
+def _set_with_options(call: Call, key: bytes, value: bytes, options: tuple[bytes, ...]) -> None:
+    known = _LOGGED_SET_OPTIONS if call.db.keyspace.loading else _SET_OPTIONS
+    chosen, time = _parse_options(options, known)
+    form = chosen.get("time", b"")
+    deadline_ms = to_deadline_ms(call, form, time) if form in TIME_FORMS else None
+    old = call.db.get_string(key) if "get" in chosen else call.db.get(key)
+    refused = chosen.get("if") == (b"XX" if old is None else b"NX")
+    if "get" in chosen:
+        call.reply.bulk(old)
+    elif refused:
+        call.reply.null()
+    else:
+        call.reply.ok()
+    if refused:
+        return
+    if deadline_ms is not None:
+        _store_until(call, key, value, deadline_ms)
+    else:
+        call.db.set(key, value, form == b"KEEPTTL")
+        call.db.changed(key, b"set")
+        call.log_words((b"SET", key, value, form) if form else (b"SET", key, value))
+
+
+def _parse_options(
+    options: tuple[bytes, ...], groups: dict[bytes, str]
+) -> tuple[dict[str, bytes], bytes]:
+    """The option chosen from each group, and the time that came with one."""
+    chosen: dict[str, bytes] = {}
+    time = b""
+    words = iter(options)
+    for word in words:
+        name = word.upper()
+        if name not in groups or chosen.setdefault(groups[name], name) != name:
+            raise CommandError(SYNTAX)
+        if name in TIME_FORMS or name == b"IFEQ":
+            argument = next(words, None)
+            if argument is None:
+                raise CommandError(SYNTAX)
+            if name in TIME_FORMS:
+                time = argument
+    return chosen, time
+
+
+def _increment(call: Call, key: bytes, step: int) -> None:
+    value = call.db.get_string(key)
+    total = step if value is None else _integer_in(value) + step
+    if not INT64_MIN <= total <= INT64_MAX:
+        raise CommandError("ERR increment or decrement would overflow")
+    call.db.set(key, b"%d" % total, True)
+    call.db.changed(key, b"incrby")
+    call.log_request()
+    call.reply.integer(total)
+
+
+def _integer_in(value: bytes | bytearray) -> int:
+    # One byte more than the longest integer is enough to refuse a long string without a copy.
+    number = parse_int(value if isinstance(value, bytes) else bytes(value[:21]))
+    if number is None:
+        raise CommandError(NOT_AN_INTEGER)
+    return number

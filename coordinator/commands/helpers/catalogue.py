@@ -1,0 +1,139 @@
+"""What `COMMAND`, `HELP` and the manual say of a command. All of it comes from its declaration."""
+
+import inspect
+from collections.abc import Callable
+from typing import Final, NamedTuple
+
+from coordinator.execution.registry import TABLE, Command
+
+# In the order in which Redis lists them. It keeps `may_replicate` to itself.
+_FLAGS: Final = """write readonly denyoom admin pubsub noscript blocking loading stale skip_monitor
+    skip_slowlog asking fast no_auth no_mandatory_keys no_async_loading no_multi movablekeys
+    allow_busy""".split()  # noqa: SIM905
+
+CATEGORIES: Final = """keyspace read write set sortedset list hash string bitmap hyperloglog geo
+    stream pubsub admin fast slow blocking dangerous connection transaction
+    scripting""".split()  # noqa: SIM905
+
+# Redis's groups, and how the names of their modules in `coordinator.commands` begin.
+GROUPS: Final = {
+    "string": ("string", "lcs"),
+    "bitmap": ("bit",),
+    "hyperloglog": ("hyperloglog",),
+    "list": ("list",),
+    "set": ("set",),
+    "hash": ("hash",),
+    "sorted-set": ("sorted_set",),
+    "geo": ("geo",),
+    "stream": ("stream",),
+    "generic": ("keys", "expiry", "object", "serialization", "sort"),
+    "transactions": ("transaction",),
+    "scripting": ("script", "function"),
+    "pubsub": ("pubsub",),
+    "connection": ("connection", "client"),
+    "cluster": (),
+    "server": ("",),
+}
+# The commands that Redis files elsewhere than the rest of their module.
+_GROUP_OF_COMMAND: Final = {
+    **dict.fromkeys(("select", "client"), "connection"),
+    **dict.fromkeys(("cluster", "asking", "readonly", "readwrite"), "cluster"),
+    **dict.fromkeys(("migrate", "wait", "waitaof"), "generic"),
+    **dict.fromkeys(("memory", "restore-asking"), "server"),
+}
+_CATEGORY_OF_GROUP: Final = {
+    "generic": "keyspace",
+    "sorted-set": "sortedset",
+    "transactions": "transaction",
+}
+
+
+class Argument(NamedTuple):
+    name: str
+    optional: bool
+    multiple: bool
+
+    def __str__(self) -> str:
+        if self.multiple:
+            return f"[{self.name} ...]" if self.optional else f"{self.name} [{self.name} ...]"
+        return f"[{self.name}]" if self.optional else self.name
+
+
+def title(command: Command) -> str:
+    """As it is typed: `CLIENT LIST`."""
+    return command.name.upper().replace("|", " ")
+
+
+def summary(command: Command) -> str:
+    if is_only_a_container(command):
+        return f"A container for the {title(command)} subcommands."
+    return first_line(command.handler)
+
+
+def first_line(function: Callable[..., None]) -> str:
+    return (inspect.getdoc(function) or "").partition("\n")[0]
+
+
+def differences(command: Command) -> str:
+    """The paragraph of the docstring that starts with "Differs:"."""
+    text = (inspect.getdoc(command.handler) or "").partition("\nDiffers:")[2]
+    return " ".join(text.partition("\n\n")[0].split())
+
+
+def group(command: Command) -> str:
+    if known := _GROUP_OF_COMMAND.get(command.name.partition("|")[0]):
+        return known
+    member = next(iter(command.subcommands.values()), command)
+    if member.name.endswith("|help"):  # They all have one function.
+        return group(TABLE.commands[member.name.partition("|")[0].encode()])
+    module = member.handler.__module__.split(".", 3)[3]  # below `commands.data` or `.server`
+    return next(name for name, starts in GROUPS.items() if module.startswith(starts))
+
+
+def flags(command: Command) -> list[str]:
+    implied = {"write": command.write, "movablekeys": command.find_keys is not None}
+    return [flag for flag in _FLAGS if flag in command.flags or implied.get(flag)]
+
+
+def categories(command: Command) -> list[str]:
+    """The ACL categories that follow from its flags and its group."""
+    found = {*flags(command), "fast" if "fast" in command.flags else "slow"}
+    family = _CATEGORY_OF_GROUP.get(group(command), group(command))
+    if family == "keyspace" and not found & {"write", "readonly"}:
+        family = "" if command.name_words > 1 else "connection"  # It helps or waits.
+    # "pubsub" is a flag already, and Redis files SORT under the types that it reads.
+    if family != "pubsub" and not (is_only_a_container(command) or command.name.startswith("sort")):
+        found.add(family)
+    if "readonly" in found and "scripting" not in found:
+        found.add("read")
+    if "admin" in found:
+        found.add("dangerous")
+    return [category for category in CATEGORIES if category in found]
+
+
+def key_flags(command: Command) -> list[str]:
+    """The most that the command may do to any of its keys."""
+    if "pubsub" in command.flags:
+        return ["not_key"]
+    return ["RW", "access", "update"] if command.may_write else ["RO", "access"]
+
+
+def arguments(command: Command) -> list[Argument]:
+    return parameters(command.handler, abs(command.arity) - command.name_words)
+
+
+def parameters(function: Callable[..., None], required_count: int = 0) -> list[Argument]:
+    """A handler's parameters after the call, of which a request must fill `required_count`."""
+    found = []
+    for index, parameter in enumerate(list(inspect.signature(function).parameters.values())[1:]):
+        multiple = parameter.kind is parameter.VAR_POSITIONAL
+        if parameter.kind is not parameter.KEYWORD_ONLY:
+            optional = index >= required_count and (
+                multiple or parameter.default is not parameter.empty
+            )
+            found.append(Argument(parameter.name.strip("_").replace("_", "-"), optional, multiple))
+    return found
+
+
+def is_only_a_container(command: Command) -> bool:
+    return bool(command.subcommands) and command.arity == -2

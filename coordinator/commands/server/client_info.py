@@ -1,0 +1,62 @@
+"""A connection as `CLIENT LIST` shows it."""
+
+import os
+import select
+
+from coordinator.session.client import Client
+
+
+def describe(client: Client) -> bytes:
+    call, queued = client.call, client.transaction
+    input_bytes = client.parser.pending_bytes()
+    queued_bytes = sum(len(word) for _, argv in queued or () for word in argv)
+    pubsub = call.server.pubsub
+    events = {"r": select.EPOLLIN, "w": select.EPOLLOUT}
+    fields = {
+        "id": client.id,
+        "addr": client.address,
+        "laddr": client.local_address,
+        "fd": client.fd,
+        "name": client.name.decode(),
+        "age": (call.now_ms - client.created_ms) // 1000,
+        "idle": (call.now_ms - client.active_ms) // 1000,
+        "flags": _flags(client),
+        "db": call.db.index,
+        "sub": len(pubsub.channels.of(client)),
+        "psub": len(pubsub.patterns.of(client)),
+        "ssub": len(pubsub.shard_channels.of(client)),
+        "multi": -1 if queued is None else len(queued),
+        "qbuf": input_bytes,
+        "qbuf-free": 0,
+        "argv-mem": sum(map(len, call.argv)),
+        "multi-mem": queued_bytes,
+        # All output is in one buffer, without Redis's fixed part and list.
+        "rbs": 0,
+        "rbp": 0,
+        "obl": 0,
+        "oll": int(client.output.size > 0),
+        "omem": client.output.size,
+        "tot-mem": input_bytes + queued_bytes + client.output.size,
+        "events": "".join(letter for letter, bit in events.items() if client.epoll_events & bit),
+        "cmd": call.name,
+        "user": "default",
+        "redir": -1,
+        "resp": 3 if call.reply.resp3 else 2,
+        "lib-name": client.lib_name.decode(),
+        "lib-ver": client.lib_version.decode(),
+    }
+    return os.fsencode(" ".join(f"{name}={value}" for name, value in fields.items()) + "\n")
+
+
+def _flags(client: Client) -> str:
+    flags = {
+        "O": client.monitoring,
+        "P": client.subscriptions,
+        "x": client.transaction is not None,
+        "b": client.is_blocked(),
+        "d": client.watch_broken,
+        "c": client.closing,
+        "U": client.is_unix(),
+        "e": client.no_evict,
+    }
+    return "".join(letter for letter, is_set in flags.items() if is_set) or "N"

@@ -1,0 +1,81 @@
+"""`CONFIG`: the settings of the running server."""
+
+import logging
+from typing import Any, Final
+
+from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.base.patterns import matcher
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+from protocol import settings
+from protocol.runtime.process import StartError
+from protocol.settings.changing import failure
+
+log = logging.getLogger(__name__)
+
+_ADMIN: Final = "admin noscript loading stale"
+
+
+@command("CONFIG|GET", arity=-3, flags=_ADMIN)
+def config_get(call: Call, *patterns: bytes) -> None:
+    """Give the directives whose names match a pattern."""
+    found: dict[bytes, tuple[bytes, bytes]] = {}
+    for pattern in patterns:
+        matches = matcher(pattern, ignore_case=True)
+        for name, value in settings.matching(call.server.settings, matches).items():
+            # A name that was asked for as it is comes back as it was spelled.
+            found.setdefault(name, (pattern if pattern.lower() == name else name, value))
+    call.reply.value(dict(found.values()))
+
+
+@command("CONFIG|SET", arity=-4, flags=_ADMIN)
+def config_set(call: Call, *words: bytes) -> None:
+    """Change directives: all of them, or none.
+
+    Differs: no path can be changed, whatever `enable-protected-configs` says.
+    """
+    if len(words) % 2:
+        raise CommandError(SYNTAX)
+    server, names = call.server, words[::2]
+    try:
+        before = settings.change(server.settings, zip(names, words[1::2], strict=True))
+    except settings.SettingError as error:
+        raise CommandError(f"ERR {error}") from None
+    try:
+        server.listeners.follow(before)
+        server.persistence.remember([name.decode().lower() for name in names])
+    except StartError as error:
+        _take_back(call, before)
+        raise CommandError(
+            f"ERR {failure('port' if 'port' in before else 'bind', error)}"
+        ) from None
+    except CommandError:
+        _take_back(call, before)
+        raise
+    server.apply_settings()
+    call.reply.ok()
+
+
+@command("CONFIG|REWRITE", arity=2, flags=_ADMIN)
+def config_rewrite(call: Call) -> None:
+    """Bring the config file up to date."""
+    try:
+        settings.rewrite_file(call.server.settings)
+    except settings.SettingError as error:
+        raise CommandError(f"ERR {error}") from None
+    call.reply.ok()
+
+
+@command("CONFIG|RESETSTAT", arity=2, flags=_ADMIN)
+def config_resetstat(call: Call) -> None:
+    """Zero the counters of `INFO`."""
+    call.server.vitals.reset()
+    call.reply.ok()
+
+
+def _take_back(call: Call, before: dict[str, Any]) -> None:
+    settings.restore(call.server.settings, before)
+    try:
+        call.server.listeners.follow(before)
+    except StartError as error:  # Another program has taken the old port in the meantime.
+        log.error("%s", error)

@@ -1,0 +1,170 @@
+"""Lua functions, and the libraries that hold them."""
+
+from typing import Any
+
+from coordinator.base.errors import CommandError, as_text, bad_subcommand_syntax
+from coordinator.base.patterns import matcher
+from coordinator.commands.data.databases import check_flush_mode
+from coordinator.commands.server.scripts import MAY_WRITE, READS, split_keys
+from coordinator.execution.registry import command
+from coordinator.scripting.libraries import Libraries, Library
+from coordinator.scripting.scripts import Script
+from coordinator.session.call import Call
+from coordinator.session.reply import Status, Unordered
+from protocol import rdb
+
+
+def _libraries(call: Call) -> Libraries:
+    """Any reply may show what they are, so it waits until their last change is safe."""
+    call.server.journal.need(call.server.journal.barrier)
+    return call.server.functions
+
+
+def _log_change(call: Call, *words: bytes) -> None:
+    call.log_words(words or call.argv)
+    call.server.journal.raise_barrier()
+
+
+@command("FCALL", **MAY_WRITE)
+def fcall(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> None:
+    """Run a function.
+
+    Differs: as `EVAL` does.
+    """
+    found = _libraries(call).functions.get(function.lower())
+    if found is None:
+        raise CommandError("ERR Function not found")
+    keys, others = split_keys(numkeys, arguments, "ERR Bad number of keys provided")
+    script = Script(found.name, found.callback, found.flags, is_function=True)
+    call.server.scripting.run(call, script, keys, others)
+
+
+@command("FCALL_RO", **READS)
+def fcall_ro(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> None:
+    """Run a function that has the flag `no-writes`."""
+    fcall(call, function, numkeys, *arguments)
+
+
+@command("FUNCTION|LOAD", arity=-3, write=True, flags="denyoom noscript")
+def function_load(call: Call, *arguments: bytes) -> None:
+    """Add a library, or with `REPLACE` exchange it."""
+    *options, source = arguments
+    for option in options:
+        if option.upper() != b"REPLACE":
+            raise CommandError(f"ERR Unknown option given: {as_text(option)}")
+    name = _libraries(call).load(source, replace=bool(options))
+    _log_change(call)
+    call.reply.bulk(name)
+
+
+@command("FUNCTION|DELETE", arity=3, write=True, flags="noscript")
+def function_delete(call: Call, library: bytes) -> None:
+    """Remove a library with its functions."""
+    _libraries(call).delete(library)
+    _log_change(call)
+    call.reply.ok()
+
+
+@command("FUNCTION|FLUSH", arity=-2, write=True, flags="noscript")
+def function_flush(call: Call, *options: bytes) -> None:
+    """Remove all libraries."""
+    if len(options) > 1:
+        raise bad_subcommand_syntax(call.argv)
+    check_flush_mode(options, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option")
+    libraries = _libraries(call)
+    if libraries.by_name:
+        libraries.clear()
+        _log_change(call)
+    call.reply.ok()
+
+
+@command("FUNCTION|DUMP", arity=2, flags="noscript")
+def function_dump(call: Call) -> None:
+    """Give all libraries as one payload for `FUNCTION RESTORE`."""
+    call.reply.bulk(rdb.dump_libraries(_libraries(call).sources()))
+
+
+@command("FUNCTION|RESTORE", arity=-3, write=True, flags="denyoom noscript")
+def function_restore(call: Call, payload: bytes, *options: bytes) -> None:
+    """Add the libraries of a `FUNCTION DUMP`: all of them, or none.
+
+    Differs: it also takes the payloads of later versions of Redis and of Valkey.
+    """
+    if len(options) > 1:
+        raise bad_subcommand_syntax(call.argv)
+    policy = options[0].upper() if options else b"APPEND"
+    if policy not in (b"APPEND", b"REPLACE", b"FLUSH"):
+        raise CommandError(
+            "ERR Wrong restore policy given, value should be either FLUSH, APPEND or REPLACE."
+        )
+    try:
+        sources = rdb.load_libraries(payload)
+    except rdb.PayloadChecksumError:
+        raise CommandError("ERR DUMP payload version or checksum are wrong") from None
+    except rdb.PayloadDataError:
+        raise CommandError("ERR given type is not a function") from None
+    libraries = _libraries(call)
+    before = libraries.sources()
+    libraries.load_all(sources, replace=policy == b"REPLACE", flush=policy == b"FLUSH")
+    if sources or before != libraries.sources():
+        # Dumped anew, because Redis 7.0 could not replay a payload of a later version.
+        _log_change(call, b"FUNCTION", b"RESTORE", rdb.dump_libraries(sources), policy)
+    call.reply.ok()
+
+
+@command("FUNCTION|LIST", arity=-2, flags="noscript")
+def function_list(call: Call, *options: bytes) -> None:
+    """Describe the libraries and their functions."""
+    with_code, pattern = False, None
+    words = iter(options)
+    for word in words:
+        if word.upper() == b"WITHCODE" and not with_code:
+            with_code = True
+        elif word.upper() == b"LIBRARYNAME" and pattern is None:
+            pattern = next(words, None)
+            if pattern is None:
+                raise CommandError("ERR library name argument was not given")
+        else:
+            raise CommandError(f"ERR Unknown argument {as_text(word)}")
+    matches = matcher(b"*" if pattern is None else pattern, ignore_case=True)
+    libraries = _libraries(call).by_name.values()
+    call.reply.value([_describe(each, with_code) for each in libraries if matches(each.name)])
+
+
+def _describe(library: Library, with_code: bool) -> dict[str, Any]:
+    functions = [
+        {
+            "name": function.name,
+            "description": function.description,
+            "flags": Unordered(map(Status, function.flags)),
+        }
+        for function in library.functions
+    ]
+    described = {"library_name": library.name, "engine": "LUA", "functions": functions}
+    return {**described, "library_code": library.source} if with_code else described
+
+
+@command("FUNCTION|STATS", arity=2, flags="noscript allow_busy")
+def function_stats(call: Call) -> None:
+    """Describe the running function, and count libraries and functions."""
+    run, libraries, running = call.server.scripting.running, _libraries(call), None
+    if run is not None:
+        if not run.script.is_function:
+            raise CommandError(run.busy_error())
+        running = {
+            "name": run.script.name,
+            "command": run.caller.argv,
+            "duration_ms": run.elapsed_ms(),
+        }
+    counts = {
+        "libraries_count": len(libraries.by_name),
+        "functions_count": len(libraries.functions),
+    }
+    call.reply.value({"running_script": running, "engines": {"LUA": counts}})
+
+
+@command("FUNCTION|KILL", arity=2, flags="noscript allow_busy")
+def function_kill(call: Call) -> None:
+    """Stop a function that has overrun `busy-reply-threshold`, unless it has written."""
+    call.server.scripting.kill(function=True)
+    call.reply.ok()

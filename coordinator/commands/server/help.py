@@ -1,0 +1,35 @@
+"""`HELP` for every command that has subcommands."""
+
+from collections.abc import Iterable
+
+from coordinator.commands.helpers import catalogue
+from coordinator.execution.registry import TABLE, command
+from coordinator.session.call import Call
+from coordinator.session.reply import Status
+
+
+def declare_for_all_containers() -> None:
+    for container in TABLE.commands.values():
+        if container.subcommands:
+            command(f"{container.name}|HELP", arity=2, flags="loading stale")(help_)
+
+
+def help_(call: Call) -> None:
+    """List the subcommands."""
+    subcommands = TABLE.commands[call.argv[0].lower()].subcommands
+    reply_help(
+        call,
+        [
+            (name, catalogue.arguments(entry), catalogue.summary(entry))
+            for name, entry in sorted(subcommands.items())
+        ],
+    )
+
+
+def reply_help(call: Call, entries: Iterable[tuple[bytes, list[catalogue.Argument], str]]) -> None:
+    """Each entry is a subcommand's name, its arguments and its summary."""
+    lines = [b"%b <subcommand> [<arg> [value] [opt] ...]. Subcommands are:" % call.argv[0].upper()]
+    for name, arguments, summary in entries:
+        lines.append(b" ".join([name.upper(), *[str(each).encode() for each in arguments]]))
+        lines.append(b"    " + summary.replace("`", "").encode())
+    call.reply.value([Status(line) for line in lines])

@@ -1,0 +1,73 @@
+"""What the server tells about itself."""
+
+import time
+
+from coordinator.base.arguments import to_int, to_timeout_ms
+from coordinator.base.errors import CommandError
+from coordinator.commands.server import info_sections
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+from protocol.version import REDIS_VERSION, VERSION
+
+
+@command("INFO", arity=-1, flags="loading stale")
+def info_(call: Call, *sections: bytes) -> None:
+    """Give the server's figures, by section.
+
+    Differs: there is a `workers` section. Memory is the coordinator's resident heap, as the kernel
+    counts it. Percentiles are rounded up to a power of two. Fields about Redis's build, its
+    allocator and what aofd does not support are left out.
+    """
+    call.reply.verbatim(info_sections.report(call.server, sections))
+
+
+@command("TIME", arity=1, flags="loading stale fast")
+def time_(call: Call) -> None:
+    """Give the server's time, as seconds and microseconds."""
+    call.reply.bulks([b"%d" % part for part in divmod(time.time_ns() // 1000, 1_000_000)])
+
+
+@command("MONITOR", arity=1, flags="admin noscript loading stale")
+def monitor(call: Call) -> None:
+    """Stream every command that runs.
+
+    Differs: a line waits until the writes before it are safe, and the `pubsub` class of
+    `client-output-buffer-limit` closes a monitor that does not keep up.
+    """
+    if not call.can_block:
+        raise CommandError("ERR MONITOR isn't allowed for DENY BLOCKING client")
+    if not call.client.monitoring:
+        call.server.observer.add_monitor(call.client)
+        call.reply.ok()
+
+
+@command("ROLE", arity=1, flags="noscript loading stale fast")
+def role(call: Call) -> None:
+    """Give the replication role, which is always that of a master without replicas."""
+    call.reply.value(["master", 0, []])
+
+
+@command("WAIT", arity=3, flags="noscript")
+def wait(call: Call, replicas: bytes, timeout_ms: bytes) -> None:
+    """Wait for replicas, of which there are none. `WAITAOF` waits for the disk."""
+    wanted = to_int(replicas)
+    wait_ms = to_timeout_ms(timeout_ms, seconds=False)
+    if wanted > 0 and call.can_block:
+        call.server.blocking.park(call, wait_ms, _no_replicas)
+    else:
+        _no_replicas(call)
+
+
+@command("LOLWUT", arity=-1, flags="readonly fast")
+def lolwut(call: Call, *options: bytes) -> None:
+    """Give the server's version.
+
+    Differs: it draws no picture.
+    """
+    if len(options) > 1 and options[0].upper() == b"VERSION":
+        to_int(options[1])
+    call.reply.verbatim(f"aofd ver. {VERSION}, for Redis ver. {REDIS_VERSION}\n".encode())
+
+
+def _no_replicas(call: Call) -> None:
+    call.reply.integer(0)

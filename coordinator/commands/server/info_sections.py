@@ -1,0 +1,230 @@
+"""The sections of `INFO`. A field of Redis's that has no meaning here is left out."""
+
+import itertools
+import os
+import re
+import resource
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Final
+
+from coordinator.base.timers import TICK_SECONDS
+from coordinator.execution.registry import TABLE, Command
+from coordinator.monitoring.stats import human
+from protocol import settings
+from protocol.numbers import parse_float
+from protocol.version import REDIS_VERSION, VERSION
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+Section = Mapping[str, object]
+
+_ONLY_ON_REQUEST: Final = ("Commandstats", "Latencystats")
+
+
+def report(server: "Server", asked: Sequence[bytes]) -> bytes:
+    names = {name.lower() for name in asked} or {b"default"}
+    texts = [
+        f"# {title}\r\n" + "".join(_line(*field) for field in section(server).items())
+        for title, section in _SECTIONS.items()
+        if names & {title.lower().encode(), b"all", b"everything"}
+        or (b"default" in names and title not in _ONLY_ON_REQUEST)
+    ]
+    return os.fsencode("\r\n".join(texts))
+
+
+def histogram(command: Command) -> dict[int, int]:
+    """How many calls took at most so many microseconds, for each power of two that adds some."""
+    counts = command.durations
+    totals = itertools.accumulate(counts)
+    return {2**power: total for power, total in enumerate(totals) if counts[power]}
+
+
+def _line(name: str, value: object) -> str:
+    # A path or a script's error code must not pass for further fields.
+    return re.sub(r"[^\w|.-]", "_", name) + ":" + re.sub(r"[\r\n]", " ", str(value)) + "\r\n"
+
+
+def _server(server: "Server") -> Section:
+    system, uptime_seconds = os.uname(), server.vitals.uptime_seconds()
+    return {
+        "redis_version": REDIS_VERSION,
+        "aofd_version": VERSION,
+        "redis_mode": "standalone",
+        "os": f"{system.sysname} {system.release} {system.machine}",
+        "arch_bits": sys.maxsize.bit_length() + 1,
+        "multiplexing_api": "epoll",
+        "python_version": sys.version.split()[0],
+        "process_id": os.getpid(),
+        "run_id": server.vitals.run_id,
+        "tcp_port": server.settings.port,
+        "server_time_usec": time.time_ns() // 1000,
+        "uptime_in_seconds": uptime_seconds,
+        "uptime_in_days": uptime_seconds // 86400,
+        "hz": round(1 / TICK_SECONDS),
+        "executable": sys.executable,
+        "config_file": server.settings.config_file,
+        "io_threads_active": 0,
+    }
+
+
+def _clients(server: "Server") -> Section:
+    clients = server.clients.by_fd.values()
+    waits = [client.wait for client in server.blocking.blocked]
+    return {
+        "connected_clients": len(clients),
+        "cluster_connections": 0,
+        "maxclients": server.settings.maxclients,
+        "client_recent_max_input_buffer": max(
+            (client.parser.pending_bytes() for client in clients), default=0
+        ),
+        "client_recent_max_output_buffer": max(
+            (client.output.size for client in clients), default=0
+        ),
+        "blocked_clients": sum(client.is_blocked() for client in clients),
+        "tracking_clients": 0,
+        "clients_in_timeout_table": sum(1 for wait in waits if wait and wait.timer),
+    }
+
+
+def _memory(server: "Server") -> Section:
+    vitals = server.vitals
+    resident_bytes, used_bytes = memory = vitals.memory()
+    usage = vitals.usage(memory)
+    sizes = {
+        "used_memory": used_bytes,
+        "used_memory_rss": resident_bytes,
+        "used_memory_peak": vitals.peak_bytes,
+        "total_system_memory": os.sysconf("SC_PHYS_PAGES") * resource.getpagesize(),
+        "used_memory_lua": server.scripting.used_bytes(),
+        "used_memory_vm_total": server.scripting.used_bytes(),
+        "maxmemory": 0,
+    }
+    section: dict[str, object] = {}
+    for name, size_bytes in sizes.items():
+        section |= {name: size_bytes, f"{name}_human": human(size_bytes)}
+    return section | {
+        "maxmemory_policy": "noeviction",
+        "used_memory_peak_perc": f"{used_bytes / vitals.peak_bytes:.2%}",
+        "used_memory_overhead": usage.overhead_bytes,
+        "used_memory_startup": vitals.startup_bytes,
+        "used_memory_dataset": usage.dataset_bytes,
+        "number_of_cached_scripts": len(server.scripting.cache),
+        "number_of_functions": len(server.functions.functions),
+        "number_of_libraries": len(server.functions.by_name),
+        "mem_fragmentation_ratio": f"{resident_bytes / used_bytes:.2f}",
+        "mem_fragmentation_bytes": resident_bytes - used_bytes,
+        "mem_clients_normal": usage.client_bytes,
+        "mem_allocator": "python",
+        "lazyfree_pending_objects": len(server.keyspace.lazy_free.jobs),
+    }
+
+
+def _stats(server: "Server") -> Section:
+    rates = server.vitals.per_second()
+    return {
+        "total_connections_received": server.clients.connections,
+        "total_commands_processed": server.dispatcher.commands_run,
+        "instantaneous_ops_per_sec": round(rates.commands),
+        "total_net_input_bytes": server.clients.input_bytes,
+        "total_net_output_bytes": server.clients.output_bytes,
+        "instantaneous_input_kbps": f"{rates.input_bytes / 1024:.2f}",
+        "instantaneous_output_kbps": f"{rates.output_bytes / 1024:.2f}",
+        "rejected_connections": server.listeners.rejected_connections,
+        "sync_full": 0,
+        "sync_partial_ok": 0,
+        "sync_partial_err": 0,
+        "expired_keys": server.keyspace.expired_keys,
+        "evicted_keys": 0,
+        "evicted_clients": 0,
+        "keyspace_hits": server.keyspace.hits,
+        "keyspace_misses": server.keyspace.misses,
+        "pubsub_channels": len(server.pubsub.channels.listeners),
+        "pubsub_patterns": len(server.pubsub.patterns.listeners),
+        "pubsubshard_channels": len(server.pubsub.shard_channels.listeners),
+        "latest_fork_usec": server.persistence.figures.latest_fork_us,
+        "total_forks": server.persistence.figures.forks,
+        "total_error_replies": server.dispatcher.error_replies,
+    }
+
+
+def _replication(server: "Server") -> Section:
+    return {
+        "role": "master",
+        "connected_slaves": 0,
+        "master_failover_state": "no-failover",
+        "master_replid": server.vitals.run_id,
+        "master_repl_offset": 0,
+        "repl_backlog_active": 0,
+    }
+
+
+def _cpu(server: "Server") -> Section:
+    section = {}
+    for suffix, whose in (("", resource.RUSAGE_SELF), ("_children", resource.RUSAGE_CHILDREN)):
+        usage = resource.getrusage(whose)
+        section[f"used_cpu_sys{suffix}"] = f"{usage.ru_stime:.6f}"
+        section[f"used_cpu_user{suffix}"] = f"{usage.ru_utime:.6f}"
+    return section
+
+
+def _commandstats(server: "Server") -> Section:
+    return {
+        f"cmdstat_{each.name}": f"calls={each.calls},usec={each.total_us},"
+        f"usec_per_call={each.total_us / max(each.calls, 1):.2f},"
+        f"rejected_calls={each.rejected_calls},failed_calls={each.failed_calls}"
+        for each in TABLE.everything()
+        if each.calls or each.rejected_calls
+    }
+
+
+def _errorstats(server: "Server") -> Section:
+    counts = sorted(server.dispatcher.error_counts.items())
+    return {f"errorstat_{code}": f"count={count}" for code, count in counts}
+
+
+def _latencystats(server: "Server") -> Section:
+    def percentiles(command: Command) -> str:
+        totals = histogram(command).items()
+        return ",".join(
+            f"p{share:g}={min(us for us, total in totals if total >= command.calls * share / 100)}"
+            ".000"
+            for share in shares
+        )
+
+    text = settings.text(server.settings, "latency-tracking-info-percentiles")
+    shares = [share for word in text.split() if 0 <= (share := parse_float(word) or -1) <= 100]
+    return {
+        f"latency_percentiles_usec_{command.name}": percentiles(command)
+        for command in TABLE.everything()
+        if command.calls and shares
+    }
+
+
+def _keyspace(server: "Server") -> Section:
+    return {
+        f"db{db.index}": f"keys={db.values.size},expires={db.deadlines.size},"
+        f"avg_ttl={server.sweeper.average_ttl_ms[db.index] if db.deadlines.size else 0}"
+        for db in server.keyspace.databases
+        if db.values.size
+    }
+
+
+_SECTIONS: Final[dict[str, Callable[["Server"], Section]]] = {
+    "Server": _server,
+    "Clients": _clients,
+    "Memory": _memory,
+    "Persistence": lambda server: server.persistence.figures.persistence_section(),
+    "Workers": lambda server: server.persistence.figures.workers_section(),
+    "Stats": _stats,
+    "Replication": _replication,
+    "CPU": _cpu,
+    "Modules": lambda server: {},
+    "Commandstats": _commandstats,
+    "Errorstats": _errorstats,
+    "Latencystats": _latencystats,
+    "Cluster": lambda server: {"cluster_enabled": 0},
+    "Keyspace": _keyspace,
+}

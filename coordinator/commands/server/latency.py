@@ -1,0 +1,95 @@
+"""`LATENCY`: the spikes that `latency-monitor-threshold` caught, and each command's times."""
+
+import time
+from typing import Final
+
+from coordinator.base.errors import CommandError, as_text
+from coordinator.commands.server.info_sections import histogram
+from coordinator.execution.registry import TABLE, command
+from coordinator.session.call import Call
+
+_ADMIN: Final = "admin noscript loading stale"
+_BAR_COLUMNS: Final = 50
+
+
+@command("LATENCY|LATEST", arity=2, flags=_ADMIN)
+def latency_latest(call: Call) -> None:
+    """Give each event's latest spike, and its worst."""
+    monitor = call.server.latency
+    call.reply.value(
+        [[event, *spikes[-1], monitor.worst_ms[event]] for event, spikes in monitor.history.items()]
+    )
+
+
+@command("LATENCY|HISTORY", arity=3, flags=_ADMIN)
+def latency_history(call: Call, event: bytes) -> None:
+    """Give an event's recent spikes."""
+    call.reply.value(call.server.latency.history.get(as_text(event), ()))
+
+
+@command("LATENCY|RESET", arity=-2, flags=_ADMIN)
+def latency_reset(call: Call, *events: bytes) -> None:
+    """Forget the spikes of some events, or of all."""
+    monitor = call.server.latency
+    names = [as_text(event) for event in events] or list(monitor.history)
+    call.reply.integer(sum(map(monitor.reset, names)))
+
+
+@command("LATENCY|GRAPH", arity=3, flags=_ADMIN)
+def latency_graph(call: Call, event: bytes) -> None:
+    """Draw an event's recent spikes.
+
+    Differs: each spike is a line with a bar.
+    """
+    monitor, name = call.server.latency, as_text(event)
+    if name not in monitor.history:
+        raise CommandError(f"ERR No samples available for event '{name}'")
+    durations_ms = [spike.duration_ms for spike in monitor.history[name]]
+    high_ms, now_s = max(durations_ms), int(time.time())
+    lines = [
+        f"{name} - high {high_ms} ms, low {min(durations_ms)} ms "
+        f"(all time high {monitor.worst_ms[name]} ms)"
+    ]
+    for time_s, duration_ms in monitor.history[name]:
+        bar = "#" * max(duration_ms * _BAR_COLUMNS // high_ms, 1)
+        lines.append(f"{now_s - time_s:>7} s ago {duration_ms:>7} ms {bar}")
+    _reply_lines(call, lines)
+
+
+@command("LATENCY|DOCTOR", arity=2, flags=_ADMIN)
+def latency_doctor(call: Call) -> None:
+    """Sum up the spikes in words.
+
+    Differs: the report is aofd's own.
+    """
+    monitor, threshold_ms = call.server.latency, call.server.settings.latency_monitor_threshold
+    lines = [
+        f"{event}: {len(spikes)} recent spikes of "
+        f"{sum(spike.duration_ms for spike in spikes) // len(spikes)} ms on average. "
+        f"The worst of all took {monitor.worst_ms[event]} ms."
+        for event, spikes in monitor.history.items()
+    ]
+    if not threshold_ms:
+        lines.append("Monitoring is off. To turn it on: CONFIG SET latency-monitor-threshold <ms>")
+    _reply_lines(call, lines or [f"Nothing has taken {threshold_ms} ms or longer."])
+
+
+@command("LATENCY|HISTOGRAM", arity=-2, flags=_ADMIN)
+def latency_histogram(call: Call, *commands: bytes) -> None:
+    """Count the calls of commands by their duration, in powers of two.
+
+    Differs: calls are counted whatever `latency-tracking` says.
+    """
+    named = filter(None, map(TABLE.named, commands)) if commands else TABLE.commands.values()
+    call.reply.value(
+        {
+            each.name: {"calls": each.calls, "histogram_usec": histogram(each)}
+            for entry in named
+            for each in (entry, *entry.subcommands.values())
+            if each.calls
+        }
+    )
+
+
+def _reply_lines(call: Call, lines: list[str]) -> None:
+    call.reply.verbatim("".join(f"{line}\n" for line in lines).encode())

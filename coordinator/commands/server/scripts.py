@@ -1,0 +1,118 @@
+"""Lua scripts. What they do is logged as the effects of their commands, in one transaction."""
+
+from collections.abc import Sequence
+from typing import Any, Final
+
+from coordinator.base.arguments import counted_keys, to_int
+from coordinator.base.errors import NOT_AN_INTEGER, CommandError
+from coordinator.commands.data.databases import check_flush_mode
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+
+_NO_SCRIPT: Final = "NOSCRIPT No matching script. Please use EVAL."
+_SHA_DIGITS: Final = 40
+_FLAGS: Final = "noscript stale skip_monitor no_mandatory_keys"
+# The declarations of the commands that run a script or a function.
+MAY_WRITE: Final[dict[str, Any]] = {
+    "arity": -3,
+    "find_keys": counted_keys(2),
+    "flags": f"{_FLAGS} may_replicate",
+}
+READS: Final[dict[str, Any]] = {**MAY_WRITE, "flags": f"{_FLAGS} readonly"}
+
+
+def split_keys(
+    numkeys: bytes, words: Sequence[bytes], error: str = NOT_AN_INTEGER
+) -> tuple[Sequence[bytes], Sequence[bytes]]:
+    """The keys, and the other arguments."""
+    count = to_int(numkeys, error)
+    if count > len(words):
+        raise CommandError("ERR Number of keys can't be greater than number of args")
+    if count < 0:
+        raise CommandError("ERR Number of keys can't be negative")
+    return words[:count], words[count:]
+
+
+@command("EVAL", **MAY_WRITE)
+def eval_(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
+    """Run a Lua script.
+
+    Differs: `redis.set_repl` has no effect, because every write is logged. `cjson`, `cmsgpack`,
+    `struct` and `bit` are written in Lua, and so are slower. A script's memory may grow by 1 GiB,
+    and a pattern may have 5,000 quantifiers and brackets. A function with `...` and more than three
+    named parameters may have about 120 of them. A result nested more than 7,000 deep is an error
+    as a whole. The handler of `xpcall` runs after the stack is unwound. An error in a tail call
+    inside a function is given the caller's line, unless the call names its library, as in
+    `return redis.call(...)`. The order of `pairs` may differ, and with it that of the fields that
+    `cjson` and `cmsgpack` write.
+    """
+    keys, others = split_keys(numkeys, arguments)
+    scripting = call.server.scripting
+    scripting.run(call, scripting.load(script), keys, others)
+
+
+@command("EVAL_RO", **READS)
+def eval_ro(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
+    """Run a Lua script that may only read."""
+    eval_(call, script, numkeys, *arguments)
+
+
+@command("EVALSHA", **MAY_WRITE)
+def evalsha(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
+    """Run a cached Lua script."""
+    if len(sha1) != _SHA_DIGITS:
+        raise CommandError(_NO_SCRIPT)
+    keys, others = split_keys(numkeys, arguments)
+    script = call.server.scripting.cache.get(sha1.lower())
+    if script is None:
+        raise CommandError(_NO_SCRIPT)
+    call.server.scripting.run(call, script, keys, others)
+
+
+@command("EVALSHA_RO", **READS)
+def evalsha_ro(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
+    """Run a cached Lua script that may only read."""
+    evalsha(call, sha1, numkeys, *arguments)
+
+
+@command("SCRIPT|LOAD", arity=3, flags="noscript stale")
+def script_load(call: Call, script: bytes) -> None:
+    """Add a script to the cache, which a restart empties."""
+    call.reply.bulk(call.server.scripting.load(script).name)
+
+
+@command("SCRIPT|EXISTS", arity=-3, flags="noscript")
+def script_exists(call: Call, *sha1: bytes) -> None:
+    """Tell which scripts are in the cache."""
+    call.reply.value([int(each.lower() in call.server.scripting.cache) for each in sha1])
+
+
+@command("SCRIPT|FLUSH", arity=-2, flags="noscript")
+def script_flush(call: Call, *options: bytes) -> None:
+    """Empty the script cache.
+
+    Differs: options that a script has set in `cjson` stay set.
+    """
+    check_flush_mode(options, "ERR SCRIPT FLUSH only support SYNC|ASYNC option")
+    call.server.scripting.cache.clear()
+    call.reply.ok()
+
+
+@command("SCRIPT|KILL", arity=2, flags="noscript allow_busy")
+def script_kill(call: Call) -> None:
+    """Stop a script that has overrun `busy-reply-threshold`, unless it has written."""
+    call.server.scripting.kill(function=False)
+    call.reply.ok()
+
+
+@command("SCRIPT|DEBUG", arity=3, flags="noscript")
+def script_debug(call: Call, mode: bytes) -> None:
+    """Turn the Lua debugger off.
+
+    Differs: there is no debugger, so `YES` and `SYNC` are refused.
+    """
+    if mode.upper() in (b"YES", b"SYNC"):
+        raise CommandError("ERR the Lua debugger is not supported by aofd")
+    if mode.upper() != b"NO":
+        raise CommandError("ERR Use SCRIPT DEBUG YES/SYNC/NO")
+    call.reply.ok()

@@ -1,0 +1,103 @@
+"""What aofd lacks. Each command is declared as Redis does, and says that it is not supported."""
+
+from typing import Final
+
+from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.execution.registry import command
+from coordinator.session.call import Call
+
+_OWN: Final = "noscript loading stale"
+_ACL: Final = "admin noscript loading stale"
+_MODULE: Final = "admin noscript no_async_loading"
+_REPLICAOF: Final = "admin noscript stale no_async_loading"
+_SYNC: Final = "admin noscript no_async_loading no_multi"
+
+
+def _not_supported(feature: str) -> CommandError:
+    return CommandError(f"ERR {feature} is not supported by aofd")
+
+
+@command("CLUSTER", arity=-2)
+@command("ASKING", arity=1, flags="fast")
+@command("READONLY", arity=1, flags="loading stale fast")
+@command("READWRITE", arity=1, flags="loading stale fast")
+def cluster(call: Call, *arguments: bytes) -> None:
+    """Not supported: there is no cluster mode."""
+    # Clients look for Redis's words to tell a standalone server from a cluster.
+    raise _not_supported("This instance has cluster support disabled: cluster mode")
+
+
+@command("SYNC", arity=1, flags=_SYNC)
+@command("PSYNC", arity=-3, flags=_SYNC)
+@command("REPLCONF", arity=-1, flags="admin noscript loading stale allow_busy")
+@command("FAILOVER", arity=-1, flags="admin noscript stale")
+def replication(call: Call, *arguments: bytes) -> None:
+    """Not supported: there is no replication."""
+    raise _not_supported("Replication")
+
+
+@command("REPLICAOF", arity=3, flags=_REPLICAOF)
+@command("SLAVEOF", arity=3, flags=_REPLICAOF)
+def replicaof(call: Call, host: bytes, port: bytes) -> None:
+    """Not supported, but for `NO ONE`: there is no replication."""
+    if (host.upper(), port.upper()) != (b"NO", b"ONE"):
+        raise _not_supported("Replication")
+    call.reply.ok()
+
+
+@command("MIGRATE", arity=-6, keys=(3, 3, 1), flags="write movablekeys")
+def migrate(call: Call, *arguments: bytes) -> None:
+    """Not supported: move a key with `DUMP` and `RESTORE`."""
+    raise CommandError("ERR MIGRATE is not supported by aofd; use DUMP and RESTORE")
+
+
+@command("ACL|SETUSER", arity=-3, flags=_ACL)
+@command("ACL|DELUSER", arity=-3, flags=_ACL)
+@command("ACL|LOAD", arity=2, flags=_ACL)
+@command("ACL|SAVE", arity=2, flags=_ACL)
+@command("ACL|LOG", arity=-2, flags=_ACL)
+def acl_users(call: Call, *arguments: bytes) -> None:
+    """Not supported: there are no ACL users."""
+    raise CommandError("ERR ACL users are not supported by aofd; use requirepass")
+
+
+@command("MODULE|LIST", arity=2, flags="admin noscript")
+def module_list(call: Call) -> None:
+    """List the modules, of which there are none."""
+    call.reply.array(0)
+
+
+@command("MODULE|LOAD", arity=-3, flags=_MODULE)
+@command("MODULE|LOADEX", arity=-3, flags=_MODULE)
+@command("MODULE|UNLOAD", arity=3, flags=_MODULE)
+def modules(call: Call, *arguments: bytes) -> None:
+    """Not supported: there are no modules."""
+    raise CommandError("ERR Modules are not supported by aofd")
+
+
+@command("CLIENT|TRACKING", arity=-3, flags=_OWN)
+def client_tracking(call: Call, mode: bytes, *options: bytes) -> None:
+    """Not supported, but for `OFF`: there is no client tracking."""
+    if mode.upper() == b"ON":
+        raise _not_supported("Client tracking")
+    if mode.upper() != b"OFF":
+        raise CommandError(SYNTAX)
+    call.reply.ok()
+
+
+@command("CLIENT|CACHING", arity=3, flags=_OWN)
+def client_caching(call: Call, mode: bytes) -> None:
+    """Not supported: there is no client tracking."""
+    raise _not_supported("Client tracking")
+
+
+@command("CLIENT|GETREDIR", arity=2, flags=_OWN)
+def client_getredir(call: Call) -> None:
+    """Give -1, which says that tracking is off."""
+    call.reply.integer(-1)
+
+
+@command("CLIENT|TRACKINGINFO", arity=2, flags=_OWN)
+def client_trackinginfo(call: Call) -> None:
+    """Say that tracking is off."""
+    call.reply.value({"flags": {"off"}, "redirect": -1, "prefixes": []})

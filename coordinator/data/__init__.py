@@ -1,1 +1,0 @@
-"""The keyspace and the types of its values."""

@@ -1,0 +1,49 @@
+"""Converts between values in memory and the plain data of `protocol.records`."""
+
+from collections import deque
+from typing import Any
+
+from coordinator.datatypes.sorted_set import SortedSet
+from coordinator.datatypes.stream import Stream
+from coordinator.datatypes.table import Hash, Set
+from protocol import records
+
+
+def to_plain(value: Any) -> tuple[int, Any]:
+    """The kind of record and its value, which shares nothing mutable with `value`."""
+    if isinstance(value, (bytes, bytearray)):
+        return records.STRING, bytes(value)
+    if isinstance(value, deque):
+        return records.LIST, list(value)
+    if isinstance(value, Set):
+        return records.SET, list(value)
+    if isinstance(value, Hash):
+        return records.HASH, dict(value.items())
+    if isinstance(value, Stream):
+        return records.STREAM, value.to_record()
+    if isinstance(value, SortedSet):
+        return records.SORTED_SET, dict(zip(*value.between(0, len(value)), strict=True))
+    raise TypeError(f"{type(value).__name__} is not a type of value")
+
+
+def from_plain(kind: int, plain: Any) -> Any:
+    """The reverse. Off the bus, every list and named tuple in `plain` is a bare tuple."""
+    if kind == records.STRING:
+        return plain
+    if kind == records.LIST:
+        return deque(plain)
+    if kind == records.SET:
+        members = Set()
+        for member in plain:
+            members.put(member, True)
+        return members
+    if kind == records.HASH:
+        fields = Hash()
+        for field, value in plain.items():
+            fields.put(field, value)
+        return fields
+    if kind == records.STREAM:
+        return Stream.from_record(plain)
+    if kind == records.SORTED_SET:
+        return SortedSet(plain)
+    raise ValueError(f"{kind} is not a kind of record")

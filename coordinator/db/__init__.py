@@ -1,0 +1,1 @@
+"""The keyspace, the journal of its changes, and the gate that admits them."""

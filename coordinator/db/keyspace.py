@@ -1,0 +1,212 @@
+# cython: annotation_typing=False
+"""The databases: values, deadlines, and everyone who must hear when a key changes."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from coordinator.base.errors import NO_SUCH_DB, WRONG_TYPE, CommandError
+from coordinator.datatypes.table import Table
+from coordinator.db.journal import Journal
+from coordinator.db.lazy_free import LazyFree
+
+Value = TypeVar("Value")
+
+
+class Keyspace:
+    def __init__(self, journal: Journal, db_count: int) -> None:
+        self.journal = journal
+        self.now_ms = 0  # stands still for a whole request
+        self.loading = False  # nothing expires: a later command may have found the key alive
+        self.reading = False  # lookups count as hits and misses
+        self.hits = self.misses = self.expired_keys = 0
+        # Takes (database index, key, event) while keyspace notifications are on.
+        self.notify: Callable[[int, bytes, bytes], None] | None = None
+        self.ready: dict[tuple[Database, bytes], None] = {}  # changed keys that clients block on
+        self.lazy_free = LazyFree()
+        self.databases = [Database(self, index) for index in range(db_count)]
+
+    def database(self, index: int) -> "Database":
+        if not 0 <= index < len(self.databases):
+            raise CommandError(NO_SUCH_DB)
+        return self.databases[index]
+
+    def clear(self) -> None:
+        for db in self.databases:
+            db.clear()
+
+
+class Database:
+    """Every lookup makes the running request wait for unsafe writes to that key.
+
+    `set`, `delete` and the deadline methods only store. A command that changes a key, through
+    them or in place, says so with `changed` or `shrunk`, and logs its effect.
+    """
+
+    def __init__(self, keyspace: Keyspace, index: int) -> None:
+        self.index = index
+        self.keyspace = keyspace
+        self.values = Table()
+        self.deadlines = Table()  # in Unix ms
+        self.watchers: dict[bytes, set[Any]] = {}  # clients, by the key that they WATCH
+        self.waiters: dict[bytes, dict[Any, None]] = {}  # blocked clients, in order of arrival
+        self._journal = keyspace.journal
+        # The frame of each key's last write, in two generations, so that all of the older one
+        # can be forgotten at once. With each goes the newest frame in it.
+        self._recent: dict[bytes, int] = {}
+        self._older: dict[bytes, int] = {}
+        self._recent_frame = self._older_frame = 0
+        self._recent_frame_boxed = 0
+
+    def get(self, key: bytes) -> Any:
+        """The value, or None."""
+        value = self.peek(key)
+        if self.keyspace.reading:
+            if value is not None:
+                self.keyspace.hits += 1
+            else:
+                self.keyspace.misses += 1
+                self.notify(key, b"keymiss")
+        return value
+
+    def peek(self, key: bytes) -> Any:
+        """`get`, without counting a hit or a miss."""
+        if self._journal.newest_write > self._journal.safe:
+            self._wait_for(key)
+        if self.deadlines.size and self._expire_if_due(key):
+            return None
+        return self.values.get(key)
+
+    def get_string(self, key: bytes) -> bytes | bytearray | None:
+        """A string that has been changed in place is a `bytearray`."""
+        value = self.get(key)
+        if value is None or isinstance(value, (bytes, bytearray)):
+            return value
+        raise CommandError(WRONG_TYPE)
+
+    def get_as(self, key: bytes, kind: type[Value]) -> Value | None:
+        value = self.get(key)
+        if value is None or type(value) is kind:
+            return value
+        raise CommandError(WRONG_TYPE)
+
+    def set(self, key: bytes, value: Any, keep_deadline: bool = False) -> None:
+        if self.deadlines.size and not self._expire_if_due(key) and not keep_deadline:
+            self.deadlines.pop(key)
+        if self.values.put(key, value):
+            self.notify(key, b"new")
+
+    def delete(self, key: bytes) -> Any:
+        """Remove a key with its deadline. Returns its value, or None."""
+        if self.peek(key) is None:
+            return None
+        self.deadlines.pop(key)
+        return self.values.pop(key)
+
+    def deadline(self, key: bytes) -> int | None:
+        """In Unix ms. Look the key up first."""
+        deadline_ms: int | None = self.deadlines.get(key)
+        return deadline_ms
+
+    def set_deadline(self, key: bytes, deadline_ms: int) -> None:
+        self.deadlines.put(key, deadline_ms)
+
+    def clear_deadline(self, key: bytes) -> bool:
+        return self.deadlines.pop(key) is not None
+
+    def is_past(self, deadline_ms: int) -> bool:
+        """Whether giving a key this deadline amounts to deleting it."""
+        return deadline_ms <= self.keyspace.now_ms and not self.keyspace.loading
+
+    def changed(self, key: bytes, event: bytes) -> None:
+        """Tell readers, watchers and blocked clients. `event` names the keyspace notification."""
+        self.mark_unsafe(key)
+        self._wake(key)
+        self.notify(key, event)
+
+    def shrunk(self, key: bytes, collection: Any, event: bytes) -> None:
+        """`changed`, for a collection that goes away with its last item."""
+        self.changed(key, event)
+        if len(collection) == 0:
+            self.delete(key)
+            self.notify(key, b"del")
+
+    def changed_unwatched(self, key: bytes, event: bytes) -> None:
+        """`changed`, for what neither WATCH nor a blocked client cares about."""
+        self.mark_unsafe(key)
+        self.notify(key, event)
+
+    def wake_waiters(self, key: bytes) -> None:
+        if self.waiters and key in self.waiters:
+            self.keyspace.ready[self, key] = None
+
+    def mark_unsafe(self, key: bytes) -> None:
+        """The part of `changed` that holds readers back."""
+        journal = self._journal
+        if journal.recording:
+            if self._recent_frame != journal.number:
+                self.forget_safe_writes()
+                self._recent_frame = journal.newest_write = journal.number
+                self._recent_frame_boxed = journal.number
+            self._recent[key] = self._recent_frame_boxed
+
+    def notify(self, key: bytes, event: bytes) -> None:
+        if self.keyspace.notify is not None:
+            self.keyspace.notify(self.index, key, event)
+
+    def expire(self, key: bytes) -> None:
+        self.deadlines.pop(key)
+        value = self.values.pop(key)
+        if type(value) is not bytes:
+            self.keyspace.lazy_free.discard(value)
+        self.keyspace.expired_keys += 1
+        self._journal.log_expiry(self.index, key)
+        self._wake(key)
+        self.notify(key, b"expired")
+
+    def clear(self) -> None:
+        self._replacing_all(None)
+        if self.values.size:
+            self.keyspace.lazy_free.discard(self.values)
+            self.keyspace.lazy_free.discard(self.deadlines)
+            self.values, self.deadlines = Table(), Table()
+
+    def swap_with(self, other: "Database") -> None:
+        """Exchange the contents. Clients stay with the number that they selected."""
+        self._replacing_all(other)
+        other._replacing_all(self)
+        self.values, other.values = other.values, self.values
+        self.deadlines, other.deadlines = other.deadlines, self.deadlines
+
+    def forget_safe_writes(self) -> None:
+        if self._older_frame <= self._journal.safe and (self._recent or self._older):
+            self._older, self._older_frame = self._recent, self._recent_frame
+            self._recent = {}
+
+    def _wait_for(self, key: bytes) -> None:
+        self._journal.need(self._journal.barrier)
+        if self._recent_frame > self._journal.safe:
+            frame = self._recent.get(key) or self._older.get(key)
+            if frame is not None:
+                self._journal.need(frame)
+
+    def _expire_if_due(self, key: bytes) -> bool:
+        deadline_ms = self.deadlines.get(key)
+        if deadline_ms is None or self.keyspace.loading:
+            return False
+        due_ms = deadline_ms
+        if due_ms >= self.keyspace.now_ms:
+            return False
+        self.expire(key)
+        return True
+
+    def _wake(self, key: bytes) -> None:
+        if self.watchers:
+            for client in self.watchers.get(key, ()):
+                client.watch_broken = True
+        self.wake_waiters(key)
+
+    def _replacing_all(self, source: "Database | None") -> None:
+        self._journal.raise_barrier()
+        for key in [*self.watchers, *self.waiters]:
+            if key in self.values or (source is not None and key in source.values):
+                self._wake(key)

@@ -1,0 +1,3 @@
+cimport cython
+
+from coordinator.db.keyspace cimport Database

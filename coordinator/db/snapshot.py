@@ -1,0 +1,57 @@
+"""The keyspace as plain records, and back."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Final
+
+from coordinator.datatypes.values import from_plain, to_plain
+from coordinator.db.keyspace import Database
+from protocol.records import NO_DEADLINE, STRING, Record, Section, Snapshot
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+BATCH_BYTES: Final = 256 * 1024
+# A guess at a key's or an item's size, to bound a batch without measuring each.
+ITEM_BYTES: Final = 64
+
+
+def snapshot_of(server: "Server") -> Snapshot:
+    """Reads the keyspace as it is consumed: in a forked child, or with the loop stopped."""
+    sections = [
+        Section(db.index, db.values.size, db.deadlines.size, _batches(db))
+        for db in server.keyspace.databases
+        if db.values.size
+    ]
+    return Snapshot(server.functions.sources(), sections)
+
+
+def store(db: Database, records: Sequence[Record]) -> bytes | None:
+    """Returns a key that was there already, if one was, and stores no more."""
+    for kind, key, value, deadline_ms in records:
+        if not db.values.put(key, value if kind == STRING else from_plain(kind, value)):
+            return key
+        if deadline_ms != NO_DEADLINE:
+            db.deadlines.put(key, deadline_ms)
+    return None
+
+
+def _batches(db: Database) -> Iterator[list[Record]]:
+    batch: list[Record] = []
+    size_bytes: int = 0
+    for bucket in db.values.buckets():
+        for key, value in bucket.items():
+            deadline_ms = db.deadlines.get(key) if db.deadlines.size else None
+            if deadline_ms is None:
+                deadline_ms = NO_DEADLINE
+            if type(value) is bytes:
+                batch.append((STRING, key, value, deadline_ms))
+                size_bytes += ITEM_BYTES + len(value)
+            else:
+                kind, plain = to_plain(value)
+                batch.append((kind, key, plain, deadline_ms))
+                size_bytes += ITEM_BYTES * (1 + len(value))
+            if size_bytes >= BATCH_BYTES:
+                yield batch
+                batch, size_bytes = [], 0
+    if batch:
+        yield batch

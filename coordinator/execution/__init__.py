@@ -1,0 +1,1 @@
+"""From a request to its reply: registry, admission, executor, blocking and dispatcher."""

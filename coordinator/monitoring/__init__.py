@@ -1,0 +1,1 @@
+"""What an operator sees: statistics, the slow log, latency and `MONITOR`."""

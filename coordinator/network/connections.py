@@ -1,0 +1,192 @@
+# cython: annotation_typing=False
+"""All connections: reading from them, sending what may leave, and closing them."""
+
+import logging
+import os
+import select
+import socket
+from typing import TYPE_CHECKING, Final
+
+from coordinator.db.journal import Journal
+from coordinator.session.client import Client
+
+if TYPE_CHECKING:
+    from coordinator.server import Server
+
+log = logging.getLogger(__name__)
+
+READ_BYTES: Final = 64 * 1024
+# Where no limit would close it, a client with this much unread output runs no more requests.
+CONGESTED_BYTES: Final = 64 * 1024 * 1024
+# All the requests and unread replies that a client may pile up before it has authenticated.
+GUEST_BYTES: Final = 1024 * 1024
+READABLE: Final = select.EPOLLIN
+WRITABLE: Final = select.EPOLLOUT
+
+
+class Clients:
+    def __init__(self, server: "Server", epoll: select.epoll) -> None:
+        self.by_fd: dict[int, Client] = {}
+        self.runnable: list[Client] = []  # they were paused, and may have requests waiting
+        self.holding: set[Client] = set()  # part of their output waits for a frame
+        self.pushes: list[tuple[Client, bytes]] = []
+        self.input_bytes = self.output_bytes = self.connections = 0
+        self._server = server
+        self._journal: Journal = server.journal
+        self._epoll = epoll
+        self._to_flush: list[Client] = []
+        self._released = 0  # `safe` at the last flush
+        self._last_id = 0
+        self._over_soft_limit: dict[Client, int] = {}  # since when, in Unix ms
+        self.apply_settings()
+
+    def apply_settings(self) -> None:
+        settings = self._server.settings
+        self._query_limit_bytes = settings.client_query_buffer_limit
+        limits = settings.client_output_buffer_limit.values()
+        # No client with less output than this is over any limit.
+        sizes = [size for limit in limits for size in limit[:2] if size]
+        self.output_alarm_bytes = min(sizes + [CONGESTED_BYTES])  # noqa: RUF005 - for Cython
+        for client in self.by_fd.values():
+            client.parser.max_word_bytes = settings.proto_max_bulk_len
+            client.parser.guest = bool(settings.requirepass) and not client.authenticated
+
+    def add(self, sock: socket.socket) -> Client:
+        self._last_id += 1
+        self.connections += 1
+        client = Client(self._server, sock, self._last_id)
+        client.parser.max_word_bytes = self._server.settings.proto_max_bulk_len
+        client.authenticated = not self._server.settings.requirepass
+        client.parser.guest = not client.authenticated
+        client.epoll_events = READABLE
+        self._epoll.register(client.fd, READABLE)
+        self.by_fd[client.fd] = client
+        return client
+
+    def close(self, client: Client, reason: str = "") -> None:
+        """Close at once, dropping its output. A `reason` is logged."""
+        if client.closed or client.socket is None:
+            return
+        if reason:
+            log.warning("Closing client %d at %s: %s", client.id, client.address, reason)
+        client.closed = client.closing = True
+        self._server.blocking.cancel(client)
+        client.end_transaction()
+        for hook in client.on_close:
+            hook(client)
+        self.holding.discard(client)
+        self._over_soft_limit.pop(client, None)
+        del self.by_fd[client.fd]
+        self._epoll.unregister(client.fd)
+        client.socket.close()
+        self.flush_later(client)
+
+    def close_after_reply(self, client: Client) -> None:
+        client.closing = True
+        self.flush_later(client)
+
+    def receive(self, client: Client) -> None:
+        try:
+            data = os.read(client.fd, READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            self.close(client)
+            return
+        if not data:
+            # It may have closed only its sending half, and still want the replies that are held.
+            client.input_ended = True
+            return
+        self.input_bytes += len(data)
+        client.parser.feed(data)
+        if client.parser.pending_bytes() > self._query_limit_bytes:
+            self.close(client, "its requests exceed client-query-buffer-limit")
+        elif (
+            client.parser.guest and client.parser.pending_bytes() + client.output.size > GUEST_BYTES
+        ):
+            self.close(client, "it piles up requests or replies without having authenticated")
+
+    def push(self, client: Client, message: bytes) -> None:
+        """Send a client something that it did not ask for, after the running request."""
+        self.pushes.append((client, message))
+
+    def deliver_pushes(self) -> None:
+        """A message may tell of any write, so it waits for the newest."""
+        pushes, self.pushes = self.pushes, []
+        for client, message in pushes:
+            if not client.closing:
+                client.hold(client.output.size, self._journal.newest_write, self._journal.safe)
+                client.output.add(message)
+                self.flush_later(client)
+                if client.output.size >= self.output_alarm_bytes:
+                    self.check_output(client)
+
+    def flush_later(self, client: Client) -> None:
+        if not client.flush_pending:
+            client.flush_pending = True
+            self._to_flush.append(client)
+
+    def flush(self, running: Client | None = None) -> None:
+        """Send what may leave, in one write for each client but one whose reply is half made."""
+        if self._released != self._journal.safe:
+            self._released = self._journal.safe
+            for client in self.holding:
+                self.flush_later(client)
+            self.holding.clear()
+        while self._to_flush:
+            clients, self._to_flush = self._to_flush, []
+            for client in clients:
+                client.flush_pending = False
+                if client is running:
+                    continue
+                if client.closed:
+                    client.call.client = None  # type: ignore[assignment]  # Frees it: no cycle.
+                else:
+                    self._send(client)
+
+    def check_output(self, client: Client) -> None:
+        """Apply `client-output-buffer-limit`, to held replies as well."""
+        kind = "pubsub" if client.subscriptions or client.monitoring else "normal"
+        hard, soft, soft_seconds = self._server.settings.client_output_buffer_limit[kind]
+        size, now_ms = client.output.size, self._server.keyspace.now_ms
+        if not soft or size < soft:
+            self._over_soft_limit.pop(client, None)
+        elif not client.closed:
+            self._over_soft_limit.setdefault(client, now_ms)
+        over_soft_ms = now_ms - self._over_soft_limit.get(client, now_ms)
+        if (hard and size >= hard) or over_soft_ms > soft_seconds * 1000:
+            self.close(client, "its replies exceed client-output-buffer-limit")
+        elif not hard and not soft and size >= CONGESTED_BYTES:
+            client.congested = True
+
+    def check_soft_limits(self) -> None:
+        """A client over the soft limit may get no further reply that would have it checked."""
+        for client in list(self._over_soft_limit):
+            self.check_output(client)
+
+    def _send(self, client: Client) -> None:
+        unsent = client.releasable_bytes(self._journal.safe)
+        if unsent:
+            try:
+                sent = client.output.send(client.fd, unsent)
+            except OSError:
+                self.close(client)
+                return
+            client.sent_bytes += sent
+            self.output_bytes += sent
+            unsent -= sent
+        if client.first_hold is not None:
+            self.holding.add(client)
+        elif self.holding:
+            self.holding.discard(client)
+        if client.closing and client.output.size == 0:
+            self.close(client)
+            return
+        if client.congested and client.output.size < CONGESTED_BYTES // 2:
+            client.congested = False
+            self.runnable.append(client)
+        deaf = client.input_ended or client.closing or client.postponed is not None
+        events = (0 if deaf else READABLE) | (WRITABLE if unsent else 0)
+        if events != client.epoll_events:
+            client.epoll_events = events
+            self._epoll.modify(client.fd, events)

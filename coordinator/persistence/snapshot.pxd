@@ -1,3 +1,0 @@
-cimport cython
-
-from coordinator.data.keyspace cimport Database

@@ -1,0 +1,1 @@
+"""Channels, and the keyspace notifications that are published on them."""

@@ -1,0 +1,1 @@
+"""One client's state, the call that a command is handed, and its reply."""

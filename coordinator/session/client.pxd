@@ -1,0 +1,35 @@
+cimport cython
+
+from coordinator.session.call cimport Call
+from protocol.buffer cimport Buffer
+from protocol.resp cimport RequestParser
+
+
+@cython.final
+@cython.trashcan(True)  # A long chain is freed without recursion.
+cdef class Hold:
+    cdef readonly long long offset, frame, since_ms
+    cdef Hold next
+
+
+@cython.final
+cdef class Client:
+    cdef dict __dict__  # for all that no hot path reads
+    cdef readonly int fd
+    cdef readonly RequestParser parser
+    cdef readonly Call call
+    cdef readonly Buffer output
+    cdef public long long active_ms, needed, sent_bytes
+    cdef public Py_ssize_t subscriptions, muted_replies
+    cdef public bint monitoring
+    cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
+    cdef public int epoll_events
+    cdef public list transaction, postponed
+    cdef public object wait
+    cdef readonly Hold first_hold
+    cdef Hold _last_hold
+
+    cpdef bint is_paused(self) except -1
+    @cython.locals(hold=Hold)
+    cpdef hold(self, Py_ssize_t start, long long frame, long long safe)
+    cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1
