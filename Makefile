@@ -49,7 +49,7 @@ build: $(VENV)/.installed
 	@$(BIN)/python -c "from protocol import compiled; exit(not compiled.ACTIVE)" \
 		|| $(BIN)/python setup.py -q build_ext --inplace
 
-peers: $(PEERS)/valkey $(PEERS)/redis62
+peers: $(PEERS)/valkey $(PEERS)/redis62 $(PEERS)/redis88
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info protocol/compiled.stamp
@@ -69,6 +69,7 @@ $(VENV)/.dev: $(VENV)/.installed
 # The servers that Debian 12 lacks. Each has a folder of its own, as their packages conflict.
 $(PEERS)/valkey: PACKAGE := valkey-server=9.1
 $(PEERS)/redis62: PACKAGE := redis-server=6.2
+$(PEERS)/redis88: PACKAGE := redis-server=8.8
 $(PEERS)/%: | $(VENV)/.installed
 ifeq ($(shell command -v micromamba),)
 	@echo "Without micromamba, $(PACKAGE) cannot be installed; the tests that need it will skip."

@@ -75,6 +75,13 @@ def redis62():
         yield start
 
 
+@pytest.fixture
+def redis88():
+    """As `redis7`, for Redis 8.8."""
+    with _peer_starter("redis88") as start:
+        yield start
+
+
 @pytest.fixture(scope="module")
 def shared_aofd():
     """One aofd for all tests of a module, with `DEBUG` allowed."""

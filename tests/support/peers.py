@@ -8,11 +8,11 @@ from pathlib import Path
 
 from tests.support.environment import require
 
-_PROGRAMS = {"valkey": "valkey-server", "redis62": "redis-server"}
+_PROGRAMS = {"valkey": "valkey-server", "redis62": "redis-server", "redis88": "redis-server"}
 
 
 def peer_program(name):
-    """The server program of "redis7", "valkey" or "redis62"."""
+    """The server program of "redis7", "valkey", "redis62" or "redis88"."""
     if name == "redis7":
         return redis_tool("redis-server")
     path = Path(sys.prefix, "peers", name, "bin", _PROGRAMS[name])
