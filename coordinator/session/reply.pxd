@@ -1,5 +1,6 @@
 cimport cython
 
+from protocol cimport numbers
 from protocol.buffer cimport Buffer
 
 
@@ -12,6 +13,9 @@ cdef class Reply:
     cpdef integer(self, long long number)
     cpdef bulk(self, data)
     cpdef null(self)
+    cpdef null_array(self)
+    cpdef object double(self, double number)
+    cpdef spelled_double(self, bytes text)
     cpdef array(self, long long count)
     cpdef map(self, long long pairs)
     cpdef set(self, long long count)

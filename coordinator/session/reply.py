@@ -4,8 +4,8 @@
 from collections.abc import Collection
 from typing import Any
 
+from protocol import numbers
 from protocol.buffer import Buffer
-from protocol.numbers import format_float
 
 
 class Status(bytes):
@@ -48,10 +48,15 @@ class Reply:
         self.buffer.add(b"_\r\n" if self.resp3 else b"*-1\r\n")
 
     def double(self, number: float) -> None:
+        self.spelled_double(numbers.format_float(number))
+
+    def spelled_double(self, text: bytes) -> None:
         if self.resp3:
-            self.buffer.add(b",%b\r\n" % format_float(number))
+            self.buffer.add_byte(ord(","))
+            self.buffer.add(text)
+            self.buffer.add(b"\r\n")
         else:
-            self.buffer.add_bulk(format_float(number))
+            self.buffer.add_bulk(text)
 
     def verbatim(self, text: bytes) -> None:
         """Text for a person to read."""

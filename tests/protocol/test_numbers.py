@@ -1,10 +1,18 @@
 import math
+import random
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.numbers import INT64_MAX, INT64_MIN, format_float, parse_float, parse_int
+from protocol.numbers import (
+    INT64_MAX,
+    INT64_MIN,
+    format_fixed,
+    format_float,
+    parse_float,
+    parse_int,
+)
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 
@@ -51,3 +59,28 @@ def test_a_float_reads_back_as_itself(number):
 )
 def test_floats_are_spelled_short(number, text):
     assert format_float(number) == text
+
+
+def _everyday_floats():
+    """Short and long fractions of all sizes, powers of two, and their neighbours."""
+    dice = random.Random(1)
+    for _ in range(4000):
+        number = dice.uniform(-1, 1) * 10 ** dice.randrange(-3, 18)
+        yield from (number, round(number, dice.randrange(8)), 2.0 ** dice.randrange(-9, 55))
+        yield math.nextafter(2.0 ** dice.randrange(-9, 55), dice.choice((0, math.inf)))
+        yield dice.getrandbits(dice.randrange(45, 54)) / 2 ** dice.randrange(1, 8)
+
+
+def test_floats_are_spelled_as_python_spells_them():
+    for number in _everyday_floats():
+        if not number.is_integer():
+            assert format_float(number) == repr(number).encode()
+        assert format_fixed(number, 4) == b"%.4f" % number
+        assert format_fixed(number, 17) == b"%.17f" % number
+
+
+def test_plain_decimals_are_read_as_the_nearest_double():
+    dice = random.Random(2)
+    for number in _everyday_floats():
+        text = b"%.*f%d" % (dice.randrange(20), number, dice.randrange(10))
+        assert parse_float(text) == float(text), text

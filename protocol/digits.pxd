@@ -1,0 +1,3 @@
+cpdef bytes spell(
+    bint negative, unsigned long long whole, unsigned long long decimals, unsigned char places
+)
