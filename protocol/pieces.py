@@ -1,0 +1,59 @@
+"""How a collection travels between memory and files: in pieces of bounded size.
+
+A piece of a list, set, hash or sorted set is a listpack of whole elements, and is never empty:
+
+    list, set     item, item, ...
+    hash          field, value, ...
+    sorted set    member, score, ...    in ascending order
+
+A score is an integer item if it is whole and at most 2**53 in size, and otherwise a string item
+with the 8 bytes of a little-endian double. Any other item that spells an integer is stored as
+one, and every item has its shortest encoding.
+
+An element with an item of `LONG_ITEM_BYTES` or more travels alone, as a tuple, so that it need not
+be copied and may exceed the 4 GB of a listpack: `(item,)`, `(field, value)` or `(member, score)`,
+of `bytes` and a `float`.
+
+A stream's pieces are tuples that begin with a tag, in this order:
+
+    (STREAM_NODE, base id, listpack)                            for each node
+    (STREAM_STATE, last id, max deleted id, entries added)
+    (STREAM_GROUP, name, last id, entries read, pending count, consumers)     for each group,
+    (STREAM_PENDING, rows)                                      and then its pending entries
+
+A node is Redis's: its base id has 16 big-endian bytes. It has a live entry. The ids of live entries
+ascend and are not below the base id; those of entries flagged as deleted may be anything. Other
+ids are pairs of integers. `consumers` lists `(name, seen ms)`, and `entries read` is -1 if unknown.
+`rows` are `PENDING_ROW`s in ascending order.
+"""
+
+from collections.abc import Iterable
+from struct import Struct
+from typing import Any, Final, Protocol
+
+PIECE_BYTES: Final = 8 * 1024  # what to aim for where a value has no blocks of its own
+LONG_ITEM_BYTES: Final = 64 * 1024
+
+STREAM_NODE: Final = 0
+STREAM_STATE: Final = 1
+STREAM_GROUP: Final = 2
+STREAM_PENDING: Final = 3
+
+# The two halves of the id, delivered ms, deliveries, and the owner's index in `consumers`.
+PENDING_ROW: Final = Struct(">QQqqI")
+
+Piece = bytes | tuple[Any, ...]
+
+
+class Collection(Protocol):
+    """A value other than a string, as those who write it see it."""
+
+    def __len__(self) -> int:
+        """How many items, members, fields or live entries it has."""
+
+    def pieces(self) -> Iterable[Piece]:
+        """Made one at a time, and anew at each call.
+
+        This runs in a forked child, where a write copies a page. So it changes nothing, not even
+        the reference count of an object that holds less than `LONG_ITEM_BYTES` of the data.
+        """
