@@ -13,8 +13,8 @@ _INTRODUCTION: Final = """\
 # Commands
 
 aofd knows every command of Redis 7.0, and gives its replies and error texts in RESP2 and RESP3.
-This page lists the commands, and each known difference. Arguments are given in outline; the
-options are Redis's.
+This page lists the commands, and each known difference. In the syntax, a word in capitals is typed
+as it stands, `[a]` may be left out, `<a | b>` is a choice, and `...` repeats what comes before it.
 
 Cluster mode, replication, `MIGRATE`, ACL users, modules and client tracking are not supported.
 Their commands answer with an error that says so.
@@ -38,7 +38,7 @@ def _section(group: str, members: list[Command]) -> str:
     lines += ["| Command | Summary |", "| --- | --- |"]
     differing = defaultdict(list)
     for command in members:
-        usage = " ".join([catalogue.title(command), *map(str, catalogue.arguments(command))])
+        usage = catalogue.usage(command).replace("|", "\\|")
         summary = catalogue.summary(command).replace("|", "\\|")
         lines.append(f"| `{usage}` | {summary} |")
         if difference := catalogue.differences(command):

@@ -4,7 +4,7 @@ cimport cython
 @cython.final
 cdef class Command:
     cdef readonly str name
-    cdef readonly object handler, keys, find_keys
+    cdef readonly object handler, keys, find_keys, key_flags
     cdef readonly frozenset flags
     cdef readonly Py_ssize_t arity, name_words
     cdef readonly bint write, may_write, whole_keyspace

@@ -22,6 +22,7 @@ class Command:
         arity: int,
         keys: tuple[int, int, int] = (0, 0, 0),
         find_keys: KeyFinder | None = None,
+        key_flags: str | Callable[[Sequence[bytes]], str] = "",
         write: bool = False,
         whole_keyspace: bool = False,
         flags: str = "",
@@ -31,6 +32,7 @@ class Command:
         self.arity = arity
         self.keys = keys
         self.find_keys = find_keys
+        self.key_flags = key_flags
         self.write = write
         self.whole_keyspace = whole_keyspace
         self.flags = frozenset(flags.split())
@@ -122,13 +124,17 @@ def command(name: str, **declaration: Any) -> Callable[[Handler], Handler]:
     arity: the number of words, the name's included; negative for "at least".
     keys: the first key's position, the last one's (negative from the end) and the step.
     find_keys: gives the keys of a request where `keys` cannot.
+    key_flags: what it may do to each key, as in "RW access delete, RW insert"; the last entry holds
+        for all further keys. A function gives them where they depend on the request. The default
+        is "RW access update" if it may write, and else "RO access".
     write: it may change data, so it is refused or waits while the log cannot take more.
     whole_keyspace: its reply shows more than the keys that it looks up, so it waits for the
         newest frame.
     flags: as Redis's `COMMAND` lists them. The server acts on `loading`, `no_auth`, `allow_busy`,
         `no_multi`, `may_replicate`, `noscript`, `admin`, `skip_monitor` and `skip_slowlog`.
 
-    The first line of the function's docstring is the command's summary.
+    The first line of the function's docstring is the command's summary. A later line that starts
+    with the command's name is its syntax, which goes on in indented lines.
     """
 
     def register(handler: Handler) -> Handler:

@@ -1,5 +1,6 @@
 """BITFIELD: integers of any width, at any bit of a string."""
 
+from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 from coordinator.base.arguments import to_int
@@ -41,9 +42,19 @@ class _Step(NamedTuple):
         return self.highest if wanted > self.highest or wraps else self.lowest
 
 
-@command("BITFIELD", arity=-2, keys=(1, 1, 1), write=True, flags="denyoom")
+def _key_flags(argv: Sequence[bytes]) -> str:
+    at = 2
+    while at < len(argv) and (verb := argv[at].upper()) in (b"GET", b"OVERFLOW"):
+        at += 1 + _ARGUMENT_COUNTS[verb]
+    return "RO access" if at == len(argv) else "RW access update"
+
+
+@command("BITFIELD", arity=-2, keys=(1, 1, 1), key_flags=_key_flags, write=True, flags="denyoom")
 def bitfield(call: Call, key: bytes, *words: bytes) -> None:
     """Get, set and add to integers inside a string.
+
+    BITFIELD key [GET encoding offset | SET encoding offset value | INCRBY encoding offset increment
+        | OVERFLOW <WRAP | SAT | FAIL>] ...
 
     Differs: a string that grew is logged and notified even if every write then failed with
     `OVERFLOW FAIL`. A `#` offset whose bit does not fit 64 bits is refused; Redis wraps it around.
@@ -74,7 +85,10 @@ def bitfield(call: Call, key: bytes, *words: bytes) -> None:
 
 @command("BITFIELD_RO", arity=-2, keys=(1, 1, 1), flags="readonly fast")
 def bitfield_ro(call: Call, key: bytes, *words: bytes) -> None:
-    """Get integers inside a string."""
+    """Get integers inside a string.
+
+    BITFIELD_RO key [GET encoding offset [GET encoding offset ...]]
+    """
     steps = _parse(call, words)
     if any(step.verb != b"GET" for step in steps):
         raise CommandError("ERR BITFIELD_RO only supports the GET subcommand")

@@ -50,14 +50,20 @@ def write_bits(data: bytearray, start: int, stop: int, number: int) -> bool:
 
 @command("GETBIT", arity=3, keys=(1, 1, 1), flags="readonly fast")
 def getbit(call: Call, key: bytes, offset: bytes) -> None:
-    """Get one bit."""
+    """Get one bit.
+
+    GETBIT key offset
+    """
     at = to_bit_offset(call, offset)
     call.reply.integer(read_bits(call.db.get_string(key) or b"", at, at + 1))
 
 
 @command("SETBIT", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
 def setbit(call: Call, key: bytes, offset: bytes, value: bytes) -> None:
-    """Set or clear one bit, and get what it was."""
+    """Set or clear one bit, and get what it was.
+
+    SETBIT key offset value
+    """
     at = to_bit_offset(call, offset)
     bit = to_int_between(value, 0, 1, "ERR bit is not an integer or out of range")
     old = call.db.get_string(key)
@@ -71,7 +77,10 @@ def setbit(call: Call, key: bytes, offset: bytes, value: bytes) -> None:
 
 @command("BITCOUNT", arity=-2, keys=(1, 1, 1), flags="readonly")
 def bitcount(call: Call, key: bytes, *bounds: bytes) -> None:
-    """Count the bits that are set."""
+    """Count the bits that are set.
+
+    BITCOUNT key [start end [BYTE | BIT]]
+    """
     data = call.db.get_string(key)
     if data is None:
         call.reply.integer(0)
@@ -87,7 +96,10 @@ def bitcount(call: Call, key: bytes, *bounds: bytes) -> None:
 
 @command("BITPOS", arity=-3, keys=(1, 1, 1), flags="readonly")
 def bitpos(call: Call, key: bytes, value: bytes, *bounds: bytes) -> None:
-    """Find the first bit that is set, or the first that is clear."""
+    """Find the first bit that is set, or the first that is clear.
+
+    BITPOS key bit [start [end [BYTE | BIT]]]
+    """
     bit = to_int(value)
     if bit not in (0, 1):
         raise CommandError("ERR The bit argument must be 1 or 0.")
@@ -106,9 +118,19 @@ def bitpos(call: Call, key: bytes, value: bytes, *bounds: bytes) -> None:
     call.reply.integer(found)
 
 
-@command("BITOP", arity=-4, keys=(2, -1, 1), write=True, flags="denyoom")
+@command(
+    "BITOP",
+    arity=-4,
+    keys=(2, -1, 1),
+    key_flags="OW update, RO access",
+    write=True,
+    flags="denyoom",
+)
 def bitop(call: Call, operation: bytes, destination: bytes, *keys: bytes) -> None:
-    """Combine strings bit by bit, and store the result."""
+    """Combine strings bit by bit, and store the result.
+
+    BITOP <AND | OR | XOR | NOT> destination key [key ...]
+    """
     name = operation.upper()
     if name not in (*_OPERATORS, b"NOT"):
         raise CommandError(SYNTAX)

@@ -10,7 +10,10 @@ _INT32_MAX = 2**31 - 1
 
 @command("SELECT", arity=2, flags="loading stale fast")
 def select(call: Call, index: bytes) -> None:
-    """Change the connection's database."""
+    """Change the connection's database.
+
+    SELECT index
+    """
     number = to_int_between(index, -_INT32_MAX - 1, _INT32_MAX)
     call.db = call.db.keyspace.database(number)
     call.reply.ok()
@@ -24,7 +27,10 @@ def dbsize(call: Call) -> None:
 
 @command("SWAPDB", arity=3, write=True, flags="fast")
 def swapdb(call: Call, first: bytes, second: bytes) -> None:
-    """Exchange the contents of two databases."""
+    """Exchange the contents of two databases.
+
+    SWAPDB index1 index2
+    """
     indexes = [
         to_int_between(text, -_INT32_MAX - 1, _INT32_MAX, f"ERR invalid {which} DB index")
         for which, text in (("first", first), ("second", second))
@@ -38,7 +44,10 @@ def swapdb(call: Call, first: bytes, second: bytes) -> None:
 
 @command("FLUSHDB", arity=-1, write=True, whole_keyspace=True)
 def flushdb(call: Call, *options: bytes) -> None:
-    """Remove all keys of the database."""
+    """Remove all keys of the database.
+
+    FLUSHDB [ASYNC | SYNC]
+    """
     check_flush_mode(options)
     if call.db.values.size:
         call.db.clear()
@@ -48,7 +57,10 @@ def flushdb(call: Call, *options: bytes) -> None:
 
 @command("FLUSHALL", arity=-1, write=True, whole_keyspace=True)
 def flushall(call: Call, *options: bytes) -> None:
-    """Remove all keys of all databases."""
+    """Remove all keys of all databases.
+
+    FLUSHALL [ASYNC | SYNC]
+    """
     check_flush_mode(options)
     keyspace = call.db.keyspace
     if any(db.values.size for db in keyspace.databases):

@@ -57,57 +57,84 @@ def keep_for_ever(call: Call, key: bytes) -> bool:
     return True
 
 
-@command("EXPIRE", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("EXPIRE", arity=-3, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def expire(call: Call, key: bytes, seconds: bytes, *options: bytes) -> None:
-    """Let a key expire after some seconds."""
+    """Let a key expire after some seconds.
+
+    EXPIRE key seconds [NX | XX | GT | LT]
+    """
     _expire(call, key, b"EX", seconds, options)
 
 
-@command("PEXPIRE", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("PEXPIRE", arity=-3, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def pexpire(call: Call, key: bytes, milliseconds: bytes, *options: bytes) -> None:
-    """Let a key expire after some milliseconds."""
+    """Let a key expire after some milliseconds.
+
+    PEXPIRE key milliseconds [NX | XX | GT | LT]
+    """
     _expire(call, key, b"PX", milliseconds, options)
 
 
-@command("EXPIREAT", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("EXPIREAT", arity=-3, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def expireat(call: Call, key: bytes, unix_seconds: bytes, *options: bytes) -> None:
-    """Let a key expire at a Unix time in seconds."""
+    """Let a key expire at a Unix time in seconds.
+
+    EXPIREAT key unix-time-seconds [NX | XX | GT | LT]
+    """
     _expire(call, key, b"EXAT", unix_seconds, options)
 
 
-@command("PEXPIREAT", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("PEXPIREAT", arity=-3, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def pexpireat(call: Call, key: bytes, unix_ms: bytes, *options: bytes) -> None:
-    """Let a key expire at a Unix time in milliseconds."""
+    """Let a key expire at a Unix time in milliseconds.
+
+    PEXPIREAT key unix-time-milliseconds [NX | XX | GT | LT]
+    """
     _expire(call, key, b"PXAT", unix_ms, options)
 
 
-@command("PERSIST", arity=2, keys=(1, 1, 1), write=True, flags="fast")
+@command("PERSIST", arity=2, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def persist(call: Call, key: bytes) -> None:
-    """Take a key's deadline away."""
+    """Take a key's deadline away.
+
+    PERSIST key
+    """
     call.reply.integer(call.db.get(key) is not None and keep_for_ever(call, key))
 
 
 @command("TTL", arity=2, keys=(1, 1, 1), flags="readonly fast")
 def ttl(call: Call, key: bytes) -> None:
-    """Get the seconds that a key has left."""
+    """Get the seconds that a key has left.
+
+    TTL key
+    """
     _reply_deadline(call, key, b"EX")
 
 
 @command("PTTL", arity=2, keys=(1, 1, 1), flags="readonly fast")
 def pttl(call: Call, key: bytes) -> None:
-    """Get the milliseconds that a key has left."""
+    """Get the milliseconds that a key has left.
+
+    PTTL key
+    """
     _reply_deadline(call, key, b"PX")
 
 
 @command("EXPIRETIME", arity=2, keys=(1, 1, 1), flags="readonly fast")
 def expiretime(call: Call, key: bytes) -> None:
-    """Get a key's deadline as a Unix time in seconds."""
+    """Get a key's deadline as a Unix time in seconds.
+
+    EXPIRETIME key
+    """
     _reply_deadline(call, key, b"EXAT")
 
 
 @command("PEXPIRETIME", arity=2, keys=(1, 1, 1), flags="readonly fast")
 def pexpiretime(call: Call, key: bytes) -> None:
-    """Get a key's deadline as a Unix time in milliseconds."""
+    """Get a key's deadline as a Unix time in milliseconds.
+
+    PEXPIRETIME key
+    """
     _reply_deadline(call, key, b"PXAT")
 
 

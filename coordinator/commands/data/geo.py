@@ -15,9 +15,12 @@ from coordinator.session.call import Call
 _UNITS_M: Final = {b"m": 1.0, b"km": 1000.0, b"ft": 0.3048, b"mi": 1609.34}
 
 
-@command("GEOADD", arity=-5, keys=(1, 1, 1), write=True, flags="denyoom")
+@command("GEOADD", arity=-5, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom")
 def geoadd(call: Call, key: bytes, *words: bytes) -> None:
-    """Add places to a sorted set."""
+    """Add places to a sorted set.
+
+    GEOADD key [NX | XX] [CH] longitude latitude member [longitude latitude member ...]
+    """
     options = list(takewhile((b"NX", b"XX", b"CH").__contains__, map(bytes.upper, words)))
     if (len(words) - len(options)) % 3 or (b"NX" in options and b"XX" in options):
         raise CommandError(SYNTAX)
@@ -30,7 +33,10 @@ def geoadd(call: Call, key: bytes, *words: bytes) -> None:
 
 @command("GEOPOS", arity=-2, keys=(1, 1, 1), flags="readonly")
 def geopos(call: Call, key: bytes, *members: bytes) -> None:
-    """Get the longitude and latitude of members."""
+    """Get the longitude and latitude of members.
+
+    GEOPOS key [member [member ...]]
+    """
     zset = get_or_empty(call, key)
     call.reply.array(len(members))
     for member in members:
@@ -43,7 +49,10 @@ def geopos(call: Call, key: bytes, *members: bytes) -> None:
 
 @command("GEOHASH", arity=-2, keys=(1, 1, 1), flags="readonly")
 def geohash_(call: Call, key: bytes, *members: bytes) -> None:
-    """Get the standard geohashes of members."""
+    """Get the standard geohashes of members.
+
+    GEOHASH key [member [member ...]]
+    """
     zset = get_or_empty(call, key)
     places = (place_of(zset, member) for member in members)
     call.reply.bulks([None if place is None else geohash.to_text(place) for place in places])
@@ -51,7 +60,10 @@ def geohash_(call: Call, key: bytes, *members: bytes) -> None:
 
 @command("GEODIST", arity=-4, keys=(1, 1, 1), flags="readonly")
 def geodist(call: Call, key: bytes, first: bytes, second: bytes, *unit: bytes) -> None:
-    """Get the distance between two members."""
+    """Get the distance between two members.
+
+    GEODIST key member1 member2 [M | KM | FT | MI]
+    """
     if len(unit) > 1:
         raise CommandError(SYNTAX)
     unit_m = to_unit_m(unit[0]) if unit else 1.0

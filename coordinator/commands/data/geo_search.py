@@ -124,27 +124,45 @@ def _radius_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
 _RADIUS_WRITE: Final = {"find_keys": _radius_keys, "write": True, "flags": "denyoom"}
 
 
-@command("GEORADIUS", arity=-6, keys=(1, 1, 1), **_RADIUS_WRITE)
+@command("GEORADIUS", arity=-6, keys=(1, 1, 1), key_flags="RO access, OW update", **_RADIUS_WRITE)
 def georadius(call: Call, key: bytes, *words: bytes) -> None:
-    """Get or store the members within a distance of a place."""
+    """Get or store the members within a distance of a place.
+
+    GEORADIUS key longitude latitude radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH]
+        [COUNT count [ANY]] [ASC | DESC] [STORE key] [STOREDIST key]
+    """
     _around_place(call, key, words, _RADIUS_STORE)
 
 
 @command("GEORADIUS_RO", arity=-6, keys=(1, 1, 1), flags="readonly")
 def georadius_ro(call: Call, key: bytes, *words: bytes) -> None:
-    """Get the members within a distance of a place."""
+    """Get the members within a distance of a place.
+
+    GEORADIUS_RO key longitude latitude radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH]
+        [COUNT count [ANY]] [ASC | DESC]
+    """
     _around_place(call, key, words, _COMMON)
 
 
-@command("GEORADIUSBYMEMBER", arity=-5, keys=(1, 1, 1), **_RADIUS_WRITE)
+@command(
+    "GEORADIUSBYMEMBER", arity=-5, keys=(1, 1, 1), key_flags="RO access, OW update", **_RADIUS_WRITE
+)
 def georadiusbymember(call: Call, key: bytes, *words: bytes) -> None:
-    """Get or store the members within a distance of a member."""
+    """Get or store the members within a distance of a member.
+
+    GEORADIUSBYMEMBER key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH]
+        [COUNT count [ANY]] [ASC | DESC] [STORE key] [STOREDIST key]
+    """
     _around_member(call, key, words, _RADIUS_STORE)
 
 
 @command("GEORADIUSBYMEMBER_RO", arity=-5, keys=(1, 1, 1), flags="readonly")
 def georadiusbymember_ro(call: Call, key: bytes, *words: bytes) -> None:
-    """Get the members within a distance of a member."""
+    """Get the members within a distance of a member.
+
+    GEORADIUSBYMEMBER_RO key member radius <M | KM | FT | MI> [WITHCOORD] [WITHDIST] [WITHHASH]
+        [COUNT count [ANY]] [ASC | DESC]
+    """
     _around_member(call, key, words, _COMMON)
 
 
@@ -152,15 +170,31 @@ def georadiusbymember_ro(call: Call, key: bytes, *words: bytes) -> None:
 def geosearch(call: Call, key: bytes, *words: bytes) -> None:
     """Get the members inside a circle or a box.
 
+    GEOSEARCH key <FROMMEMBER member | FROMLONLAT longitude latitude>
+        <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC]
+        [COUNT count [ANY]] [WITHCOORD] [WITHDIST] [WITHHASH]
+
     Differs: members at the very same distance may come in another order when `COUNT` cuts a
     sorted result short.
     """
     _run(call, _Search(get_or_empty(call, key)), words, _SEARCH)
 
 
-@command("GEOSEARCHSTORE", arity=-8, keys=(1, 2, 1), write=True, flags="denyoom")
+@command(
+    "GEOSEARCHSTORE",
+    arity=-8,
+    keys=(1, 2, 1),
+    key_flags="OW update, RO access",
+    write=True,
+    flags="denyoom",
+)
 def geosearchstore(call: Call, target: bytes, key: bytes, *words: bytes) -> None:
-    """Store the members inside a circle or a box."""
+    """Store the members inside a circle or a box.
+
+    GEOSEARCHSTORE destination source <FROMMEMBER member | FROMLONLAT longitude latitude>
+        <BYRADIUS radius <M | KM | FT | MI> | BYBOX width height <M | KM | FT | MI>> [ASC | DESC]
+        [COUNT count [ANY]] [STOREDIST]
+    """
     _run(call, _Search(get_or_empty(call, key), target), words, _SEARCH_STORE)
 
 

@@ -13,42 +13,60 @@ from coordinator.session.call import Call
 from protocol.numbers import INT64_MAX, INT64_MIN
 
 
-@command("HSET", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("HSET", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom fast")
 def hset(call: Call, key: bytes, *pairs: bytes) -> None:
-    """Set fields of a hash."""
+    """Set fields of a hash.
+
+    HSET key field value [field value ...]
+    """
     call.reply.integer(_set_pairs(call, key, pairs))
 
 
-@command("HMSET", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("HMSET", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom fast")
 def hmset(call: Call, key: bytes, *pairs: bytes) -> None:
-    """Set fields of a hash, and answer OK."""
+    """Set fields of a hash, and answer OK.
+
+    HMSET key field value [field value ...]
+    """
     _set_pairs(call, key, pairs)
     call.reply.ok()
 
 
-@command("HSETNX", arity=4, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("HSETNX", arity=4, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom fast")
 def hsetnx(call: Call, key: bytes, field: bytes, value: bytes) -> None:
-    """Set a field of a hash, unless it exists."""
+    """Set a field of a hash, unless it exists.
+
+    HSETNX key field value
+    """
     exists = _get_field(call, key, field) is not None
     call.reply.integer(0 if exists else _set_pairs(call, key, (field, value)))
 
 
 @command("HGET", arity=3, keys=(1, 1, 1), flags="readonly fast")
 def hget(call: Call, key: bytes, field: bytes) -> None:
-    """Get a field of a hash."""
+    """Get a field of a hash.
+
+    HGET key field
+    """
     call.reply.bulk(_get_field(call, key, field))
 
 
 @command("HMGET", arity=-3, keys=(1, 1, 1), flags="readonly fast")
 def hmget(call: Call, key: bytes, *wanted: bytes) -> None:
-    """Get several fields of a hash."""
+    """Get several fields of a hash.
+
+    HMGET key field [field ...]
+    """
     fields = _get_or_empty(call, key)
     call.reply.bulks([fields.get(field) for field in wanted])
 
 
-@command("HDEL", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("HDEL", arity=-3, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
 def hdel(call: Call, key: bytes, *unwanted: bytes) -> None:
-    """Remove fields from a hash."""
+    """Remove fields from a hash.
+
+    HDEL key field [field ...]
+    """
     fields = _get_or_empty(call, key)
     size_before = fields.size
     for field in unwanted:
@@ -59,39 +77,57 @@ def hdel(call: Call, key: bytes, *unwanted: bytes) -> None:
     call.reply.integer(size_before - fields.size)
 
 
-@command("HLEN", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("HLEN", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def hlen(call: Call, key: bytes) -> None:
-    """Count the fields of a hash."""
+    """Count the fields of a hash.
+
+    HLEN key
+    """
     call.reply.integer(_get_or_empty(call, key).size)
 
 
-@command("HSTRLEN", arity=3, keys=(1, 1, 1), flags="readonly fast")
+@command("HSTRLEN", arity=3, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def hstrlen(call: Call, key: bytes, field: bytes) -> None:
-    """Get the length of a field's value."""
+    """Get the length of a field's value.
+
+    HSTRLEN key field
+    """
     call.reply.integer(len(_get_field(call, key, field) or b""))
 
 
-@command("HEXISTS", arity=3, keys=(1, 1, 1), flags="readonly fast")
+@command("HEXISTS", arity=3, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def hexists(call: Call, key: bytes, field: bytes) -> None:
-    """Tell whether a hash has a field."""
+    """Tell whether a hash has a field.
+
+    HEXISTS key field
+    """
     call.reply.integer(_get_field(call, key, field) is not None)
 
 
 @command("HKEYS", arity=2, keys=(1, 1, 1), flags="readonly")
 def hkeys(call: Call, key: bytes) -> None:
-    """Get the names of all fields of a hash."""
+    """Get the names of all fields of a hash.
+
+    HKEYS key
+    """
     call.reply.bulks(list(_get_or_empty(call, key)))
 
 
 @command("HVALS", arity=2, keys=(1, 1, 1), flags="readonly")
 def hvals(call: Call, key: bytes) -> None:
-    """Get the values of all fields of a hash."""
+    """Get the values of all fields of a hash.
+
+    HVALS key
+    """
     call.reply.bulks([value for _, value in _get_or_empty(call, key).items()])
 
 
 @command("HGETALL", arity=2, keys=(1, 1, 1), flags="readonly")
 def hgetall(call: Call, key: bytes) -> None:
-    """Get all fields of a hash with their values."""
+    """Get all fields of a hash with their values.
+
+    HGETALL key
+    """
     fields = _get_or_empty(call, key)
     call.reply.map(fields.size)
     for field, value in fields.items():
@@ -101,7 +137,10 @@ def hgetall(call: Call, key: bytes) -> None:
 
 @command("HINCRBY", arity=4, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def hincrby(call: Call, key: bytes, field: bytes, increment: bytes) -> None:
-    """Add to the integer in a field."""
+    """Add to the integer in a field.
+
+    HINCRBY key field increment
+    """
     total = to_int(increment)
     value = _get_field(call, key, field)
     if value is not None:
@@ -116,7 +155,10 @@ def hincrby(call: Call, key: bytes, field: bytes, increment: bytes) -> None:
 
 @command("HINCRBYFLOAT", arity=4, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def hincrbyfloat(call: Call, key: bytes, field: bytes, increment: bytes) -> None:
-    """Add to the number in a field."""
+    """Add to the number in a field.
+
+    HINCRBYFLOAT key field increment
+    """
     amount = to_long_double(increment)
     if abs(amount) == math.inf:
         raise CommandError("ERR value is NaN or Infinity")
@@ -133,6 +175,8 @@ def hincrbyfloat(call: Call, key: bytes, field: bytes, increment: bytes) -> None
 def hrandfield(call: Call, key: bytes, *options: bytes) -> None:
     """Get random fields of a hash.
 
+    HRANDFIELD key [count [WITHVALUES]]
+
     Differs: a negative count is refused beyond ten million fields or 512 MB of reply.
     """
     sampling.reply_random(call, key, Hash, options, b"WITHVALUES", _reply_value)
@@ -140,7 +184,10 @@ def hrandfield(call: Call, key: bytes, *options: bytes) -> None:
 
 @command("HSCAN", arity=-3, keys=(1, 1, 1), flags="readonly")
 def hscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
-    """Go through the fields of a hash, a few at a time."""
+    """Go through the fields of a hash, a few at a time.
+
+    HSCAN key cursor [MATCH pattern] [COUNT count]
+    """
     position = scanning.parse_cursor(cursor)
     scanning.scan_collection(call, call.db.get_as(key, Hash), position, options, bytes)
 

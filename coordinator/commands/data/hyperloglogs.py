@@ -9,9 +9,11 @@ from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
 
-@command("PFADD", arity=-2, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("PFADD", arity=-2, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom fast")
 def pfadd(call: Call, key: bytes, *elements: bytes) -> None:
     """Add elements to a HyperLogLog.
+
+    PFADD key [element [element ...]]
 
     Differs: if the value turns out to be corrupt, none of the elements is added.
     """
@@ -25,9 +27,11 @@ def pfadd(call: Call, key: bytes, *elements: bytes) -> None:
     call.reply.integer(changed)
 
 
-@command("PFCOUNT", arity=-2, keys=(1, -1, 1), flags="readonly")
+@command("PFCOUNT", arity=-2, keys=(1, -1, 1), key_flags="RW access", flags="readonly")
 def pfcount(call: Call, *keys: bytes) -> None:
     """Estimate how many different elements have been added to HyperLogLogs.
+
+    PFCOUNT key [key ...]
 
     Differs: keeping the count in the value's header does not break a `WATCH`, and is left out
     while the log cannot take writes.
@@ -47,9 +51,19 @@ def pfcount(call: Call, *keys: bytes) -> None:
     call.reply.integer(count)
 
 
-@command("PFMERGE", arity=-2, keys=(1, -1, 1), write=True, flags="denyoom")
+@command(
+    "PFMERGE",
+    arity=-2,
+    keys=(1, -1, 1),
+    key_flags="RW access insert, RO access",
+    write=True,
+    flags="denyoom",
+)
 def pfmerge(call: Call, destination: bytes, *keys: bytes) -> None:
-    """Add HyperLogLogs to another."""
+    """Add HyperLogLogs to another.
+
+    PFMERGE destination [source [source ...]]
+    """
     ranks, any_dense = _union(call, (destination, *keys))
     merged = _draft(_get(call, destination))
     if any_dense:
@@ -62,9 +76,14 @@ def pfmerge(call: Call, destination: bytes, *keys: bytes) -> None:
     call.reply.ok()
 
 
-@command("PFDEBUG", arity=3, keys=(2, 2, 1), write=True, flags="denyoom admin")
+@command(
+    "PFDEBUG", arity=3, keys=(2, 2, 1), key_flags="RW access", write=True, flags="denyoom admin"
+)
 def pfdebug(call: Call, action: bytes, key: bytes) -> None:
-    """Look inside a HyperLogLog: `ENCODING`, `DECODE`, `TODENSE` or `GETREG`."""
+    """Look inside a HyperLogLog: `ENCODING`, `DECODE`, `TODENSE` or `GETREG`.
+
+    PFDEBUG <ENCODING | DECODE | TODENSE | GETREG> key
+    """
     data = _get(call, key)
     if data is None:
         raise CommandError("ERR The specified key does not exist")

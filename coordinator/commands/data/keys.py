@@ -33,32 +33,46 @@ def type_name(value: Any) -> bytes:
     return _TYPE_NAMES[type(value)]
 
 
-@command("UNLINK", arity=-2, keys=(1, -1, 1), write=True, flags="fast")
-@command("DEL", arity=-2, keys=(1, -1, 1), write=True)
+@command("UNLINK", arity=-2, keys=(1, -1, 1), key_flags="RM delete", write=True, flags="fast")
+@command("DEL", arity=-2, keys=(1, -1, 1), key_flags="RM delete", write=True)
 def delete(call: Call, *keys: bytes) -> None:
-    """Delete keys. A large value's memory is given back a little at a time."""
+    """Delete keys. A large value's memory is given back a little at a time.
+
+    UNLINK key [key ...]
+    DEL key [key ...]
+    """
     count = sum(remove(call, key) for key in keys)
     if count:
         call.log_request()
     call.reply.integer(count)
 
 
-@command("TOUCH", arity=-2, keys=(1, -1, 1), flags="readonly fast")
-@command("EXISTS", arity=-2, keys=(1, -1, 1), flags="readonly fast")
+@command("TOUCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags="readonly fast")
+@command("EXISTS", arity=-2, keys=(1, -1, 1), key_flags="RO", flags="readonly fast")
 def exists(call: Call, *keys: bytes) -> None:
-    """Count those of the keys that exist."""
+    """Count those of the keys that exist.
+
+    TOUCH key [key ...]
+    EXISTS key [key ...]
+    """
     call.reply.integer(sum(call.db.get(key) is not None for key in keys))
 
 
-@command("TYPE", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("TYPE", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def type_(call: Call, key: bytes) -> None:
-    """Get the type of a key's value."""
+    """Get the type of a key's value.
+
+    TYPE key
+    """
     call.reply.status(type_name(call.db.get(key)))
 
 
 @command("KEYS", arity=2, whole_keyspace=True, flags="readonly")
 def keys_(call: Call, pattern: bytes) -> None:
-    """List all keys that match a pattern."""
+    """List all keys that match a pattern.
+
+    KEYS pattern
+    """
     found = list(filter(matcher(pattern), call.db.values))
     if call.db.deadlines.size:
         found = [key for key in found if call.db.peek(key) is not None]
@@ -68,6 +82,8 @@ def keys_(call: Call, pattern: bytes) -> None:
 @command("SCAN", arity=-2, whole_keyspace=True, flags="readonly")
 def scan(call: Call, cursor: bytes, *words: bytes) -> None:
     """Take one step of a walk over the keys.
+
+    SCAN cursor [MATCH pattern] [COUNT count] [TYPE type]
 
     Differs: a cursor does not outlast a restart of the server.
     """
@@ -93,22 +109,38 @@ def randomkey(call: Call) -> None:
     call.reply.null()
 
 
-@command("RENAME", arity=3, keys=(1, 2, 1), write=True)
+@command("RENAME", arity=3, keys=(1, 2, 1), key_flags="RW access delete, OW update", write=True)
 def rename(call: Call, key: bytes, new_key: bytes) -> None:
-    """Rename a key, in place of any that has the new name."""
+    """Rename a key, in place of any that has the new name.
+
+    RENAME key new-key
+    """
     _rename(call, key, new_key, replace=True)
     call.reply.ok()
 
 
-@command("RENAMENX", arity=3, keys=(1, 2, 1), write=True, flags="fast")
+@command(
+    "RENAMENX",
+    arity=3,
+    keys=(1, 2, 1),
+    key_flags="RW access delete, OW insert",
+    write=True,
+    flags="fast",
+)
 def renamenx(call: Call, key: bytes, new_key: bytes) -> None:
-    """Rename a key if the new name is free."""
+    """Rename a key if the new name is free.
+
+    RENAMENX key new-key
+    """
     call.reply.integer(_rename(call, key, new_key, replace=False))
 
 
 @command("MOVE", arity=3, keys=(1, 1, 1), write=True, flags="fast")
 def move(call: Call, key: bytes, index: bytes) -> None:
-    """Move a key to another database, if it is not there yet."""
+    """Move a key to another database, if it is not there yet.
+
+    MOVE key db
+    """
     target = _database(call, index)
     if target is call.db:
         raise CommandError(_SAME_KEY)
@@ -122,9 +154,14 @@ def move(call: Call, key: bytes, index: bytes) -> None:
     call.reply.integer(movable)
 
 
-@command("COPY", arity=-3, keys=(1, 2, 1), write=True, flags="denyoom")
+@command(
+    "COPY", arity=-3, keys=(1, 2, 1), key_flags="RO access, OW update", write=True, flags="denyoom"
+)
 def copy(call: Call, key: bytes, new_key: bytes, *options: bytes) -> None:
-    """Copy a key with its deadline."""
+    """Copy a key with its deadline.
+
+    COPY source destination [DB destination-db] [REPLACE]
+    """
     target, replace = call.db, False
     words = iter(options)
     for word in words:

@@ -11,7 +11,10 @@ Match = tuple[int, int, int]
 
 @command("LCS", arity=-3, keys=(1, 2, 1), flags="readonly")
 def lcs(call: Call, first_key: bytes, second_key: bytes, *words: bytes) -> None:
-    """Find the longest common subsequence of two strings."""
+    """Find the longest common subsequence of two strings.
+
+    LCS key1 key2 [LEN] [IDX] [MINMATCHLEN len] [WITHMATCHLEN]
+    """
     first, second = _string(call, first_key), _string(call, second_key)
     options, min_length = _parse(words)
     # Redis's own table takes four bytes a cell. Here the same limit bounds the time.

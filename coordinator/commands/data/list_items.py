@@ -13,7 +13,10 @@ from protocol.numbers import INT64_MIN
 
 @command("LINDEX", arity=3, keys=(1, 1, 1), flags="readonly")
 def lindex(call: Call, key: bytes, index: bytes) -> None:
-    """Get the element at an index of a list."""
+    """Get the element at an index of a list.
+
+    LINDEX key index
+    """
     items = call.db.get_as(key, deque)
     if items is None:
         call.reply.null()
@@ -22,9 +25,12 @@ def lindex(call: Call, key: bytes, index: bytes) -> None:
     call.reply.bulk(items[position] if -len(items) <= position < len(items) else None)
 
 
-@command("LSET", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+@command("LSET", arity=4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom")
 def lset(call: Call, key: bytes, index: bytes, element: bytes) -> None:
-    """Replace the element at an index of a list."""
+    """Replace the element at an index of a list.
+
+    LSET key index element
+    """
     items = call.db.get_as(key, deque)
     if items is None:
         raise CommandError(NO_SUCH_KEY)
@@ -37,9 +43,12 @@ def lset(call: Call, key: bytes, index: bytes, element: bytes) -> None:
     call.reply.ok()
 
 
-@command("LINSERT", arity=5, keys=(1, 1, 1), write=True, flags="denyoom")
+@command("LINSERT", arity=5, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom")
 def linsert(call: Call, key: bytes, where: bytes, pivot: bytes, element: bytes) -> None:
-    """Insert an element before or after another in a list."""
+    """Insert an element before or after another in a list.
+
+    LINSERT key <BEFORE | AFTER> pivot element
+    """
     if where.upper() not in (b"BEFORE", b"AFTER"):
         raise CommandError(SYNTAX)
     items = call.db.get_as(key, deque)
@@ -58,7 +67,10 @@ def linsert(call: Call, key: bytes, where: bytes, pivot: bytes, element: bytes) 
 
 @command("LRANGE", arity=4, keys=(1, 1, 1), flags="readonly")
 def lrange(call: Call, key: bytes, first: bytes, last: bytes) -> None:
-    """Get a range of a list's elements."""
+    """Get a range of a list's elements.
+
+    LRANGE key start stop
+    """
     indexes = to_int(first), to_int(last)
     items = call.db.get_as(key, deque) or deque()
     start, stop = index_range(*indexes, len(items))
@@ -68,9 +80,11 @@ def lrange(call: Call, key: bytes, first: bytes, last: bytes) -> None:
         call.reply.bulks(list(islice(reversed(items), len(items) - stop, len(items) - start))[::-1])
 
 
-@command("LTRIM", arity=4, keys=(1, 1, 1), write=True)
+@command("LTRIM", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
 def ltrim(call: Call, key: bytes, first: bytes, last: bytes) -> None:
     """Keep only a range of a list's elements.
+
+    LTRIM key start stop
 
     Differs: a trim that removes nothing does not count as a change for `WATCH`.
     """
@@ -90,9 +104,12 @@ def ltrim(call: Call, key: bytes, first: bytes, last: bytes) -> None:
     call.reply.ok()
 
 
-@command("LREM", arity=4, keys=(1, 1, 1), write=True)
+@command("LREM", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
 def lrem(call: Call, key: bytes, limit: bytes, element: bytes) -> None:
-    """Remove elements from a list by value."""
+    """Remove elements from a list by value.
+
+    LREM key count element
+    """
     wanted = to_int(limit)
     items = call.db.get_as(key, deque) or deque()
     found = _positions(reversed(items) if wanted < 0 else items, element)
@@ -109,7 +126,10 @@ def lrem(call: Call, key: bytes, limit: bytes, element: bytes) -> None:
 
 @command("LPOS", arity=-3, keys=(1, 1, 1), flags="readonly")
 def lpos(call: Call, key: bytes, element: bytes, *options: bytes) -> None:
-    """Find the indexes of an element in a list."""
+    """Find the indexes of an element in a list.
+
+    LPOS key element [RANK rank] [COUNT num-matches] [MAXLEN len]
+    """
     rank, wanted, max_length = _parse_lpos(options)
     items = call.db.get_as(key, deque) or deque()
     searched = islice(reversed(items) if rank < 0 else items, max_length or None)

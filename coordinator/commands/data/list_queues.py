@@ -20,37 +20,86 @@ _IS_LEFT: Final = {b"LEFT": True, b"RIGHT": False}
 _END_NAMES: Final = {left: name for name, left in _IS_LEFT.items()}
 
 
-@command("LMOVE", arity=5, keys=(1, 2, 1), write=True, flags="denyoom")
+@command(
+    "LMOVE",
+    arity=5,
+    keys=(1, 2, 1),
+    key_flags="RW access delete, RW insert",
+    write=True,
+    flags="denyoom",
+)
 def lmove(call: Call, source: bytes, target: bytes, from_end: bytes, to_end: bytes) -> None:
-    """Move an element from an end of one list to an end of another."""
+    """Move an element from an end of one list to an end of another.
+
+    LMOVE source destination <LEFT | RIGHT> <LEFT | RIGHT>
+    """
     if not take_first(call, (source,), deque, _mover(target, from_end, to_end)):
         call.reply.null()
 
 
-@command("RPOPLPUSH", arity=3, keys=(1, 2, 1), write=True, flags="denyoom")
+@command(
+    "RPOPLPUSH",
+    arity=3,
+    keys=(1, 2, 1),
+    key_flags="RW access delete, RW insert",
+    write=True,
+    flags="denyoom",
+)
 def rpoplpush(call: Call, source: bytes, target: bytes) -> None:
-    """Move the last element of one list to the head of another."""
+    """Move the last element of one list to the head of another.
+
+    RPOPLPUSH source destination
+    """
     lmove(call, source, target, b"RIGHT", b"LEFT")
 
 
-@command("BLMOVE", arity=6, keys=(1, 2, 1), write=True, flags="denyoom noscript blocking")
+@command(
+    "BLMOVE",
+    arity=6,
+    keys=(1, 2, 1),
+    key_flags="RW access delete, RW insert",
+    write=True,
+    flags="denyoom noscript blocking",
+)
 def blmove(
     call: Call, source: bytes, target: bytes, from_end: bytes, to_end: bytes, timeout: bytes
 ) -> None:
-    """Move an element from one list to another, or wait until there is one."""
+    """Move an element from one list to another, or wait until there is one.
+
+    BLMOVE source destination <LEFT | RIGHT> <LEFT | RIGHT> timeout
+    """
     if not take_or_wait(call, (source,), deque, _mover(target, from_end, to_end), timeout):
         call.reply.null()
 
 
-@command("BRPOPLPUSH", arity=4, keys=(1, 2, 1), write=True, flags="denyoom noscript blocking")
+@command(
+    "BRPOPLPUSH",
+    arity=4,
+    keys=(1, 2, 1),
+    key_flags="RW access delete, RW insert",
+    write=True,
+    flags="denyoom noscript blocking",
+)
 def brpoplpush(call: Call, source: bytes, target: bytes, timeout: bytes) -> None:
-    """Move the last element of one list to the head of another, or wait until there is one."""
+    """Move the last element of one list to the head of another, or wait until there is one.
+
+    BRPOPLPUSH source destination timeout
+    """
     blmove(call, source, target, b"RIGHT", b"LEFT", timeout)
 
 
-@command("BLPOP", arity=-3, keys=(1, -2, 1), write=True, flags="noscript blocking")
+@command(
+    "BLPOP",
+    arity=-3,
+    keys=(1, -2, 1),
+    key_flags="RW access delete",
+    write=True,
+    flags="noscript blocking",
+)
 def blpop(call: Call, *words: bytes) -> None:
     """Pop the first element of the first list that has one, or wait for one.
+
+    BLPOP key [key ...] timeout
 
     Differs: this and the other blocking pops are also served when `SORT` stores a list
     over a value of another type. Redis 7.0 leaves them waiting.
@@ -59,24 +108,47 @@ def blpop(call: Call, *words: bytes) -> None:
         call.reply.null_array()
 
 
-@command("BRPOP", arity=-3, keys=(1, -2, 1), write=True, flags="noscript blocking")
+@command(
+    "BRPOP",
+    arity=-3,
+    keys=(1, -2, 1),
+    key_flags="RW access delete",
+    write=True,
+    flags="noscript blocking",
+)
 def brpop(call: Call, *words: bytes) -> None:
-    """Pop the last element of the first list that has one, or wait for one."""
+    """Pop the last element of the first list that has one, or wait for one.
+
+    BRPOP key [key ...] timeout
+    """
     if not take_or_wait(call, words[:-1], deque, partial(_take_one, False), words[-1]):
         call.reply.null_array()
 
 
-@command("LMPOP", arity=-4, find_keys=counted_keys(1), write=True)
+@command("LMPOP", arity=-4, find_keys=counted_keys(1), key_flags="RW access delete", write=True)
 def lmpop(call: Call, *words: bytes) -> None:
-    """Pop elements from the first list that has any."""
+    """Pop elements from the first list that has any.
+
+    LMPOP numkeys key [key ...] <LEFT | RIGHT> [COUNT count]
+    """
     keys, left, count = parse_multi_pop(words, _IS_LEFT)
     if not take_first(call, keys, deque, partial(_take_many, left, count)):
         call.reply.null_array()
 
 
-@command("BLMPOP", arity=-5, find_keys=counted_keys(2), write=True, flags="blocking")
+@command(
+    "BLMPOP",
+    arity=-5,
+    find_keys=counted_keys(2),
+    key_flags="RW access delete",
+    write=True,
+    flags="blocking",
+)
 def blmpop(call: Call, timeout: bytes, *words: bytes) -> None:
-    """Pop elements from the first list that has any, or wait for some."""
+    """Pop elements from the first list that has any, or wait for some.
+
+    BLMPOP timeout numkeys key [key ...] <LEFT | RIGHT> [COUNT count]
+    """
     keys, left, count = parse_multi_pop(words, _IS_LEFT)
     if not take_or_wait(call, keys, deque, partial(_take_many, left, count), timeout):
         call.reply.null_array()

@@ -9,48 +9,75 @@ from coordinator.base.errors import wrong_arity
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
-_PUSH: Final = {"arity": -3, "keys": (1, 1, 1), "write": True, "flags": "denyoom fast"}
+_PUSH: Final = {
+    "arity": -3,
+    "keys": (1, 1, 1),
+    "key_flags": "RW insert",
+    "write": True,
+    "flags": "denyoom fast",
+}
 
 
 @command("LPUSH", **_PUSH)
 def lpush(call: Call, key: bytes, *elements: bytes) -> None:
-    """Add elements to the head of a list."""
+    """Add elements to the head of a list.
+
+    LPUSH key element [element ...]
+    """
     _push(call, key, elements, True, True)
 
 
 @command("RPUSH", **_PUSH)
 def rpush(call: Call, key: bytes, *elements: bytes) -> None:
-    """Add elements to the tail of a list."""
+    """Add elements to the tail of a list.
+
+    RPUSH key element [element ...]
+    """
     _push(call, key, elements, False, True)
 
 
 @command("LPUSHX", **_PUSH)
 def lpushx(call: Call, key: bytes, *elements: bytes) -> None:
-    """Add elements to the head of a list, if it exists."""
+    """Add elements to the head of a list, if it exists.
+
+    LPUSHX key element [element ...]
+    """
     _push(call, key, elements, True, False)
 
 
 @command("RPUSHX", **_PUSH)
 def rpushx(call: Call, key: bytes, *elements: bytes) -> None:
-    """Add elements to the tail of a list, if it exists."""
+    """Add elements to the tail of a list, if it exists.
+
+    RPUSHX key element [element ...]
+    """
     _push(call, key, elements, False, False)
 
 
-@command("LPOP", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
+@command("LPOP", arity=-2, keys=(1, 1, 1), key_flags="RW access delete", write=True, flags="fast")
 def lpop(call: Call, key: bytes, *count: bytes) -> None:
-    """Remove and return the first elements of a list."""
+    """Remove and return the first elements of a list.
+
+    LPOP key [count]
+    """
     _pop(call, key, count, True)
 
 
-@command("RPOP", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
+@command("RPOP", arity=-2, keys=(1, 1, 1), key_flags="RW access delete", write=True, flags="fast")
 def rpop(call: Call, key: bytes, *count: bytes) -> None:
-    """Remove and return the last elements of a list."""
+    """Remove and return the last elements of a list.
+
+    RPOP key [count]
+    """
     _pop(call, key, count, False)
 
 
-@command("LLEN", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("LLEN", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def llen(call: Call, key: bytes) -> None:
-    """Count the elements of a list."""
+    """Count the elements of a list.
+
+    LLEN key
+    """
     call.reply.integer(len(call.db.get_as(key, deque) or ()))
 
 

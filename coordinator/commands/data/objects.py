@@ -19,9 +19,11 @@ from protocol.settings import Settings
 _EMBEDDED_BYTES: Final = 44
 
 
-@command("OBJECT|ENCODING", arity=3, keys=(2, 2, 1), flags="readonly")
+@command("OBJECT|ENCODING", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def object_encoding(call: Call, key: bytes) -> None:
     """Get the name of the encoding that Redis would choose for a value.
+
+    OBJECT ENCODING key
 
     Differs: it follows from the value's size and the encoding directives as they are now, so a
     collection that shrinks goes back to the compact name. It says nothing of aofd's memory.
@@ -30,26 +32,34 @@ def object_encoding(call: Call, key: bytes) -> None:
     call.reply.bulk(None if value is None else _encoding(value, call.settings))
 
 
-@command("OBJECT|REFCOUNT", arity=3, keys=(2, 2, 1), flags="readonly")
+@command("OBJECT|REFCOUNT", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def object_refcount(call: Call, key: bytes) -> None:
     """Count the keys that hold a value.
+
+    OBJECT REFCOUNT key
 
     Differs: it is always 1, also for the small integers that Redis shares.
     """
     call.reply.value(None if call.db.get(key) is None else 1)
 
 
-@command("OBJECT|IDLETIME", arity=3, keys=(2, 2, 1), flags="readonly")
+@command("OBJECT|IDLETIME", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def object_idletime(call: Call, key: bytes) -> None:
-    """Not supported: no key's last access is recorded."""
+    """Not supported: no key's last access is recorded.
+
+    OBJECT IDLETIME key
+    """
     if call.db.get(key) is not None:
         raise CommandError("ERR OBJECT IDLETIME is not supported by aofd: it keeps no access times")
     call.reply.null()
 
 
-@command("OBJECT|FREQ", arity=3, keys=(2, 2, 1), flags="readonly")
+@command("OBJECT|FREQ", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def object_freq(call: Call, key: bytes) -> None:
-    """Say, as Redis does without an LFU policy, that accesses are not counted."""
+    """Say, as Redis does without an LFU policy, that accesses are not counted.
+
+    OBJECT FREQ key
+    """
     if call.db.get(key) is not None:
         raise CommandError(
             "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please "
@@ -59,9 +69,11 @@ def object_freq(call: Call, key: bytes) -> None:
     call.reply.null()
 
 
-@command("MEMORY|USAGE", arity=-3, keys=(2, 2, 1), flags="readonly")
+@command("MEMORY|USAGE", arity=-3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
     """Estimate the bytes that a key and its value take.
+
+    MEMORY USAGE key [SAMPLES count]
 
     Differs: the figure is that of aofd's own objects, which are larger than Redis's.
     """

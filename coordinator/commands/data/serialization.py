@@ -14,16 +14,28 @@ from protocol.rdb import PayloadChecksumError, PayloadDataError, dump_value, loa
 def dump(call: Call, key: bytes) -> None:
     """Get a value in the form that `RESTORE` takes.
 
+    DUMP key
+
     Differs: the bytes may not be those that Redis gives, but Redis 7.0 and Valkey restore them.
     """
     value = call.db.get(key)
     call.reply.bulk(None if value is None else dump_value(*to_plain(value)))
 
 
-@command("RESTORE-ASKING", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom asking")
-@command("RESTORE", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom")
+@command(
+    "RESTORE-ASKING",
+    arity=-4,
+    keys=(1, 1, 1),
+    key_flags="OW update",
+    write=True,
+    flags="denyoom asking",
+)
+@command("RESTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update", write=True, flags="denyoom")
 def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -> None:
     """Store a value that `DUMP` gave.
+
+    RESTORE-ASKING key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]
+    RESTORE key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]
 
     Differs: it also takes the payloads of newer servers. `IDLETIME` and `FREQ` have no effect.
     A deadline that does not fit 64 bits is refused.

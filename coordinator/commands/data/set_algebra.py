@@ -16,43 +16,85 @@ from protocol.records import SET
 
 @command("SINTER", arity=-2, keys=(1, -1, 1), flags="readonly")
 def sinter(call: Call, *keys: bytes) -> None:
-    """Get the members that all the sets have."""
+    """Get the members that all the sets have.
+
+    SINTER key [key ...]
+    """
     reply_members(call, intersection(_sets(call, keys)))
 
 
 @command("SUNION", arity=-2, keys=(1, -1, 1), flags="readonly")
 def sunion(call: Call, *keys: bytes) -> None:
-    """Get the members that any of the sets has."""
+    """Get the members that any of the sets has.
+
+    SUNION key [key ...]
+    """
     reply_members(call, dict.fromkeys(chain(*_sets(call, keys))))
 
 
 @command("SDIFF", arity=-2, keys=(1, -1, 1), flags="readonly")
 def sdiff(call: Call, *keys: bytes) -> None:
-    """Get the members of the first set that none of the others has."""
+    """Get the members of the first set that none of the others has.
+
+    SDIFF key [key ...]
+    """
     reply_members(call, difference(_sets(call, keys)))
 
 
-@command("SINTERSTORE", arity=-3, keys=(1, -1, 1), write=True, flags="denyoom")
+@command(
+    "SINTERSTORE",
+    arity=-3,
+    keys=(1, -1, 1),
+    key_flags="RW update, RO access",
+    write=True,
+    flags="denyoom",
+)
 def sinterstore(call: Call, target: bytes, *keys: bytes) -> None:
-    """Store the members that all the sets have."""
+    """Store the members that all the sets have.
+
+    SINTERSTORE destination key [key ...]
+    """
     _store(call, target, intersection(_sets(call, keys)), b"sinterstore")
 
 
-@command("SUNIONSTORE", arity=-3, keys=(1, -1, 1), write=True, flags="denyoom")
+@command(
+    "SUNIONSTORE",
+    arity=-3,
+    keys=(1, -1, 1),
+    key_flags="OW update, RO access",
+    write=True,
+    flags="denyoom",
+)
 def sunionstore(call: Call, target: bytes, *keys: bytes) -> None:
-    """Store the members that any of the sets has."""
+    """Store the members that any of the sets has.
+
+    SUNIONSTORE destination key [key ...]
+    """
     _store(call, target, chain(*_sets(call, keys)), b"sunionstore")
 
 
-@command("SDIFFSTORE", arity=-3, keys=(1, -1, 1), write=True, flags="denyoom")
+@command(
+    "SDIFFSTORE",
+    arity=-3,
+    keys=(1, -1, 1),
+    key_flags="OW update, RO access",
+    write=True,
+    flags="denyoom",
+)
 def sdiffstore(call: Call, target: bytes, *keys: bytes) -> None:
-    """Store the members of the first set that none of the others has."""
+    """Store the members of the first set that none of the others has.
+
+    SDIFFSTORE destination key [key ...]
+    """
     _store(call, target, difference(_sets(call, keys)), b"sdiffstore")
 
 
 @command("SINTERCARD", arity=-3, find_keys=counted_keys(1), flags="readonly")
 def sintercard(call: Call, numkeys: bytes, *words: bytes) -> None:
-    """Count the members that all the sets have."""
+    """Count the members that all the sets have.
+
+    SINTERCARD numkeys key [key ...] [LIMIT limit]
+    """
     key_count = to_int_between(numkeys, 1, error="ERR numkeys should be greater than 0")
     if key_count > len(words):
         raise CommandError("ERR Number of keys can't be greater than number of args")

@@ -15,9 +15,12 @@ from protocol.numbers import parse_int
 _SORTED_SIZE: Final = 512
 
 
-@command("SADD", arity=-3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("SADD", arity=-3, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom fast")
 def sadd(call: Call, key: bytes, *new_members: bytes) -> None:
-    """Add members to a set."""
+    """Add members to a set.
+
+    SADD key member [member ...]
+    """
     members = _get_or_create(call, key)
     size_before = members.size
     for member in new_members:
@@ -28,9 +31,12 @@ def sadd(call: Call, key: bytes, *new_members: bytes) -> None:
     call.reply.integer(members.size - size_before)
 
 
-@command("SREM", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("SREM", arity=-3, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
 def srem(call: Call, key: bytes, *unwanted: bytes) -> None:
-    """Remove members from a set."""
+    """Remove members from a set.
+
+    SREM key member [member ...]
+    """
     members = _get_or_empty(call, key)
     size_before = members.size
     for member in unwanted:
@@ -41,9 +47,19 @@ def srem(call: Call, key: bytes, *unwanted: bytes) -> None:
     call.reply.integer(size_before - members.size)
 
 
-@command("SMOVE", arity=4, keys=(1, 2, 1), write=True, flags="fast")
+@command(
+    "SMOVE",
+    arity=4,
+    keys=(1, 2, 1),
+    key_flags="RW access delete, RW insert",
+    write=True,
+    flags="fast",
+)
 def smove(call: Call, source: bytes, target: bytes, member: bytes) -> None:
-    """Move a member from one set to another."""
+    """Move a member from one set to another.
+
+    SMOVE source destination member
+    """
     members = _get_or_empty(call, source)
     if members.size:
         call.db.get_as(target, Set)  # A wrong type is refused before anything moves.
@@ -57,34 +73,49 @@ def smove(call: Call, source: bytes, target: bytes, member: bytes) -> None:
     call.reply.integer(found)
 
 
-@command("SCARD", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("SCARD", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def scard(call: Call, key: bytes) -> None:
-    """Count the members of a set."""
+    """Count the members of a set.
+
+    SCARD key
+    """
     call.reply.integer(_get_or_empty(call, key).size)
 
 
-@command("SISMEMBER", arity=3, keys=(1, 1, 1), flags="readonly fast")
+@command("SISMEMBER", arity=3, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def sismember(call: Call, key: bytes, member: bytes) -> None:
-    """Tell whether a set has a member."""
+    """Tell whether a set has a member.
+
+    SISMEMBER key member
+    """
     call.reply.integer(member in _get_or_empty(call, key))
 
 
 @command("SMISMEMBER", arity=-3, keys=(1, 1, 1), flags="readonly fast")
 def smismember(call: Call, key: bytes, *wanted: bytes) -> None:
-    """Tell for each of several members whether a set has it."""
+    """Tell for each of several members whether a set has it.
+
+    SMISMEMBER key member [member ...]
+    """
     members = _get_or_empty(call, key)
     call.reply.value([member in members for member in wanted])
 
 
 @command("SMEMBERS", arity=2, keys=(1, 1, 1), flags="readonly")
 def smembers(call: Call, key: bytes) -> None:
-    """Get all members of a set."""
+    """Get all members of a set.
+
+    SMEMBERS key
+    """
     reply_members(call, _get_or_empty(call, key))
 
 
-@command("SPOP", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
+@command("SPOP", arity=-2, keys=(1, 1, 1), key_flags="RW access delete", write=True, flags="fast")
 def spop(call: Call, key: bytes, *options: bytes) -> None:
-    """Remove and return random members of a set."""
+    """Remove and return random members of a set.
+
+    SPOP key [count]
+    """
     if len(options) > 1:
         raise CommandError(SYNTAX)
     count = to_count(options[0]) if options else 1
@@ -105,6 +136,8 @@ def spop(call: Call, key: bytes, *options: bytes) -> None:
 def srandmember(call: Call, key: bytes, *options: bytes) -> None:
     """Get random members of a set.
 
+    SRANDMEMBER key [count]
+
     Differs: a negative count is refused beyond ten million members or 512 MB of reply.
     """
     if len(options) > 1:
@@ -114,7 +147,10 @@ def srandmember(call: Call, key: bytes, *options: bytes) -> None:
 
 @command("SSCAN", arity=-3, keys=(1, 1, 1), flags="readonly")
 def sscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
-    """Go through the members of a set, a few at a time."""
+    """Go through the members of a set, a few at a time.
+
+    SSCAN key cursor [MATCH pattern] [COUNT count]
+    """
     position = scanning.parse_cursor(cursor)
     scanning.scan_collection(call, call.db.get_as(key, Set), position, options, in_order=_listed)
 

@@ -34,9 +34,20 @@ def _sort_keys(argv: Sequence[bytes]) -> list[bytes]:
     return [argv[1], *stores[-1:]]
 
 
-@command("SORT", arity=-2, keys=(1, 1, 1), find_keys=_sort_keys, write=True, flags="denyoom")
+@command(
+    "SORT",
+    arity=-2,
+    keys=(1, 1, 1),
+    find_keys=_sort_keys,
+    key_flags="RO access, OW update",
+    write=True,
+    flags="denyoom",
+)
 def sort(call: Call, key: bytes, *words: bytes) -> None:
     """Sort a list, set or sorted set, and get or store the result.
+
+    SORT key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] [ASC | DESC] [ALPHA]
+        [STORE destination]
 
     Differs: `ALPHA` compares bytes, whatever the locale.
     """
@@ -53,6 +64,9 @@ def sort(call: Call, key: bytes, *words: bytes) -> None:
 @command("SORT_RO", arity=-2, keys=(1, 1, 1), find_keys=lambda argv: argv[1:2], flags="readonly")
 def sort_ro(call: Call, key: bytes, *words: bytes) -> None:
     """Sort a list, set or sorted set.
+
+    SORT_RO key [BY pattern] [LIMIT offset count] [GET pattern [GET pattern ...]] [ASC | DESC]
+        [ALPHA]
 
     Differs: `ALPHA` compares bytes, whatever the locale.
     """

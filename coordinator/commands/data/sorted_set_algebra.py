@@ -49,43 +49,68 @@ class _Request(NamedTuple):
 
 @command("ZUNION", arity=-3, find_keys=counted_keys(1), flags="readonly")
 def zunion(call: Call, *words: bytes) -> None:
-    """Get the members that any of the sorted sets has."""
+    """Get the members that any of the sorted sets has.
+
+    ZUNION numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>]
+        [WITHSCORES]
+    """
     _reply(call, _union, _parse(call, words, (*_WEIGHING, b"WITHSCORES")))
 
 
 @command("ZINTER", arity=-3, find_keys=counted_keys(1), flags="readonly")
 def zinter(call: Call, *words: bytes) -> None:
-    """Get the members that all the sorted sets have."""
+    """Get the members that all the sorted sets have.
+
+    ZINTER numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>]
+        [WITHSCORES]
+    """
     _reply(call, _intersection, _parse(call, words, (*_WEIGHING, b"WITHSCORES")))
 
 
 @command("ZDIFF", arity=-3, find_keys=counted_keys(1), flags="readonly")
 def zdiff(call: Call, *words: bytes) -> None:
-    """Get the members of the first sorted set that none of the others has."""
+    """Get the members of the first sorted set that none of the others has.
+
+    ZDIFF numkeys key [key ...] [WITHSCORES]
+    """
     _reply(call, _difference, _parse(call, words, (b"WITHSCORES",)))
 
 
-@command("ZUNIONSTORE", arity=-4, keys=(1, 1, 1), **_STORES)
+@command("ZUNIONSTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update, RO access", **_STORES)
 def zunionstore(call: Call, target: bytes, *words: bytes) -> None:
-    """Store the members that any of the sorted sets has."""
+    """Store the members that any of the sorted sets has.
+
+    ZUNIONSTORE destination numkeys key [key ...] [WEIGHTS weight [weight ...]]
+        [AGGREGATE <SUM | MIN | MAX>]
+    """
     _store(call, target, _union, _parse(call, words, _WEIGHING))
 
 
-@command("ZINTERSTORE", arity=-4, keys=(1, 1, 1), **_STORES)
+@command("ZINTERSTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update, RO access", **_STORES)
 def zinterstore(call: Call, target: bytes, *words: bytes) -> None:
-    """Store the members that all the sorted sets have."""
+    """Store the members that all the sorted sets have.
+
+    ZINTERSTORE destination numkeys key [key ...] [WEIGHTS weight [weight ...]]
+        [AGGREGATE <SUM | MIN | MAX>]
+    """
     _store(call, target, _intersection, _parse(call, words, _WEIGHING))
 
 
-@command("ZDIFFSTORE", arity=-4, keys=(1, 1, 1), **_STORES)
+@command("ZDIFFSTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update, RO access", **_STORES)
 def zdiffstore(call: Call, target: bytes, *words: bytes) -> None:
-    """Store the members of the first sorted set that none of the others has."""
+    """Store the members of the first sorted set that none of the others has.
+
+    ZDIFFSTORE destination numkeys key [key ...]
+    """
     _store(call, target, _difference, _parse(call, words, ()))
 
 
 @command("ZINTERCARD", arity=-3, find_keys=counted_keys(1), flags="readonly")
 def zintercard(call: Call, *words: bytes) -> None:
-    """Count the members that all the sorted sets have."""
+    """Count the members that all the sorted sets have.
+
+    ZINTERCARD numkeys key [key ...] [LIMIT limit]
+    """
     tables = _tables(call, words)
     call.reply.integer(count_common(tables, parse_limit(words[len(tables) + 1 :])))
 

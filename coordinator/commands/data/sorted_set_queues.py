@@ -14,21 +14,40 @@ from coordinator.session.call import Call
 _IS_HIGHEST: Final = {b"MIN": False, b"MAX": True}
 
 
-@command("ZPOPMIN", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
+@command(
+    "ZPOPMIN", arity=-2, keys=(1, 1, 1), key_flags="RW access delete", write=True, flags="fast"
+)
 def zpopmin(call: Call, key: bytes, *count: bytes) -> None:
-    """Remove and return the members with the lowest scores."""
+    """Remove and return the members with the lowest scores.
+
+    ZPOPMIN key [count]
+    """
     _pop_now(call, key, count, highest=False)
 
 
-@command("ZPOPMAX", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
+@command(
+    "ZPOPMAX", arity=-2, keys=(1, 1, 1), key_flags="RW access delete", write=True, flags="fast"
+)
 def zpopmax(call: Call, key: bytes, *count: bytes) -> None:
-    """Remove and return the members with the highest scores."""
+    """Remove and return the members with the highest scores.
+
+    ZPOPMAX key [count]
+    """
     _pop_now(call, key, count, highest=True)
 
 
-@command("BZPOPMIN", arity=-3, keys=(1, -2, 1), write=True, flags="noscript blocking fast")
+@command(
+    "BZPOPMIN",
+    arity=-3,
+    keys=(1, -2, 1),
+    key_flags="RW access delete",
+    write=True,
+    flags="noscript blocking fast",
+)
 def bzpopmin(call: Call, *words: bytes) -> None:
     """Pop the lowest member of the first sorted set that has one, or wait for one.
+
+    BZPOPMIN key [key ...] timeout
 
     Differs: this and the other blocking pops are also served when a sorted set is stored
     over a value of another type. Redis 7.0 leaves them waiting.
@@ -37,24 +56,47 @@ def bzpopmin(call: Call, *words: bytes) -> None:
         call.reply.null_array()
 
 
-@command("BZPOPMAX", arity=-3, keys=(1, -2, 1), write=True, flags="noscript blocking fast")
+@command(
+    "BZPOPMAX",
+    arity=-3,
+    keys=(1, -2, 1),
+    key_flags="RW access delete",
+    write=True,
+    flags="noscript blocking fast",
+)
 def bzpopmax(call: Call, *words: bytes) -> None:
-    """Pop the highest member of the first sorted set that has one, or wait for one."""
+    """Pop the highest member of the first sorted set that has one, or wait for one.
+
+    BZPOPMAX key [key ...] timeout
+    """
     if not take_or_wait(call, words[:-1], SortedSet, partial(_take_one, True), words[-1]):
         call.reply.null_array()
 
 
-@command("ZMPOP", arity=-4, find_keys=counted_keys(1), write=True)
+@command("ZMPOP", arity=-4, find_keys=counted_keys(1), key_flags="RW access delete", write=True)
 def zmpop(call: Call, *words: bytes) -> None:
-    """Pop members from the first sorted set that has any."""
+    """Pop members from the first sorted set that has any.
+
+    ZMPOP numkeys key [key ...] <MIN | MAX> [COUNT count]
+    """
     keys, highest, count = parse_multi_pop(words, _IS_HIGHEST)
     if not take_first(call, keys, SortedSet, partial(_take_many, highest, count)):
         call.reply.null_array()
 
 
-@command("BZMPOP", arity=-5, find_keys=counted_keys(2), write=True, flags="blocking")
+@command(
+    "BZMPOP",
+    arity=-5,
+    find_keys=counted_keys(2),
+    key_flags="RW access delete",
+    write=True,
+    flags="blocking",
+)
 def bzmpop(call: Call, timeout: bytes, *words: bytes) -> None:
-    """Pop members from the first sorted set that has any, or wait for some."""
+    """Pop members from the first sorted set that has any, or wait for some.
+
+    BZMPOP timeout numkeys key [key ...] <MIN | MAX> [COUNT count]
+    """
     keys, highest, count = parse_multi_pop(words, _IS_HIGHEST)
     if not take_or_wait(call, keys, SortedSet, partial(_take_many, highest, count), timeout):
         call.reply.null_array()

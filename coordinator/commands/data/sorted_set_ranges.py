@@ -38,6 +38,8 @@ class _Query(NamedTuple):
 def zrange(call: Call, key: bytes, *words: bytes) -> None:
     """Get a range of members by index, by score or by name.
 
+    ZRANGE key start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count] [WITHSCORES]
+
     Differs: among more than 128 members whose scores are not all equal, a range by name may hold
     other members than in Redis, which leaves that case unspecified.
     """
@@ -46,37 +48,62 @@ def zrange(call: Call, key: bytes, *words: bytes) -> None:
 
 @command("ZREVRANGE", arity=-4, keys=(1, 1, 1), flags="readonly")
 def zrevrange(call: Call, key: bytes, *words: bytes) -> None:
-    """Get a range of members by index, from the highest score."""
+    """Get a range of members by index, from the highest score.
+
+    ZREVRANGE key start stop [WITHSCORES]
+    """
     _reply_range(call, key, _parse(words, by_rank, reverse=True))
 
 
 @command("ZRANGEBYSCORE", arity=-4, keys=(1, 1, 1), flags="readonly")
 def zrangebyscore(call: Call, key: bytes, *words: bytes) -> None:
-    """Get a range of members by score."""
+    """Get a range of members by score.
+
+    ZRANGEBYSCORE key min max [WITHSCORES] [LIMIT offset count]
+    """
     _reply_range(call, key, _parse(words, by_score, reverse=False))
 
 
 @command("ZREVRANGEBYSCORE", arity=-4, keys=(1, 1, 1), flags="readonly")
 def zrevrangebyscore(call: Call, key: bytes, *words: bytes) -> None:
-    """Get a range of members by score, from the highest."""
+    """Get a range of members by score, from the highest.
+
+    ZREVRANGEBYSCORE key max min [WITHSCORES] [LIMIT offset count]
+    """
     _reply_range(call, key, _parse(words, by_score, reverse=True))
 
 
 @command("ZRANGEBYLEX", arity=-4, keys=(1, 1, 1), flags="readonly")
 def zrangebylex(call: Call, key: bytes, *words: bytes) -> None:
-    """Get a range of members by name, where all scores are equal."""
+    """Get a range of members by name, where all scores are equal.
+
+    ZRANGEBYLEX key min max [LIMIT offset count]
+    """
     _reply_range(call, key, _parse(words, by_member, reverse=False))
 
 
 @command("ZREVRANGEBYLEX", arity=-4, keys=(1, 1, 1), flags="readonly")
 def zrevrangebylex(call: Call, key: bytes, *words: bytes) -> None:
-    """Get a range of members by name, from the last, where all scores are equal."""
+    """Get a range of members by name, from the last, where all scores are equal.
+
+    ZREVRANGEBYLEX key max min [LIMIT offset count]
+    """
     _reply_range(call, key, _parse(words, by_member, reverse=True))
 
 
-@command("ZRANGESTORE", arity=-5, keys=(1, 2, 1), write=True, flags="denyoom")
+@command(
+    "ZRANGESTORE",
+    arity=-5,
+    keys=(1, 2, 1),
+    key_flags="OW update, RO access",
+    write=True,
+    flags="denyoom",
+)
 def zrangestore(call: Call, target: bytes, source: bytes, *words: bytes) -> None:
-    """Store a range of members."""
+    """Store a range of members.
+
+    ZRANGESTORE destination source min max [BYSCORE | BYLEX] [REV] [LIMIT offset count]
+    """
     query = _parse(words, stores=True)
     zset = get_or_empty(call, source)
     start, stop = query.ranks(zset)
@@ -90,31 +117,46 @@ def zrangestore(call: Call, target: bytes, source: bytes, *words: bytes) -> None
 
 @command("ZCOUNT", arity=4, keys=(1, 1, 1), flags="readonly fast")
 def zcount(call: Call, key: bytes, lowest: bytes, highest: bytes) -> None:
-    """Count the members in a range of scores."""
+    """Count the members in a range of scores.
+
+    ZCOUNT key min max
+    """
     _reply_count(call, key, by_score(lowest, highest))
 
 
 @command("ZLEXCOUNT", arity=4, keys=(1, 1, 1), flags="readonly fast")
 def zlexcount(call: Call, key: bytes, lowest: bytes, highest: bytes) -> None:
-    """Count the members in a range of names, where all scores are equal."""
+    """Count the members in a range of names, where all scores are equal.
+
+    ZLEXCOUNT key min max
+    """
     _reply_count(call, key, by_member(lowest, highest))
 
 
-@command("ZREMRANGEBYRANK", arity=4, keys=(1, 1, 1), write=True)
+@command("ZREMRANGEBYRANK", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
 def zremrangebyrank(call: Call, key: bytes, first: bytes, last: bytes) -> None:
-    """Remove a range of members by index."""
+    """Remove a range of members by index.
+
+    ZREMRANGEBYRANK key start stop
+    """
     _remove(call, key, by_rank(first, last), b"zremrangebyrank")
 
 
-@command("ZREMRANGEBYSCORE", arity=4, keys=(1, 1, 1), write=True)
+@command("ZREMRANGEBYSCORE", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
 def zremrangebyscore(call: Call, key: bytes, lowest: bytes, highest: bytes) -> None:
-    """Remove a range of members by score."""
+    """Remove a range of members by score.
+
+    ZREMRANGEBYSCORE key min max
+    """
     _remove(call, key, by_score(lowest, highest), b"zremrangebyscore")
 
 
-@command("ZREMRANGEBYLEX", arity=4, keys=(1, 1, 1), write=True)
+@command("ZREMRANGEBYLEX", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
 def zremrangebylex(call: Call, key: bytes, lowest: bytes, highest: bytes) -> None:
-    """Remove a range of members by name, where all scores are equal."""
+    """Remove a range of members by name, where all scores are equal.
+
+    ZREMRANGEBYLEX key min max
+    """
     _remove(call, key, by_member(lowest, highest), b"zremrangebylex")
 
 

@@ -21,9 +21,11 @@ INCR: Final = 32
 _OPTIONS: Final = {b"NX": NX, b"XX": XX, b"GT": GT, b"LT": LT, b"CH": CH, b"INCR": INCR}
 
 
-@command("ZADD", arity=-4, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("ZADD", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom fast")
 def zadd(call: Call, key: bytes, *words: bytes) -> None:
     """Add members to a sorted set, or change their scores.
+
+    ZADD key [NX | XX] [GT | LT] [CH] [INCR] score member [score member ...]
 
     Differs: a score of -0 is stored as 0. Redis does that only in small sorted sets.
     """
@@ -33,13 +35,19 @@ def zadd(call: Call, key: bytes, *words: bytes) -> None:
 
 @command("ZINCRBY", arity=4, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def zincrby(call: Call, key: bytes, *words: bytes) -> None:
-    """Add to a member's score."""
+    """Add to a member's score.
+
+    ZINCRBY key increment member
+    """
     add(call, key, words, True)
 
 
-@command("ZREM", arity=-3, keys=(1, 1, 1), write=True, flags="fast")
+@command("ZREM", arity=-3, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
 def zrem(call: Call, key: bytes, *unwanted: bytes) -> None:
-    """Remove members from a sorted set."""
+    """Remove members from a sorted set.
+
+    ZREM key member [member ...]
+    """
     zset = get_or_empty(call, key)
     removed = sum([zset.remove(member) for member in unwanted])
     if removed:
@@ -48,34 +56,49 @@ def zrem(call: Call, key: bytes, *unwanted: bytes) -> None:
     call.reply.integer(removed)
 
 
-@command("ZCARD", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("ZCARD", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def zcard(call: Call, key: bytes) -> None:
-    """Count the members of a sorted set."""
+    """Count the members of a sorted set.
+
+    ZCARD key
+    """
     call.reply.integer(len(get_or_empty(call, key)))
 
 
 @command("ZSCORE", arity=3, keys=(1, 1, 1), flags="readonly fast")
 def zscore(call: Call, key: bytes, member: bytes) -> None:
-    """Get a member's score."""
+    """Get a member's score.
+
+    ZSCORE key member
+    """
     _reply_score(call, get_or_empty(call, key), member)
 
 
 @command("ZMSCORE", arity=-3, keys=(1, 1, 1), flags="readonly fast")
 def zmscore(call: Call, key: bytes, *members: bytes) -> None:
-    """Get the scores of several members."""
+    """Get the scores of several members.
+
+    ZMSCORE key member [member ...]
+    """
     zset = get_or_empty(call, key)
     call.reply.value([zset.scores.get(member) for member in members])
 
 
 @command("ZRANK", arity=3, keys=(1, 1, 1), flags="readonly fast")
 def zrank(call: Call, key: bytes, member: bytes) -> None:
-    """Get a member's index, from the lowest score."""
+    """Get a member's index, from the lowest score.
+
+    ZRANK key member
+    """
     call.reply.value(get_or_empty(call, key).rank(member))
 
 
 @command("ZREVRANK", arity=3, keys=(1, 1, 1), flags="readonly fast")
 def zrevrank(call: Call, key: bytes, member: bytes) -> None:
-    """Get a member's index, from the highest score."""
+    """Get a member's index, from the highest score.
+
+    ZREVRANK key member
+    """
     zset = get_or_empty(call, key)
     rank = zset.rank(member)
     call.reply.value(None if rank is None else len(zset) - 1 - rank)
@@ -85,6 +108,8 @@ def zrevrank(call: Call, key: bytes, member: bytes) -> None:
 def zrandmember(call: Call, key: bytes, *options: bytes) -> None:
     """Get random members of a sorted set.
 
+    ZRANDMEMBER key [count [WITHSCORES]]
+
     Differs: a negative count is refused beyond ten million members or 512 MB of reply.
     """
     sampling.reply_random(call, key, SortedSet, options, b"WITHSCORES", _reply_score)
@@ -92,7 +117,10 @@ def zrandmember(call: Call, key: bytes, *options: bytes) -> None:
 
 @command("ZSCAN", arity=-3, keys=(1, 1, 1), flags="readonly")
 def zscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
-    """Go through the members of a sorted set, a few at a time."""
+    """Go through the members of a sorted set, a few at a time.
+
+    ZSCAN key cursor [MATCH pattern] [COUNT count]
+    """
     position = scanning.parse_cursor(cursor)
     zset = get_or_empty(call, key)
     scanning.scan_collection(

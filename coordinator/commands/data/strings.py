@@ -1,5 +1,6 @@
 """Commands on strings, and on the numbers that they spell."""
 
+from collections.abc import Sequence
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int, to_int_between
@@ -26,13 +27,24 @@ _LOGGED_SET_OPTIONS: Final = {**_SET_OPTIONS, b"IFEQ": "if"}
 
 @command("GET", arity=2, keys=(1, 1, 1), flags="readonly fast")
 def get(call: Call, key: bytes) -> None:
-    """Get a string."""
+    """Get a string.
+
+    GET key
+    """
     call.reply.bulk(call.db.get_string(key))
 
 
-@command("SET", arity=-3, keys=(1, 1, 1), write=True, flags="denyoom")
+def _set_key_flags(argv: Sequence[bytes]) -> str:
+    return "RW access update" if b"GET" in map(bytes.upper, argv[3:]) else "OW update"
+
+
+@command("SET", arity=-3, keys=(1, 1, 1), key_flags=_set_key_flags, write=True, flags="denyoom")
 def set_(call: Call, key: bytes, value: bytes, *options: bytes) -> None:
-    """Store a string, in place of a value of any type."""
+    """Store a string, in place of a value of any type.
+
+    SET key value [NX | XX] [GET]
+        [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]
+    """
     if options:
         _set_with_options(call, key, value, options)
     else:
@@ -41,35 +53,50 @@ def set_(call: Call, key: bytes, value: bytes, *options: bytes) -> None:
         call.reply.ok()
 
 
-@command("SETNX", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("SETNX", arity=3, keys=(1, 1, 1), key_flags="OW insert", write=True, flags="denyoom fast")
 def setnx(call: Call, key: bytes, value: bytes) -> None:
-    """Store a string if the key does not exist."""
+    """Store a string if the key does not exist.
+
+    SETNX key value
+    """
     msetnx(call, key, value)
 
 
-@command("SETEX", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+@command("SETEX", arity=4, keys=(1, 1, 1), key_flags="OW update", write=True, flags="denyoom")
 def setex(call: Call, key: bytes, seconds: bytes, value: bytes) -> None:
-    """Store a string that expires after some seconds."""
+    """Store a string that expires after some seconds.
+
+    SETEX key seconds value
+    """
     _store_until(call, key, value, to_deadline_ms(call, b"EX", seconds))
     call.reply.ok()
 
 
-@command("PSETEX", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+@command("PSETEX", arity=4, keys=(1, 1, 1), key_flags="OW update", write=True, flags="denyoom")
 def psetex(call: Call, key: bytes, milliseconds: bytes, value: bytes) -> None:
-    """Store a string that expires after some milliseconds."""
+    """Store a string that expires after some milliseconds.
+
+    PSETEX key milliseconds value
+    """
     _store_until(call, key, value, to_deadline_ms(call, b"PX", milliseconds))
     call.reply.ok()
 
 
 @command("GETSET", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def getset(call: Call, key: bytes, value: bytes) -> None:
-    """Store a string and get the one before it."""
+    """Store a string and get the one before it.
+
+    GETSET key value
+    """
     _set_with_options(call, key, value, (b"GET",))
 
 
-@command("GETDEL", arity=2, keys=(1, 1, 1), write=True, flags="fast")
+@command("GETDEL", arity=2, keys=(1, 1, 1), key_flags="RW access delete", write=True, flags="fast")
 def getdel(call: Call, key: bytes) -> None:
-    """Get a string and delete it."""
+    """Get a string and delete it.
+
+    GETDEL key
+    """
     call.reply.bulk(call.db.get_string(key))
     if remove(call, key):
         call.log(b"DEL", key)
@@ -77,7 +104,11 @@ def getdel(call: Call, key: bytes) -> None:
 
 @command("GETEX", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
 def getex(call: Call, key: bytes, *options: bytes) -> None:
-    """Get a string and change its deadline."""
+    """Get a string and change its deadline.
+
+    GETEX key
+        [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST]
+    """
     chosen, time = _parse_options(options, _GETEX_OPTIONS)
     value = call.db.get_string(key)
     if value is not None and chosen:
@@ -90,25 +121,34 @@ def getex(call: Call, key: bytes, *options: bytes) -> None:
 
 @command("MGET", arity=-2, keys=(1, -1, 1), flags="readonly fast")
 def mget(call: Call, *keys: bytes) -> None:
-    """Get several strings."""
+    """Get several strings.
+
+    MGET key [key ...]
+    """
     call.reply.array(len(keys))
     for key in keys:
         value = call.db.get(key)
         call.reply.bulk(value if isinstance(value, (bytes, bytearray)) else None)
 
 
-@command("MSET", arity=-3, keys=(1, -1, 2), write=True, flags="denyoom")
+@command("MSET", arity=-3, keys=(1, -1, 2), key_flags="OW update", write=True, flags="denyoom")
 def mset(call: Call, *pairs: bytes) -> None:
-    """Store several strings."""
+    """Store several strings.
+
+    MSET key value [key value ...]
+    """
     if len(pairs) % 2:
         raise wrong_arity(call.name)
     _store_pairs(call, pairs)
     call.reply.ok()
 
 
-@command("MSETNX", arity=-3, keys=(1, -1, 2), write=True, flags="denyoom")
+@command("MSETNX", arity=-3, keys=(1, -1, 2), key_flags="OW insert", write=True, flags="denyoom")
 def msetnx(call: Call, *pairs: bytes) -> None:
-    """Store several strings if none of the keys exists."""
+    """Store several strings if none of the keys exists.
+
+    MSETNX key value [key value ...]
+    """
     if len(pairs) % 2:
         raise wrong_arity(call.name)
     for key in pairs[::2]:
@@ -130,25 +170,35 @@ def _replay_msetex(call: Call, count: bytes, *words: bytes) -> None:
 TABLE.replay_only[b"msetex"] = Command("MSETEX", _replay_msetex, arity=-4, write=True)
 
 
-@command("STRLEN", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("STRLEN", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
 def strlen(call: Call, key: bytes) -> None:
-    """Get the length of a string."""
+    """Get the length of a string.
+
+    STRLEN key
+    """
     call.reply.integer(len(call.db.get_string(key) or b""))
 
 
 @command("SUBSTR", arity=4, keys=(1, 1, 1), flags="readonly")
 @command("GETRANGE", arity=4, keys=(1, 1, 1), flags="readonly")
 def getrange(call: Call, key: bytes, start: bytes, end: bytes) -> None:
-    """Get part of a string."""
+    """Get part of a string.
+
+    SUBSTR key start end
+    GETRANGE key start end
+    """
     first, last = to_int(start), to_int(end)
     value = call.db.get_string(key) or b""
     span = clamp(first, last, len(value))
     call.reply.bulk(b"" if last < first < 0 else value[span.start : span.stop])
 
 
-@command("APPEND", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
+@command("APPEND", arity=3, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom fast")
 def append(call: Call, key: bytes, suffix: bytes) -> None:
-    """Add to the end of a string."""
+    """Add to the end of a string.
+
+    APPEND key value
+    """
     value = call.db.get_string(key)
     size = len(value or b"")
     if value is None:
@@ -161,9 +211,12 @@ def append(call: Call, key: bytes, suffix: bytes) -> None:
     call.reply.integer(size + len(suffix))
 
 
-@command("SETRANGE", arity=4, keys=(1, 1, 1), write=True, flags="denyoom")
+@command("SETRANGE", arity=4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom")
 def setrange(call: Call, key: bytes, offset: bytes, part: bytes) -> None:
-    """Overwrite part of a string, which grows with zeros as needed."""
+    """Overwrite part of a string, which grows with zeros as needed.
+
+    SETRANGE key offset value
+    """
     start = to_int(offset)
     if start < 0:
         raise CommandError("ERR offset is out of range")
@@ -178,25 +231,37 @@ def setrange(call: Call, key: bytes, offset: bytes, part: bytes) -> None:
 
 @command("INCR", arity=2, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def incr(call: Call, key: bytes) -> None:
-    """Add one to an integer."""
+    """Add one to an integer.
+
+    INCR key
+    """
     _increment(call, key, 1)
 
 
 @command("DECR", arity=2, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def decr(call: Call, key: bytes) -> None:
-    """Subtract one from an integer."""
+    """Subtract one from an integer.
+
+    DECR key
+    """
     _increment(call, key, -1)
 
 
 @command("INCRBY", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def incrby(call: Call, key: bytes, increment: bytes) -> None:
-    """Add to an integer."""
+    """Add to an integer.
+
+    INCRBY key increment
+    """
     _increment(call, key, _integer_in(increment))
 
 
 @command("DECRBY", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def decrby(call: Call, key: bytes, decrement: bytes) -> None:
-    """Subtract from an integer."""
+    """Subtract from an integer.
+
+    DECRBY key decrement
+    """
     step = _integer_in(decrement)
     # Redis 6.2 accepted and logged this one, and its negation wrapped around to itself.
     if step == INT64_MIN and not call.db.keyspace.loading:
@@ -206,7 +271,10 @@ def decrby(call: Call, key: bytes, decrement: bytes) -> None:
 
 @command("INCRBYFLOAT", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
 def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
-    """Add to a floating-point number."""
+    """Add to a floating-point number.
+
+    INCRBYFLOAT key increment
+    """
     value = call.db.get_string(key)
     total = add_as_text(to_long_double(b"0" if value is None else value), to_long_double(increment))
     call.db.set(key, total, True)

@@ -1,8 +1,9 @@
 """What `COMMAND`, `HELP` and the manual say of a command. All of it comes from its declaration."""
 
 import inspect
+import re
 from collections.abc import Callable
-from typing import Final, NamedTuple
+from typing import Final
 
 from coordinator.execution.registry import TABLE, Command
 
@@ -46,17 +47,6 @@ _CATEGORY_OF_GROUP: Final = {
     "sorted-set": "sortedset",
     "transactions": "transaction",
 }
-
-
-class Argument(NamedTuple):
-    name: str
-    optional: bool
-    multiple: bool
-
-    def __str__(self) -> str:
-        if self.multiple:
-            return f"[{self.name} ...]" if self.optional else f"{self.name} [{self.name} ...]"
-        return f"[{self.name}]" if self.optional else self.name
 
 
 def title(command: Command) -> str:
@@ -111,28 +101,15 @@ def categories(command: Command) -> list[str]:
     return [category for category in CATEGORIES if category in found]
 
 
-def key_flags(command: Command) -> list[str]:
-    """The most that the command may do to any of its keys."""
-    if "pubsub" in command.flags:
-        return ["not_key"]
-    return ["RW", "access", "update"] if command.may_write else ["RO", "access"]
+def usage(command: Command) -> str:
+    """Its name and its arguments: `BLPOP key [key ...] timeout`."""
+    return usage_of(title(command), command.handler)
 
 
-def arguments(command: Command) -> list[Argument]:
-    return parameters(command.handler, abs(command.arity) - command.name_words)
-
-
-def parameters(function: Callable[..., None], required_count: int = 0) -> list[Argument]:
-    """A handler's parameters after the call, of which a request must fill `required_count`."""
-    found = []
-    for index, parameter in enumerate(list(inspect.signature(function).parameters.values())[1:]):
-        multiple = parameter.kind is parameter.VAR_POSITIONAL
-        if parameter.kind is not parameter.KEYWORD_ONLY:
-            optional = index >= required_count and (
-                multiple or parameter.default is not parameter.empty
-            )
-            found.append(Argument(parameter.name.strip("_").replace("_", "-"), optional, multiple))
-    return found
+def usage_of(name: str, function: Callable[..., None]) -> str:
+    """The line of the docstring that starts with `name`, and the indented lines after it."""
+    found = re.search(rf"\n{re.escape(name)} .*(\n .*)*", inspect.getdoc(function) or "")
+    return " ".join(found[0].split()) if found else name
 
 
 def is_only_a_container(command: Command) -> bool:

@@ -39,7 +39,10 @@ def acl_list(call: Call) -> None:
 
 @command("ACL|GETUSER", arity=3, flags=_ADMIN)
 def acl_getuser(call: Call, user: bytes) -> None:
-    """Give a user's rules."""
+    """Give a user's rules.
+
+    ACL GETUSER username
+    """
     if user != USER:
         call.reply.null()
         return
@@ -59,6 +62,8 @@ def acl_getuser(call: Call, user: bytes) -> None:
 def acl_cat(call: Call, *category: bytes) -> None:
     """List the categories, or the commands in one.
 
+    ACL CAT [category]
+
     Differs: as `COMMAND INFO`.
     """
     if len(category) > 1:
@@ -70,7 +75,10 @@ def acl_cat(call: Call, *category: bytes) -> None:
 
 @command("ACL|GENPASS", arity=-2, flags=_ANYONE)
 def acl_genpass(call: Call, *bits: bytes) -> None:
-    """Make a random password."""
+    """Make a random password.
+
+    ACL GENPASS [bits]
+    """
     if len(bits) > 1:
         raise bad_subcommand_syntax(call.argv)
     count = to_int(bits[0]) if bits else 256
@@ -85,7 +93,10 @@ def acl_genpass(call: Call, *bits: bytes) -> None:
 
 @command("ACL|DRYRUN", arity=-4, flags=_ADMIN)
 def acl_dryrun(call: Call, user: bytes, name: bytes, *arguments: bytes) -> None:
-    """Tell whether a user may run a command."""
+    """Tell whether a user may run a command.
+
+    ACL DRYRUN username command [arg [arg ...]]
+    """
     if user != USER:
         raise CommandError(f"ERR User '{as_text(user)}' not found")
     try:

@@ -32,7 +32,10 @@ def client_getname(call: Call) -> None:
 
 @command("CLIENT|SETNAME", arity=3, flags=_OWN)
 def client_setname(call: Call, name: bytes) -> None:
-    """Name the connection."""
+    """Name the connection.
+
+    CLIENT SETNAME connection-name
+    """
     call.client.name = to_label(name)
     call.reply.ok()
 
@@ -40,6 +43,8 @@ def client_setname(call: Call, name: bytes) -> None:
 @command("CLIENT|SETINFO", arity=4, flags=_OWN)
 def client_setinfo(call: Call, attribute: bytes, value: bytes) -> None:
     """Record the name or the version of the client's library.
+
+    CLIENT SETINFO <LIB-NAME name | LIB-VER version>
 
     Differs: Redis has it from 7.2 on.
     """
@@ -65,6 +70,8 @@ def client_info(call: Call) -> None:
 def client_list(call: Call, *filters: bytes) -> None:
     """Describe the connections: all, those of a `TYPE`, or those with an `ID`.
 
+    CLIENT LIST [TYPE <NORMAL | MASTER | REPLICA | PUBSUB> | ID client-id [client-id ...]]
+
     Differs: the buffer sizes are those of aofd's own buffers, and `lib-name` and `lib-ver` follow
     as in Redis 7.2.
     """
@@ -82,7 +89,11 @@ def client_list(call: Call, *filters: bytes) -> None:
 
 @command("CLIENT|KILL", arity=-3, flags=_ADMIN)
 def client_kill(call: Call, *filters: bytes) -> None:
-    """Close the connections that match `ID`, `ADDR`, `LADDR`, `TYPE`, `USER` and `SKIPME`."""
+    """Close the connections that match `ID`, `ADDR`, `LADDR`, `TYPE`, `USER` and `SKIPME`.
+
+    CLIENT KILL <ip:port | <ID client-id | TYPE <NORMAL | MASTER | REPLICA | PUBSUB> |
+        USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO>> ...>
+    """
     is_old_form = len(filters) == 1
     tests = _kill_filters(call, (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters)
     clients = call.server.clients
@@ -102,7 +113,10 @@ def client_kill(call: Call, *filters: bytes) -> None:
 
 @command("CLIENT|PAUSE", arity=-3, flags=_ADMIN)
 def client_pause(call: Call, timeout_ms: bytes, *mode: bytes) -> None:
-    """Keep `ALL` requests, or those that may `WRITE`, waiting for a time."""
+    """Keep `ALL` requests, or those that may `WRITE`, waiting for a time.
+
+    CLIENT PAUSE timeout [WRITE | ALL]
+    """
     chosen = _choice(call, mode, (b"ALL", b"WRITE"), "ERR CLIENT PAUSE mode must be WRITE or ALL")
     seconds = to_timeout_ms(timeout_ms, seconds=False) / 1000
     call.server.pause.begin(seconds, only_writes=chosen == b"WRITE")
@@ -118,7 +132,10 @@ def client_unpause(call: Call) -> None:
 
 @command("CLIENT|REPLY", arity=3, flags=_OWN)
 def client_reply(call: Call, mode: bytes) -> None:
-    """Turn the connection's replies `ON` or `OFF`, or `SKIP` the next one."""
+    """Turn the connection's replies `ON` or `OFF`, or `SKIP` the next one.
+
+    CLIENT REPLY <ON | OFF | SKIP>
+    """
     # The count takes in this command's own reply.
     muted = {b"ON": 0, b"OFF": -1, b"SKIP": -1 if call.client.muted_replies < 0 else 2}
     if mode.upper() not in muted:
@@ -129,7 +146,10 @@ def client_reply(call: Call, mode: bytes) -> None:
 
 @command("CLIENT|UNBLOCK", arity=-3, flags=_ADMIN)
 def client_unblock(call: Call, client_id: bytes, *reason: bytes) -> None:
-    """End a blocked command, as by its `TIMEOUT` or with an `ERROR`."""
+    """End a blocked command, as by its `TIMEOUT` or with an `ERROR`.
+
+    CLIENT UNBLOCK client-id [TIMEOUT | ERROR]
+    """
     error = "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR"
     chosen = _choice(call, reason, (b"TIMEOUT", b"ERROR"), error)
     wanted_id, blocking = to_int(client_id), call.server.blocking
@@ -141,6 +161,8 @@ def client_unblock(call: Call, client_id: bytes, *reason: bytes) -> None:
 @command("CLIENT|NO-EVICT", arity=3, flags=_ADMIN)
 def client_no_evict(call: Call, mode: bytes) -> None:
     """Set the connection's no-evict flag `ON` or `OFF`.
+
+    CLIENT NO-EVICT <ON | OFF>
 
     Differs: no client is ever evicted, so the flag only shows in `CLIENT LIST`.
     """

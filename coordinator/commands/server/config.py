@@ -18,7 +18,10 @@ _ADMIN: Final = "admin noscript loading stale"
 
 @command("CONFIG|GET", arity=-3, flags=_ADMIN)
 def config_get(call: Call, *patterns: bytes) -> None:
-    """Give the directives whose names match a pattern."""
+    """Give the directives whose names match a pattern.
+
+    CONFIG GET parameter [parameter ...]
+    """
     found: dict[bytes, tuple[bytes, bytes]] = {}
     for pattern in patterns:
         matches = matcher(pattern, ignore_case=True)
@@ -31,6 +34,8 @@ def config_get(call: Call, *patterns: bytes) -> None:
 @command("CONFIG|SET", arity=-4, flags=_ADMIN)
 def config_set(call: Call, *words: bytes) -> None:
     """Change directives: all of them, or none.
+
+    CONFIG SET parameter value [parameter value ...]
 
     Differs: no path can be changed, whatever `enable-protected-configs` says.
     """

@@ -19,7 +19,10 @@ _ANY_TIME: Final = "noscript loading stale fast no_auth allow_busy"
 
 @command("PING", arity=-1, flags="fast")
 def ping(call: Call, *message: bytes) -> None:
-    """Answer PONG, or the message."""
+    """Answer PONG, or the message.
+
+    PING [message]
+    """
     if len(message) > 1:
         raise wrong_arity("ping")
     if call.client.subscriptions and not call.reply.resp3:
@@ -32,7 +35,10 @@ def ping(call: Call, *message: bytes) -> None:
 
 @command("ECHO", arity=2, flags="loading stale fast")
 def echo(call: Call, message: bytes) -> None:
-    """Answer with the message."""
+    """Answer with the message.
+
+    ECHO message
+    """
     call.reply.bulk(message)
 
 
@@ -45,7 +51,10 @@ def quit_(call: Call, *_ignored: bytes) -> None:
 
 @command("AUTH", arity=-2, flags=_ANY_TIME)
 def auth(call: Call, *credentials: bytes) -> None:
-    """Authenticate with the password of `requirepass`."""
+    """Authenticate with the password of `requirepass`.
+
+    AUTH [username] password
+    """
     if len(credentials) > 2:
         raise CommandError(SYNTAX)
     if len(credentials) == 1 and not call.server.settings.requirepass:
@@ -59,7 +68,10 @@ def auth(call: Call, *credentials: bytes) -> None:
 
 @command("HELLO", arity=-1, flags=_ANY_TIME)
 def hello(call: Call, version: bytes | None = None, *options: bytes) -> None:
-    """Choose RESP2 or RESP3, and perhaps authenticate and take a name."""
+    """Choose RESP2 or RESP3, and perhaps authenticate and take a name.
+
+    HELLO [version [AUTH username password] [SETNAME name]]
+    """
     protocol = 3 if call.reply.resp3 else 2
     if version is not None:
         protocol = to_int(version, "ERR Protocol version is not an integer or out of range")

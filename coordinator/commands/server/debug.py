@@ -1,6 +1,5 @@
 """`DEBUG`: the few subcommands that tests of durability need."""
 
-import inspect
 import time
 from collections.abc import Callable
 from typing import Final
@@ -19,6 +18,8 @@ _LONGEST_SLEEP_SECONDS: Final = 86400.0
 def debug(call: Call, subcommand: bytes, *arguments: bytes) -> None:
     """Run a subcommand for tests, if `enable-debug-command` allows it.
 
+    DEBUG subcommand [arg [arg ...]]
+
     Differs: it has only `SLEEP`, `RELOAD`, `LOADAOF`, `SET-ACTIVE-EXPIRE` and `HELP`, and `RELOAD`
     takes no options.
     """
@@ -30,13 +31,16 @@ def debug(call: Call, subcommand: bytes, *arguments: bytes) -> None:
             "configuration file, and then restart the server."
         )
     handler = _SUBCOMMANDS.get(subcommand.lower())
-    if handler is None or len(inspect.signature(handler).parameters) != 1 + len(arguments):
+    if handler is None or len(_usage(subcommand.lower()).split()) != 1 + len(arguments):
         raise bad_subcommand_syntax(call.argv)
     handler(call, *arguments)
 
 
 def _sleep(call: Call, seconds: bytes) -> None:
-    """Stop the coordinator for a time."""
+    """Stop the coordinator for a time.
+
+    SLEEP seconds
+    """
     time.sleep(min(max(parse_float(seconds) or 0, 0), _LONGEST_SLEEP_SECONDS))
     call.reply.ok()
 
@@ -52,7 +56,10 @@ def _loadaof(call: Call) -> None:
 
 
 def _set_active_expire(call: Call, enabled: bytes) -> None:
-    """With 0, keys expire only when they are asked for."""
+    """With 0, keys expire only when they are asked for.
+
+    SET-ACTIVE-EXPIRE enabled
+    """
     call.server.sweeper.enabled = bool(parse_int(enabled))
     call.reply.ok()
 
@@ -60,12 +67,12 @@ def _set_active_expire(call: Call, enabled: bytes) -> None:
 def _help(call: Call) -> None:
     """List the subcommands."""
     reply_help(
-        call,
-        [
-            (name, catalogue.parameters(handler), catalogue.first_line(handler))
-            for name, handler in _SUBCOMMANDS.items()
-        ],
+        call, [(_usage(name), catalogue.first_line(each)) for name, each in _SUBCOMMANDS.items()]
     )
+
+
+def _usage(name: bytes) -> str:
+    return catalogue.usage_of(name.upper().decode(), _SUBCOMMANDS[name])
 
 
 _SUBCOMMANDS: Final[dict[bytes, Callable[..., None]]] = {

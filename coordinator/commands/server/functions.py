@@ -29,6 +29,8 @@ def _log_change(call: Call, *words: bytes) -> None:
 def fcall(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> None:
     """Run a function.
 
+    FCALL function numkeys [key [key ...]] [arg [arg ...]]
+
     Differs: as `EVAL` does.
     """
     found = _libraries(call).functions.get(function.lower())
@@ -41,13 +43,19 @@ def fcall(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> Non
 
 @command("FCALL_RO", **READS)
 def fcall_ro(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> None:
-    """Run a function that has the flag `no-writes`."""
+    """Run a function that has the flag `no-writes`.
+
+    FCALL_RO function numkeys [key [key ...]] [arg [arg ...]]
+    """
     fcall(call, function, numkeys, *arguments)
 
 
 @command("FUNCTION|LOAD", arity=-3, write=True, flags="denyoom noscript")
 def function_load(call: Call, *arguments: bytes) -> None:
-    """Add a library, or with `REPLACE` exchange it."""
+    """Add a library, or with `REPLACE` exchange it.
+
+    FUNCTION LOAD [REPLACE] function-code
+    """
     *options, source = arguments
     for option in options:
         if option.upper() != b"REPLACE":
@@ -59,7 +67,10 @@ def function_load(call: Call, *arguments: bytes) -> None:
 
 @command("FUNCTION|DELETE", arity=3, write=True, flags="noscript")
 def function_delete(call: Call, library: bytes) -> None:
-    """Remove a library with its functions."""
+    """Remove a library with its functions.
+
+    FUNCTION DELETE library-name
+    """
     _libraries(call).delete(library)
     _log_change(call)
     call.reply.ok()
@@ -67,7 +78,10 @@ def function_delete(call: Call, library: bytes) -> None:
 
 @command("FUNCTION|FLUSH", arity=-2, write=True, flags="noscript")
 def function_flush(call: Call, *options: bytes) -> None:
-    """Remove all libraries."""
+    """Remove all libraries.
+
+    FUNCTION FLUSH [ASYNC | SYNC]
+    """
     if len(options) > 1:
         raise bad_subcommand_syntax(call.argv)
     check_flush_mode(options, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option")
@@ -87,6 +101,8 @@ def function_dump(call: Call) -> None:
 @command("FUNCTION|RESTORE", arity=-3, write=True, flags="denyoom noscript")
 def function_restore(call: Call, payload: bytes, *options: bytes) -> None:
     """Add the libraries of a `FUNCTION DUMP`: all of them, or none.
+
+    FUNCTION RESTORE serialized-value [FLUSH | APPEND | REPLACE]
 
     Differs: it also takes the payloads of later versions of Redis and of Valkey.
     """
@@ -114,7 +130,10 @@ def function_restore(call: Call, payload: bytes, *options: bytes) -> None:
 
 @command("FUNCTION|LIST", arity=-2, flags="noscript")
 def function_list(call: Call, *options: bytes) -> None:
-    """Describe the libraries and their functions."""
+    """Describe the libraries and their functions.
+
+    FUNCTION LIST [LIBRARYNAME library-name-pattern] [WITHCODE]
+    """
     with_code, pattern = False, None
     words = iter(options)
     for word in words:

@@ -17,19 +17,16 @@ def declare_for_all_containers() -> None:
 def help_(call: Call) -> None:
     """List the subcommands."""
     subcommands = TABLE.commands[call.argv[0].lower()].subcommands
+    entries = [entry for _, entry in sorted(subcommands.items())]
     reply_help(
         call,
-        [
-            (name, catalogue.arguments(entry), catalogue.summary(entry))
-            for name, entry in sorted(subcommands.items())
-        ],
+        [(catalogue.usage(each).partition(" ")[2], catalogue.summary(each)) for each in entries],
     )
 
 
-def reply_help(call: Call, entries: Iterable[tuple[bytes, list[catalogue.Argument], str]]) -> None:
-    """Each entry is a subcommand's name, its arguments and its summary."""
+def reply_help(call: Call, entries: Iterable[tuple[str, str]]) -> None:
+    """Each entry is a subcommand's syntax and its summary."""
     lines = [b"%b <subcommand> [<arg> [value] [opt] ...]. Subcommands are:" % call.argv[0].upper()]
-    for name, arguments, summary in entries:
-        lines.append(b" ".join([name.upper(), *[str(each).encode() for each in arguments]]))
-        lines.append(b"    " + summary.replace("`", "").encode())
+    for usage, summary in entries:
+        lines += [usage.encode(), b"    " + summary.replace("`", "").encode()]
     call.reply.value([Status(line) for line in lines])

@@ -14,6 +14,8 @@ from protocol.version import REDIS_VERSION, VERSION
 def info_(call: Call, *sections: bytes) -> None:
     """Give the server's figures, by section.
 
+    INFO [section [section ...]]
+
     Differs: there is a `workers` section. Memory is the coordinator's resident heap, as the kernel
     counts it. Percentiles are rounded up to a power of two. Fields about Redis's build, its
     allocator and what aofd does not support are left out.
@@ -49,7 +51,10 @@ def role(call: Call) -> None:
 
 @command("WAIT", arity=3, flags="noscript")
 def wait(call: Call, replicas: bytes, timeout_ms: bytes) -> None:
-    """Wait for replicas, of which there are none. `WAITAOF` waits for the disk."""
+    """Wait for replicas, of which there are none. `WAITAOF` waits for the disk.
+
+    WAIT numreplicas timeout
+    """
     wanted = to_int(replicas)
     wait_ms = to_timeout_ms(timeout_ms, seconds=False)
     if wanted > 0 and call.can_block:
@@ -61,6 +66,8 @@ def wait(call: Call, replicas: bytes, timeout_ms: bytes) -> None:
 @command("LOLWUT", arity=-1, flags="readonly fast")
 def lolwut(call: Call, *options: bytes) -> None:
     """Give the server's version.
+
+    LOLWUT [VERSION version]
 
     Differs: it draws no picture.
     """

@@ -5,7 +5,8 @@ from typing import Any, Final
 
 from coordinator.base.errors import SYNTAX, CommandError, as_text
 from coordinator.base.patterns import matcher
-from coordinator.commands.helpers import catalogue
+from coordinator.commands.helpers import catalogue, syntax
+from coordinator.commands.helpers.key_specs import KeySpec, key_specs, keys_and_flags
 from coordinator.execution.registry import TABLE, Command, command
 from coordinator.session.call import Call
 from coordinator.session.reply import Status, Unordered
@@ -29,8 +30,10 @@ def command_count(call: Call) -> None:
 def command_info(call: Call, *names: bytes) -> None:
     """Give the arity, flags and key positions of commands.
 
-    Differs: there are no tips. ACL categories follow from a command's flags and group alone. One
-    key specification covers all keys, and is `unknown` where their places vary.
+    COMMAND INFO [command-name [command-name ...]]
+
+    Differs: there are no tips. ACL categories follow from a command's flags and group alone. The
+    key specification of keys that follow a word, such as `STORE` or `STREAMS`, is `unknown`.
     """
     found = map(TABLE.named, names) if names else TABLE.commands.values()
     call.reply.value([each and _info(each) for each in found])
@@ -40,7 +43,9 @@ def command_info(call: Call, *names: bytes) -> None:
 def command_docs(call: Call, *names: bytes) -> None:
     """Give the summary, group and arguments of commands.
 
-    Differs: the words are aofd's own, options are not spelled out, and there is no history.
+    COMMAND DOCS [command-name [command-name ...]]
+
+    Differs: the words are aofd's own, every value has the type `string`, and there is no history.
     """
     found = map(TABLE.named, names) if names else TABLE.commands.values()
     call.reply.value({each.name: _docs(each) for each in found if each})
@@ -48,7 +53,10 @@ def command_docs(call: Call, *names: bytes) -> None:
 
 @command("COMMAND|LIST", arity=-2, flags=_ANY_TIME)
 def command_list(call: Call, *filterby: bytes) -> None:
-    """List the commands' names, perhaps `FILTERBY` a `PATTERN`, an `ACLCAT` or a `MODULE`."""
+    """List the commands' names, perhaps `FILTERBY` a `PATTERN`, an `ACLCAT` or a `MODULE`.
+
+    COMMAND LIST [FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]
+    """
     names = [each.name for each in TABLE.everything()]
     kind = [word.upper() for word in filterby[:-1]]
     if kind == [b"FILTERBY", b"PATTERN"]:
@@ -65,7 +73,10 @@ def command_list(call: Call, *filterby: bytes) -> None:
 
 @command("COMMAND|GETKEYS", arity=-4, flags=_ANY_TIME)
 def command_getkeys(call: Call, *request: bytes) -> None:
-    """Pick the keys out of a request."""
+    """Pick the keys out of a request.
+
+    COMMAND GETKEYS command arg [arg ...]
+    """
     call.reply.bulks(_keys_in(request)[1])
 
 
@@ -73,10 +84,10 @@ def command_getkeys(call: Call, *request: bytes) -> None:
 def command_getkeysandflags(call: Call, *request: bytes) -> None:
     """Pick the keys out of a request, with what it may do to them.
 
-    Differs: every key of a command that may write is `RW access update`, and any other `RO access`.
+    COMMAND GETKEYSANDFLAGS command arg [arg ...]
     """
-    found, keys = _keys_in(request)
-    call.reply.value([[key, _words(catalogue.key_flags(found))] for key in keys])
+    found = keys_and_flags(_keys_in(request)[0], request)
+    call.reply.value([[key, _words(flags)] for key, flags in found])
 
 
 def names_in_category(category: bytes) -> list[str]:
@@ -115,31 +126,35 @@ def _info(entry: Command) -> list[Any]:
         *entry.keys,
         _words([f"@{category}" for category in catalogue.categories(entry)]),
         Unordered(),
-        Unordered([_key_spec(entry)] if entry.keys[0] or entry.find_keys else []),
+        Unordered(map(_key_spec, key_specs(entry))),
         subcommands or Unordered(),
     ]
 
 
-def _key_spec(entry: Command) -> dict[str, Any]:
-    first, last, step = entry.keys
-    begin: dict[str, Any] = {"type": "unknown", "spec": {}}
-    find = begin
-    if "movablekeys" not in catalogue.flags(entry):
-        begin = {"type": "index", "spec": {"index": first}}
-        last_key = last if last < 0 else last - first
-        find = {"type": "range", "spec": {"lastkey": last_key, "keystep": step, "limit": 0}}
-    return {"flags": _words(catalogue.key_flags(entry)), "begin_search": begin, "find_keys": find}
+def _key_spec(spec: KeySpec) -> dict[str, Any]:
+    return {
+        "flags": _words(spec.flags),
+        "begin_search": {"type": spec.begin_search[0], "spec": spec.begin_search[1]},
+        "find_keys": {"type": spec.find_keys[0], "spec": spec.find_keys[1]},
+    }
 
 
 def _docs(entry: Command) -> dict[str, Any]:
     docs: dict[str, Any] = {"summary": catalogue.summary(entry), "group": catalogue.group(entry)}
-    if arguments := catalogue.arguments(entry):
+    if arguments := syntax.parse(catalogue.usage(entry).removeprefix(catalogue.title(entry))):
         docs["arguments"] = [_argument_docs(argument) for argument in arguments]
     if entry.subcommands:
         docs["subcommands"] = {each.name: _docs(each) for each in entry.subcommands.values()}
     return docs
 
 
-def _argument_docs(argument: catalogue.Argument) -> dict[str, Any]:
-    flags = ["optional"] * argument.optional + ["multiple"] * argument.multiple
-    return {"name": argument.name, "type": "string"} | ({"flags": _words(flags)} if flags else {})
+def _argument_docs(argument: syntax.Argument) -> dict[str, Any]:
+    docs: dict[str, Any] = {"name": argument.name, "type": argument.kind}
+    if argument.token is not None:
+        docs["token"] = argument.token
+    flags = [flag for flag in ("optional", "multiple", "multiple_token") if getattr(argument, flag)]
+    if flags:
+        docs["flags"] = _words(flags)
+    if argument.parts:
+        docs["arguments"] = [_argument_docs(part) for part in argument.parts]
+    return docs

@@ -23,13 +23,19 @@ def latency_latest(call: Call) -> None:
 
 @command("LATENCY|HISTORY", arity=3, flags=_ADMIN)
 def latency_history(call: Call, event: bytes) -> None:
-    """Give an event's recent spikes."""
+    """Give an event's recent spikes.
+
+    LATENCY HISTORY event
+    """
     call.reply.value(call.server.latency.history.get(as_text(event), ()))
 
 
 @command("LATENCY|RESET", arity=-2, flags=_ADMIN)
 def latency_reset(call: Call, *events: bytes) -> None:
-    """Forget the spikes of some events, or of all."""
+    """Forget the spikes of some events, or of all.
+
+    LATENCY RESET [event [event ...]]
+    """
     monitor = call.server.latency
     names = [as_text(event) for event in events] or list(monitor.history)
     call.reply.integer(sum(map(monitor.reset, names)))
@@ -38,6 +44,8 @@ def latency_reset(call: Call, *events: bytes) -> None:
 @command("LATENCY|GRAPH", arity=3, flags=_ADMIN)
 def latency_graph(call: Call, event: bytes) -> None:
     """Draw an event's recent spikes.
+
+    LATENCY GRAPH event
 
     Differs: each spike is a line with a bar.
     """
@@ -77,6 +85,8 @@ def latency_doctor(call: Call) -> None:
 @command("LATENCY|HISTOGRAM", arity=-2, flags=_ADMIN)
 def latency_histogram(call: Call, *commands: bytes) -> None:
     """Count the calls of commands by their duration, in powers of two.
+
+    LATENCY HISTOGRAM [command [command ...]]
 
     Differs: calls are counted whatever `latency-tracking` says.
     """

@@ -31,7 +31,10 @@ def bgrewriteaof(call: Call) -> None:
 
 @command("BGSAVE", arity=-1, flags=_ADMIN)
 def bgsave(call: Call, *options: bytes) -> None:
-    """Save the data as `dump.rdb` in the background."""
+    """Save the data as `dump.rdb` in the background.
+
+    BGSAVE [SCHEDULE]
+    """
     if [option.upper() for option in options] not in ([], [b"SCHEDULE"]):
         raise CommandError(SYNTAX)
     persistence = call.server.persistence
@@ -72,6 +75,8 @@ def lastsave(call: Call) -> None:
 def waitaof(call: Call, local: bytes, replicas: bytes, timeout: bytes) -> None:
     """Sync the log now, and wait until it holds the connection's writes.
 
+    WAITAOF numlocal numreplicas timeout
+
     Differs: it follows Redis 7.2, and starts an fsync under every policy.
     """
     wants_local = to_int_between(local, 0, 1)
@@ -95,7 +100,10 @@ def waitaof(call: Call, local: bytes, replicas: bytes, timeout: bytes) -> None:
 
 @command("SHUTDOWN", arity=-1, flags="admin noscript loading stale no_multi allow_busy")
 def shutdown_(call: Call, *arguments: bytes) -> None:
-    """Sync the log, save if there are save points, and stop."""
+    """Sync the log, save if there are save points, and stop.
+
+    SHUTDOWN [NOSAVE | SAVE] [NOW] [FORCE] [ABORT]
+    """
     options = {argument.upper() for argument in arguments}
     if (
         not options <= {b"NOSAVE", b"SAVE", b"NOW", b"FORCE", b"ABORT"}

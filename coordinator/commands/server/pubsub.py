@@ -14,19 +14,28 @@ _PUBLISHES = f"{_LOOKS} fast may_replicate"
 
 @command("SUBSCRIBE", arity=-2, flags=_LISTENS)
 def subscribe(call: Call, *channels: bytes) -> None:
-    """Listen to channels."""
+    """Listen to channels.
+
+    SUBSCRIBE channel [channel ...]
+    """
     _subscribe(call, call.server.pubsub.channels, channels)
 
 
 @command("PSUBSCRIBE", arity=-2, flags=_LISTENS)
 def psubscribe(call: Call, *patterns: bytes) -> None:
-    """Listen to all channels that match patterns."""
+    """Listen to all channels that match patterns.
+
+    PSUBSCRIBE pattern [pattern ...]
+    """
     _subscribe(call, call.server.pubsub.patterns, patterns)
 
 
-@command("SSUBSCRIBE", arity=-2, keys=(1, -1, 1), flags=_LISTENS)
+@command("SSUBSCRIBE", arity=-2, keys=(1, -1, 1), key_flags="not_key", flags=_LISTENS)
 def ssubscribe(call: Call, *channels: bytes) -> None:
-    """Listen to shard channels."""
+    """Listen to shard channels.
+
+    SSUBSCRIBE channel [channel ...]
+    """
     if not call.can_block:
         raise CommandError("ERR SSUBSCRIBE isn't allowed for a DENY BLOCKING client")
     _subscribe(call, call.server.pubsub.shard_channels, channels)
@@ -34,19 +43,28 @@ def ssubscribe(call: Call, *channels: bytes) -> None:
 
 @command("UNSUBSCRIBE", arity=-1, flags=_LISTENS)
 def unsubscribe(call: Call, *channels: bytes) -> None:
-    """Stop listening to channels, or to all."""
+    """Stop listening to channels, or to all.
+
+    UNSUBSCRIBE [channel [channel ...]]
+    """
     _unsubscribe(call, call.server.pubsub.channels, channels)
 
 
 @command("PUNSUBSCRIBE", arity=-1, flags=_LISTENS)
 def punsubscribe(call: Call, *patterns: bytes) -> None:
-    """Stop listening to patterns, or to all."""
+    """Stop listening to patterns, or to all.
+
+    PUNSUBSCRIBE [pattern [pattern ...]]
+    """
     _unsubscribe(call, call.server.pubsub.patterns, patterns)
 
 
-@command("SUNSUBSCRIBE", arity=-1, keys=(1, -1, 1), flags=_LISTENS)
+@command("SUNSUBSCRIBE", arity=-1, keys=(1, -1, 1), key_flags="not_key", flags=_LISTENS)
 def sunsubscribe(call: Call, *channels: bytes) -> None:
-    """Stop listening to shard channels, or to all."""
+    """Stop listening to shard channels, or to all.
+
+    SUNSUBSCRIBE [channel [channel ...]]
+    """
     _unsubscribe(call, call.server.pubsub.shard_channels, channels)
 
 
@@ -54,39 +72,56 @@ def sunsubscribe(call: Call, *channels: bytes) -> None:
 def publish(call: Call, channel: bytes, message: bytes) -> None:
     """Send a message to a channel's listeners.
 
+    PUBLISH channel message
+
     Differs: a message leaves once all writes before it are safe. A client that hears its own
     message or keyspace event gets it after the reply, never before or inside it.
     """
     call.reply.integer(call.server.pubsub.publish(channel, message))
 
 
-@command("SPUBLISH", arity=3, keys=(1, 1, 1), flags=_PUBLISHES)
+@command("SPUBLISH", arity=3, keys=(1, 1, 1), key_flags="not_key", flags=_PUBLISHES)
 def spublish(call: Call, channel: bytes, message: bytes) -> None:
-    """Send a message to a shard channel's listeners."""
+    """Send a message to a shard channel's listeners.
+
+    SPUBLISH channel message
+    """
     call.reply.integer(call.server.pubsub.publish_to_shard(channel, message))
 
 
 @command("PUBSUB|CHANNELS", arity=-2, flags=_LOOKS)
 def pubsub_channels(call: Call, *pattern: bytes) -> None:
-    """List the channels that have listeners."""
+    """List the channels that have listeners.
+
+    PUBSUB CHANNELS [pattern]
+    """
     _list_channels(call, call.server.pubsub.channels, pattern)
 
 
 @command("PUBSUB|SHARDCHANNELS", arity=-2, flags=_LOOKS)
 def pubsub_shardchannels(call: Call, *pattern: bytes) -> None:
-    """List the shard channels that have listeners."""
+    """List the shard channels that have listeners.
+
+    PUBSUB SHARDCHANNELS [pattern]
+    """
     _list_channels(call, call.server.pubsub.shard_channels, pattern)
 
 
 @command("PUBSUB|NUMSUB", arity=-2, flags=_LOOKS)
 def pubsub_numsub(call: Call, *channels: bytes) -> None:
-    """Count the listeners of channels, leaving out those of patterns."""
+    """Count the listeners of channels, leaving out those of patterns.
+
+    PUBSUB NUMSUB [channel [channel ...]]
+    """
     _count_listeners(call, call.server.pubsub.channels, channels)
 
 
 @command("PUBSUB|SHARDNUMSUB", arity=-2, flags=_LOOKS)
 def pubsub_shardnumsub(call: Call, *channels: bytes) -> None:
-    """Count the listeners of shard channels."""
+    """Count the listeners of shard channels.
+
+    PUBSUB SHARDNUMSUB [channel [channel ...]]
+    """
     _count_listeners(call, call.server.pubsub.shard_channels, channels)
 
 

@@ -37,6 +37,8 @@ def split_keys(
 def eval_(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
     """Run a Lua script.
 
+    EVAL script numkeys [key [key ...]] [arg [arg ...]]
+
     Differs: `redis.set_repl` has no effect, because every write is logged. `cjson`, `cmsgpack`,
     `struct` and `bit` are written in Lua, and so are slower. A script's memory may grow by 1 GiB,
     and a pattern may have 5,000 quantifiers and brackets. A function with `...` and more than three
@@ -53,13 +55,19 @@ def eval_(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
 
 @command("EVAL_RO", **READS)
 def eval_ro(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
-    """Run a Lua script that may only read."""
+    """Run a Lua script that may only read.
+
+    EVAL_RO script numkeys [key [key ...]] [arg [arg ...]]
+    """
     eval_(call, script, numkeys, *arguments)
 
 
 @command("EVALSHA", **MAY_WRITE)
 def evalsha(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
-    """Run a cached Lua script."""
+    """Run a cached Lua script.
+
+    EVALSHA sha1 numkeys [key [key ...]] [arg [arg ...]]
+    """
     if len(sha1) != _SHA_DIGITS:
         raise CommandError(_NO_SCRIPT)
     keys, others = split_keys(numkeys, arguments)
@@ -71,25 +79,36 @@ def evalsha(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
 
 @command("EVALSHA_RO", **READS)
 def evalsha_ro(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
-    """Run a cached Lua script that may only read."""
+    """Run a cached Lua script that may only read.
+
+    EVALSHA_RO sha1 numkeys [key [key ...]] [arg [arg ...]]
+    """
     evalsha(call, sha1, numkeys, *arguments)
 
 
 @command("SCRIPT|LOAD", arity=3, flags="noscript stale")
 def script_load(call: Call, script: bytes) -> None:
-    """Add a script to the cache, which a restart empties."""
+    """Add a script to the cache, which a restart empties.
+
+    SCRIPT LOAD script
+    """
     call.reply.bulk(call.server.scripting.load(script).name)
 
 
 @command("SCRIPT|EXISTS", arity=-3, flags="noscript")
 def script_exists(call: Call, *sha1: bytes) -> None:
-    """Tell which scripts are in the cache."""
+    """Tell which scripts are in the cache.
+
+    SCRIPT EXISTS sha1 [sha1 ...]
+    """
     call.reply.value([int(each.lower() in call.server.scripting.cache) for each in sha1])
 
 
 @command("SCRIPT|FLUSH", arity=-2, flags="noscript")
 def script_flush(call: Call, *options: bytes) -> None:
     """Empty the script cache.
+
+    SCRIPT FLUSH [ASYNC | SYNC]
 
     Differs: options that a script has set in `cjson` stay set.
     """
@@ -108,6 +127,8 @@ def script_kill(call: Call) -> None:
 @command("SCRIPT|DEBUG", arity=3, flags="noscript")
 def script_debug(call: Call, mode: bytes) -> None:
     """Turn the Lua debugger off.
+
+    SCRIPT DEBUG <YES | SYNC | NO>
 
     Differs: there is no debugger, so `YES` and `SYNC` are refused.
     """

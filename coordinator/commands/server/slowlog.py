@@ -13,7 +13,10 @@ _BAD_COUNT: Final = "ERR count should be greater than or equal to -1"
 
 @command("SLOWLOG|GET", arity=-2, flags=_ADMIN)
 def slowlog_get(call: Call, *count: bytes) -> None:
-    """Give the newest entries; a count of -1 gives all."""
+    """Give the newest entries; a count of -1 gives all.
+
+    SLOWLOG GET [count]
+    """
     if len(count) > 1:
         raise bad_subcommand_syntax(call.argv)
     wanted = to_int_between(count[0], -1, error=_BAD_COUNT) if count else 10

@@ -47,9 +47,11 @@ def exec_(call: Call) -> None:
         call.server.dispatcher.execute(call, entry, argv)
 
 
-@command("WATCH", arity=-2, keys=(1, -1, 1), flags=_ANY_TIME)
+@command("WATCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags=_ANY_TIME)
 def watch(call: Call, *keys: bytes) -> None:
     """Make the next transaction depend on keys staying as they are.
+
+    WATCH key [key ...]
 
     Differs: it and `EXEC` remove a watched key whose time is up, as a read does. Redis leaves that
     for later. The transaction's outcome is the same.

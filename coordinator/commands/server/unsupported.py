@@ -1,5 +1,6 @@
 """What aofd lacks. Each command is declared as Redis does, and says that it is not supported."""
 
+from collections.abc import Sequence
 from typing import Final
 
 from coordinator.base.errors import SYNTAX, CommandError
@@ -22,7 +23,10 @@ def _not_supported(feature: str) -> CommandError:
 @command("READONLY", arity=1, flags="loading stale fast")
 @command("READWRITE", arity=1, flags="loading stale fast")
 def cluster(call: Call, *arguments: bytes) -> None:
-    """Not supported: there is no cluster mode."""
+    """Not supported: there is no cluster mode.
+
+    CLUSTER subcommand [arg [arg ...]]
+    """
     # Clients look for Redis's words to tell a standalone server from a cluster.
     raise _not_supported("This instance has cluster support disabled: cluster mode")
 
@@ -32,22 +36,52 @@ def cluster(call: Call, *arguments: bytes) -> None:
 @command("REPLCONF", arity=-1, flags="admin noscript loading stale allow_busy")
 @command("FAILOVER", arity=-1, flags="admin noscript stale")
 def replication(call: Call, *arguments: bytes) -> None:
-    """Not supported: there is no replication."""
+    """Not supported: there is no replication.
+
+    PSYNC replication-id offset
+    REPLCONF [option value [option value ...]]
+    FAILOVER [TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]
+    """
     raise _not_supported("Replication")
 
 
 @command("REPLICAOF", arity=3, flags=_REPLICAOF)
 @command("SLAVEOF", arity=3, flags=_REPLICAOF)
 def replicaof(call: Call, host: bytes, port: bytes) -> None:
-    """Not supported, but for `NO ONE`: there is no replication."""
+    """Not supported, but for `NO ONE`: there is no replication.
+
+    REPLICAOF <host port | NO ONE>
+    SLAVEOF <host port | NO ONE>
+    """
     if (host.upper(), port.upper()) != (b"NO", b"ONE"):
         raise _not_supported("Replication")
     call.reply.ok()
 
 
-@command("MIGRATE", arity=-6, keys=(3, 3, 1), flags="write movablekeys")
+def _migrate_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
+    at = 6
+    while at < len(argv):
+        option = argv[at].upper()
+        if option == b"KEYS":
+            return () if argv[3] else argv[at + 1 :]
+        at += {b"AUTH": 2, b"AUTH2": 3}.get(option, 1)
+    return argv[3:4]
+
+
+@command(
+    "MIGRATE",
+    arity=-6,
+    keys=(3, 3, 1),
+    find_keys=_migrate_keys,
+    key_flags="RW access delete",
+    flags="write",
+)
 def migrate(call: Call, *arguments: bytes) -> None:
-    """Not supported: move a key with `DUMP` and `RESTORE`."""
+    """Not supported: move a key with `DUMP` and `RESTORE`.
+
+    MIGRATE host port <key | ""> destination-db timeout [COPY] [REPLACE]
+        [AUTH password | AUTH2 username password] [KEYS key [key ...]]
+    """
     raise CommandError("ERR MIGRATE is not supported by aofd; use DUMP and RESTORE")
 
 
@@ -57,7 +91,12 @@ def migrate(call: Call, *arguments: bytes) -> None:
 @command("ACL|SAVE", arity=2, flags=_ACL)
 @command("ACL|LOG", arity=-2, flags=_ACL)
 def acl_users(call: Call, *arguments: bytes) -> None:
-    """Not supported: there are no ACL users."""
+    """Not supported: there are no ACL users.
+
+    ACL SETUSER username [rule [rule ...]]
+    ACL DELUSER username [username ...]
+    ACL LOG [count | RESET]
+    """
     raise CommandError("ERR ACL users are not supported by aofd; use requirepass")
 
 
@@ -71,13 +110,22 @@ def module_list(call: Call) -> None:
 @command("MODULE|LOADEX", arity=-3, flags=_MODULE)
 @command("MODULE|UNLOAD", arity=3, flags=_MODULE)
 def modules(call: Call, *arguments: bytes) -> None:
-    """Not supported: there are no modules."""
+    """Not supported: there are no modules.
+
+    MODULE LOAD path [arg [arg ...]]
+    MODULE LOADEX path [CONFIG name value [CONFIG name value ...]] [ARGS arg [arg ...]]
+    MODULE UNLOAD name
+    """
     raise CommandError("ERR Modules are not supported by aofd")
 
 
 @command("CLIENT|TRACKING", arity=-3, flags=_OWN)
 def client_tracking(call: Call, mode: bytes, *options: bytes) -> None:
-    """Not supported, but for `OFF`: there is no client tracking."""
+    """Not supported, but for `OFF`: there is no client tracking.
+
+    CLIENT TRACKING <ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST]
+        [OPTIN] [OPTOUT] [NOLOOP]
+    """
     if mode.upper() == b"ON":
         raise _not_supported("Client tracking")
     if mode.upper() != b"OFF":
@@ -87,7 +135,10 @@ def client_tracking(call: Call, mode: bytes, *options: bytes) -> None:
 
 @command("CLIENT|CACHING", arity=3, flags=_OWN)
 def client_caching(call: Call, mode: bytes) -> None:
-    """Not supported: there is no client tracking."""
+    """Not supported: there is no client tracking.
+
+    CLIENT CACHING <YES | NO>
+    """
     raise _not_supported("Client tracking")
 
 

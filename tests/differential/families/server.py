@@ -196,7 +196,7 @@ def command_names(d):
     return d.several(lambda: d.pick("GET", "mset", "config|get", "config|nope", "get|x", "", "x"))
 
 
-@generates("COMMAND|GETKEYSANDFLAGS", check=_same_beginnings(1), spoil=False)
+@generates("COMMAND|GETKEYSANDFLAGS", spoil=False)
 @generates("COMMAND|GETKEYS", weight=3, spoil=False)
 def request(d):
     return d.choice(_REQUESTS).split()

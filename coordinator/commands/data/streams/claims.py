@@ -92,11 +92,15 @@ class _Claim:
             reply_entries(self.call.reply, self.claimed)
 
 
-@command("XCLAIM", arity=-6, keys=(1, 1, 1), write=True, flags="fast")
+@command("XCLAIM", arity=-6, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def xclaim(
     call: Call, key: bytes, name: bytes, consumer_name: bytes, min_idle: bytes, *words: bytes
 ) -> None:
-    """Take over the pending entries with the given ids."""
+    """Take over the pending entries with the given ids.
+
+    XCLAIM key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-milliseconds]
+        [RETRYCOUNT count] [FORCE] [JUSTID] [LASTID id]
+    """
     access = GroupAccess.find(call, key, name)
     claim = _Claim(call, consumer_name, min_idle)
     ids = []
@@ -113,7 +117,7 @@ def xclaim(
     claim.finish(access)
 
 
-@command("XAUTOCLAIM", arity=-6, keys=(1, 1, 1), write=True, flags="fast")
+@command("XAUTOCLAIM", arity=-6, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
 def xautoclaim(
     call: Call,
     key: bytes,
@@ -123,7 +127,10 @@ def xautoclaim(
     start: bytes,
     *options: bytes,
 ) -> None:
-    """Take over the pending entries that have been idle for long enough."""
+    """Take over the pending entries that have been idle for long enough.
+
+    XAUTOCLAIM key group consumer min-idle-time start [COUNT count] [JUSTID]
+    """
     claim = _Claim(call, consumer_name, min_idle)
     low, count, words = to_start(start), _DEFAULT_COUNT, iter(options)
     for word in words:

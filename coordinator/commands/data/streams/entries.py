@@ -83,9 +83,12 @@ class _Options:
         self.word_count += 3 if signed else 2
 
 
-@command("XADD", arity=-5, keys=_KEY, write=True, flags="denyoom fast")
+@command("XADD", arity=-5, keys=_KEY, key_flags="RW update", write=True, flags="denyoom fast")
 def xadd(call: Call, key: bytes, *words: bytes) -> None:
     """Append an entry to a stream, and trim it if asked.
+
+    XADD key [NOMKSTREAM] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field value
+        [field value ...]
 
     Differs: `~` trims as in XTRIM. Once `<ms>-*` has run out of sequence numbers, the error always
     says that the id is too small; Redis 7.0 sometimes says that the elements are too large.
@@ -118,9 +121,11 @@ def xadd(call: Call, key: bytes, *words: bytes) -> None:
     call.reply.bulk(id_text)
 
 
-@command("XTRIM", arity=-4, keys=_KEY, write=True)
+@command("XTRIM", arity=-4, keys=_KEY, key_flags="RW delete", write=True)
 def xtrim(call: Call, key: bytes, *words: bytes) -> None:
     """Remove a stream's oldest entries.
+
+    XTRIM key <MAXLEN | MINID> [= | ~] threshold [LIMIT count]
 
     Differs: `~` removes whole nodes as in Redis, but a node's size in bytes is an estimate. Where
     `stream-node-max-bytes` ends a node before `stream-node-max-entries` does, `~` may leave
@@ -135,9 +140,12 @@ def xtrim(call: Call, key: bytes, *words: bytes) -> None:
     call.reply.integer(removed)
 
 
-@command("XDEL", arity=-3, keys=_KEY, write=True, flags="fast")
+@command("XDEL", arity=-3, keys=_KEY, key_flags="RW delete", write=True, flags="fast")
 def xdel(call: Call, key: bytes, *ids: bytes) -> None:
-    """Remove entries from a stream."""
+    """Remove entries from a stream.
+
+    XDEL key id [id ...]
+    """
     stream = call.db.get_as(key, Stream)
     deleted = 0 if stream is None else sum(map(stream.delete, [to_id(text) for text in ids]))
     if deleted:
@@ -146,27 +154,39 @@ def xdel(call: Call, key: bytes, *ids: bytes) -> None:
     call.reply.integer(deleted)
 
 
-@command("XLEN", arity=2, keys=_KEY, flags="readonly fast")
+@command("XLEN", arity=2, keys=_KEY, key_flags="RO", flags="readonly fast")
 def xlen(call: Call, key: bytes) -> None:
-    """Count a stream's entries."""
+    """Count a stream's entries.
+
+    XLEN key
+    """
     call.reply.integer(len(call.db.get_as(key, Stream) or ()))
 
 
 @command("XRANGE", arity=-4, keys=_KEY, flags="readonly")
 def xrange(call: Call, key: bytes, start: bytes, end: bytes, *options: bytes) -> None:
-    """List a stream's entries between two ids."""
+    """List a stream's entries between two ids.
+
+    XRANGE key start end [COUNT count]
+    """
     _range(call, key, to_start(start), to_end(end), options, reverse=False)
 
 
 @command("XREVRANGE", arity=-4, keys=_KEY, flags="readonly")
 def xrevrange(call: Call, key: bytes, end: bytes, start: bytes, *options: bytes) -> None:
-    """List a stream's entries between two ids, the newest first."""
+    """List a stream's entries between two ids, the newest first.
+
+    XREVRANGE key end start [COUNT count]
+    """
     _range(call, key, to_start(start), to_end(end), options, reverse=True)
 
 
-@command("XSETID", arity=-3, keys=_KEY, write=True, flags="denyoom fast")
+@command("XSETID", arity=-3, keys=_KEY, key_flags="RW update", write=True, flags="denyoom fast")
 def xsetid(call: Call, key: bytes, id_text: bytes, *options: bytes) -> None:
-    """Set a stream's last id and its counters."""
+    """Set a stream's last id and its counters.
+
+    XSETID key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-entry-id]
+    """
     last_id = to_id(id_text)
     entries_added, max_deleted_id = _read_counters(options, last_id)
     stream = call.db.get_as(key, Stream)

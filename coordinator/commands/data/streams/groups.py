@@ -23,9 +23,12 @@ from coordinator.session.reply import Reply
 _KEY: Final = (2, 2, 1)
 
 
-@command("XGROUP|CREATE", arity=-5, keys=_KEY, write=True, flags="denyoom")
+@command("XGROUP|CREATE", arity=-5, keys=_KEY, key_flags="RW insert", write=True, flags="denyoom")
 def xgroup_create(call: Call, key: bytes, name: bytes, id_text: bytes, *options: bytes) -> None:
-    """Make a consumer group."""
+    """Make a consumer group.
+
+    XGROUP CREATE key group <id | $> [MKSTREAM] [ENTRIESREAD entries-read]
+    """
     entries_read, make_stream = _read_options(call, options, creating=True)
     is_new = make_stream and call.db.get_as(key, Stream) is None
     stream = Stream() if is_new else _existing_stream(call, key)
@@ -44,9 +47,12 @@ def xgroup_create(call: Call, key: bytes, name: bytes, id_text: bytes, *options:
     call.reply.ok()
 
 
-@command("XGROUP|SETID", arity=-5, keys=_KEY, write=True)
+@command("XGROUP|SETID", arity=-5, keys=_KEY, key_flags="RW update", write=True)
 def xgroup_setid(call: Call, key: bytes, name: bytes, id_text: bytes, *options: bytes) -> None:
-    """Set the id after which a group reads on."""
+    """Set the id after which a group reads on.
+
+    XGROUP SETID key group <id | $> [ENTRIESREAD entries-read]
+    """
     entries_read, _ = _read_options(call, options, creating=False)
     access = _access(call, key, name)
     if len(options) > 2:
@@ -58,9 +64,12 @@ def xgroup_setid(call: Call, key: bytes, name: bytes, id_text: bytes, *options: 
     call.reply.ok()
 
 
-@command("XGROUP|DESTROY", arity=4, keys=_KEY, write=True)
+@command("XGROUP|DESTROY", arity=4, keys=_KEY, key_flags="RW delete", write=True)
 def xgroup_destroy(call: Call, key: bytes, name: bytes) -> None:
-    """Remove a consumer group."""
+    """Remove a consumer group.
+
+    XGROUP DESTROY key group
+    """
     found = _existing_stream(call, key).groups.pop(name, None) is not None
     if found:
         call.db.changed_unwatched(key, b"xgroup-destroy")
@@ -69,9 +78,14 @@ def xgroup_destroy(call: Call, key: bytes, name: bytes) -> None:
     call.reply.integer(int(found))
 
 
-@command("XGROUP|CREATECONSUMER", arity=5, keys=_KEY, write=True, flags="denyoom")
+@command(
+    "XGROUP|CREATECONSUMER", arity=5, keys=_KEY, key_flags="RW insert", write=True, flags="denyoom"
+)
 def xgroup_createconsumer(call: Call, key: bytes, name: bytes, consumer_name: bytes) -> None:
-    """Add a consumer to a group."""
+    """Add a consumer to a group.
+
+    XGROUP CREATECONSUMER key group consumer
+    """
     access = _access(call, key, name)
     is_new = consumer_name not in access.group.consumers
     if is_new:
@@ -79,9 +93,12 @@ def xgroup_createconsumer(call: Call, key: bytes, name: bytes, consumer_name: by
     call.reply.integer(int(is_new))
 
 
-@command("XGROUP|DELCONSUMER", arity=5, keys=_KEY, write=True)
+@command("XGROUP|DELCONSUMER", arity=5, keys=_KEY, key_flags="RW delete", write=True)
 def xgroup_delconsumer(call: Call, key: bytes, name: bytes, consumer_name: bytes) -> None:
-    """Remove a consumer with its pending entries."""
+    """Remove a consumer with its pending entries.
+
+    XGROUP DELCONSUMER key group consumer
+    """
     group = _access(call, key, name).group
     consumer = group.consumers.get(consumer_name)
     if consumer is not None:
@@ -91,9 +108,12 @@ def xgroup_delconsumer(call: Call, key: bytes, name: bytes, consumer_name: bytes
     call.reply.integer(0 if consumer is None else len(consumer.pending))
 
 
-@command("XACK", arity=-4, keys=(1, 1, 1), write=True, flags="fast")
+@command("XACK", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
 def xack(call: Call, key: bytes, name: bytes, *ids: bytes) -> None:
-    """Acknowledge entries, so that they are pending no more."""
+    """Acknowledge entries, so that they are pending no more.
+
+    XACK key group id [id ...]
+    """
     stream = call.db.get_as(key, Stream)
     if stream is None or name not in stream.groups:
         call.reply.integer(0)
@@ -104,7 +124,10 @@ def xack(call: Call, key: bytes, name: bytes, *ids: bytes) -> None:
 
 @command("XPENDING", arity=-3, keys=(1, 1, 1), flags="readonly")
 def xpending(call: Call, key: bytes, name: bytes, *words: bytes) -> None:
-    """Sum up or list a group's pending entries."""
+    """Sum up or list a group's pending entries.
+
+    XPENDING key group [[IDLE min-idle-time] start end count [consumer]]
+    """
     if not words:
         _sum_up_pending(call.reply, GroupAccess.find(call, key, name).group)
         return

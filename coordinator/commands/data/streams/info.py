@@ -24,6 +24,8 @@ _Figures = dict[str, object]
 def xinfo_stream(call: Call, key: bytes, *options: bytes) -> None:
     """Describe a stream, or with FULL all that it holds.
 
+    XINFO STREAM key [FULL [COUNT count]]
+
     Differs: there is no radix tree, so `radix-tree-keys` and `radix-tree-nodes` both count the
     stream's nodes.
     """
@@ -53,7 +55,10 @@ def xinfo_stream(call: Call, key: bytes, *options: bytes) -> None:
 
 @command("XINFO|GROUPS", arity=3, keys=_KEY, flags="readonly")
 def xinfo_groups(call: Call, key: bytes) -> None:
-    """Describe a stream's consumer groups."""
+    """Describe a stream's consumer groups.
+
+    XINFO GROUPS key
+    """
     stream = _existing_stream(call, key)
     call.reply.array(len(stream.groups))
     for group in stream.groups_by_name():
@@ -63,7 +68,10 @@ def xinfo_groups(call: Call, key: bytes) -> None:
 
 @command("XINFO|CONSUMERS", arity=4, keys=_KEY, flags="readonly")
 def xinfo_consumers(call: Call, key: bytes, name: bytes) -> None:
-    """Describe a group's consumers."""
+    """Describe a group's consumers.
+
+    XINFO CONSUMERS key group
+    """
     group = group_of(_existing_stream(call, key), key, name)
     call.reply.array(len(group.consumers))
     for consumer in group.consumers_by_name():

@@ -94,6 +94,8 @@ def _find_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
 def xread(call: Call, *words: bytes) -> None:
     """Read the entries after given ids, or wait for some.
 
+    XREAD [COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]
+
     Differs: a waiting client goes on waiting if the new entry is deleted by the transaction that
     added it. Redis 7.0 gives it an empty list.
     """
@@ -115,9 +117,19 @@ def xread(call: Call, *words: bytes) -> None:
     request.answer(call, found, serve)
 
 
-@command("XREADGROUP", arity=-7, find_keys=_find_keys, write=True, flags="blocking")
+@command(
+    "XREADGROUP",
+    arity=-7,
+    find_keys=_find_keys,
+    key_flags="RO access",
+    write=True,
+    flags="blocking",
+)
 def xreadgroup(call: Call, *words: bytes) -> None:
     """Read new entries as a group's consumer, wait for some, or read its pending ones again.
+
+    XREADGROUP GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key
+        [key ...] id [id ...]
 
     Differs: it goes on waiting where XREAD does. The delivery counts that reading pending entries
     raises are logged, as is `entries-read`; Redis 7.0 loses both in a replay.
