@@ -140,8 +140,8 @@ class Interpreter:
             raise LuaFailure(*result)
         return result
 
-    def _on_execute(self, resp3: bool, *argv: bytes) -> bytes | tuple[bytes, bool]:
-        return self._hand_over(self._execute(list(argv), resp3))
+    def _on_execute(self, resp3: bool, words: Any) -> bytes | tuple[bytes, bool]:
+        return self._hand_over(self._execute([words[at + 1] for at in range(len(words))], resp3))
 
     def _hand_over(self, data: bytes) -> bytes | tuple[bytes, bool]:
         """A callback's result, and if the limit had to be lifted for it, a call to restore it.

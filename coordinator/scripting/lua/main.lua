@@ -53,6 +53,13 @@ local function compile_source(code, is_library)
   return problem, nil
 end
 
+-- What a script has told the collector ends with that script.
+local function restore_collector()
+  collectgarbage("setpause", 200)
+  collectgarbage("setstepmul", 200)
+  collectgarbage("restart")
+end
+
 local function run(compiled, keys, arguments, client_resp3, is_function)
   redis.reset()
   registration.close()
@@ -72,6 +79,7 @@ local function run(compiled, keys, arguments, client_resp3, is_function)
   end, errors.describe_raised)
   script_globals.KEYS, script_globals.ARGV = nil, nil
   resp.release()
+  restore_collector()
   if ok and type(result) == "string" then
     return result
   end

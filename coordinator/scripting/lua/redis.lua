@@ -2,7 +2,7 @@
 local import, host = ...
 local errors, resp = import("errors"), import("resp")
 local decode, execute, raise = resp.decode, host.execute, errors.raise
-local byte, format, select, type, unpack = string.byte, string.format, select, type, unpack
+local byte, format, select, type = string.byte, string.format, select, type
 
 local ERROR = byte("-")
 local NO_ARGUMENTS = "Please specify at least one argument for this redis lib call"
@@ -39,7 +39,7 @@ local function request(words, count_or_problem)
   if not words then
     return { err = "ERR " .. count_or_problem }, true
   end
-  local bytes = received(execute(resp3, unpack(words, 1, count_or_problem)))
+  local bytes = received(execute(resp3, words))
   return decode(bytes, 1), byte(bytes) == ERROR
 end
 

@@ -47,14 +47,16 @@ local strings = pick(string, "byte char dump format len lower rep reverse sub up
 strings.gfind = strings.gmatch
 
 -- Lua 5.1 counts the results in a C int, which a wide range overflows.
-local function bounded_unpack(list, first, last)
+-- The arguments are passed on as they came, because each takes the room of a result.
+local function bounded_unpack(...)
+  local _, first, last = ...
   if first or last then
     local from, to = tonumber(first) or 1, tonumber(last) or 1
     if not (-MAX_INDEX < from and from < MAX_INDEX and -MAX_INDEX < to and to < MAX_INDEX) then
       error("too many results to unpack")
     end
   end
-  return unpack(list, first, last)
+  return unpack(...)
 end
 
 local shared = pick(

@@ -7,6 +7,7 @@ local create, resume = coroutine.create, coroutine.resume
 local select, unpack, xpcall = select, unpack, xpcall
 
 local INSTRUCTIONS_PER_CHECK = 20000
+local MAX_UNPACKED = 7997 -- by `unpack` with a range
 
 local watchdog = {}
 
@@ -27,8 +28,18 @@ local function checked(ok, ...)
   return ok, ...
 end
 
+local function relocated(ok, ...)
+  if ok then
+    return true, ...
+  end
+  return checked(false, relocate((...)))
+end
+
 local function protected(callee, ...)
   local count, arguments = select("#", ...), { ... }
+  if count > MAX_UNPACKED then
+    return relocated(pcall(callee, ...))
+  end
   return checked(xpcall(function()
     return callee(unpack(arguments, 1, count))
   end, relocate))

@@ -78,6 +78,23 @@ def test_scripts_give_the_replies_and_errors_of_redis(compare, protocol):
     compare([("EVAL", script, 0) for script in scripts], protocol)
 
 
+@pytest.mark.parametrize(
+    "use",
+    [
+        "select('#', unpack(t))",
+        "select('#', unpack(t, 1))",
+        "select('#', unpack(t, 1, #t))",
+        "select('#', pcall(unpack, t))",
+        "redis.call('rpush', 'list', unpack(t))",
+        "select(2, pcall(redis.call, 'rpush', 'list', unpack(t)))",
+    ],
+)
+def test_unpack_gives_as_many_values_as_in_redis(compare, use):
+    script = f"local t = {{}} for i = 1, ARGV[1] do t[i] = i end return {use}"
+    replies = compare([("EVAL", script, 0, count) for count in range(7997, 8001)])
+    assert replies[0] != replies[-1]
+
+
 def test_libraries_are_accepted_and_refused_as_in_redis(compare):
     sources = [f"#!lua name=a\n{code}" for code in corpus("libraries.txt")]
     sources += [f"{head}redis.register_function('f', function() end)" for head in LIBRARY_HEADS]

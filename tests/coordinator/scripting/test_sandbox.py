@@ -121,6 +121,18 @@ def test_memory_exhaustion_is_an_error_and_the_memory_comes_back(run, client, gr
     assert run("return collectgarbage('count')") < 20_000
 
 
+@pytest.mark.parametrize("ending", ["", "error('failed')"])
+@pytest.mark.parametrize("setting", ["'stop'", "'setpause', 1e6", "'setstepmul', 1"])
+def test_what_a_script_tells_the_collector_ends_with_it(run, client, setting, ending):
+    client.pipeline([("EVAL", f"collectgarbage() collectgarbage({setting}) {ending}", 0)])
+    litter = """local most = 0
+        for i = 1, 1e5 do local t = {i} most = math.max(most, collectgarbage('count')) end
+        return {most, collectgarbage('setpause', 200), collectgarbage('setstepmul', 200)}"""
+    most_kb, *settings = run(litter)
+    assert most_kb < 4000
+    assert settings == [200, 200]
+
+
 def test_what_a_script_logs_stays_on_one_line(run, shared_aofd):
     run("redis.log(redis.LOG_WARNING, 'one\\nforged', 2)")
     assert '"one\\nforged 2"' in shared_aofd.log
