@@ -12,6 +12,7 @@ from loader.search import Search
 from loader.source import READ_BYTES, Source
 from loader.verdict import Finding, Verdict
 from protocol import marks
+from protocol.phrases import counted
 from protocol.rdb import MAGICS, Batch, RdbError, RdbReader
 from protocol.words import quote
 
@@ -86,7 +87,7 @@ class FileReader:
             return bad
         if self._part.is_dump:
             if extra_bytes := self._source.size_bytes - self.offset:
-                self._warn(f"has {extra_bytes:,} bytes after its end, which were not loaded")
+                self._warn(f"has {counted(extra_bytes, 'byte')} after its end, not loaded")
             return self._sound()
         line = self._line()
         if not (line.startswith(marks.HEADER_PREFIX) and b"\n" in line):
@@ -114,7 +115,7 @@ class FileReader:
         except RdbError as error:
             return self._verdict(Finding.BAD_SNAPSHOT, str(error), error.offset)
         if self._rdb.empty_keys:
-            self._warn(f"has {self._rdb.empty_keys:,} keys without an item, which were left out")
+            self._warn(f"has {counted(self._rdb.empty_keys, 'key')} without an item, left out")
         if self._rdb.unchecked and check_crc:
             self._warn("has no checksum for its snapshot: damage to it cannot be noticed")
         self._rdb_end, self._rdb = self._rdb.offset, None

@@ -12,6 +12,7 @@ from loader.reader import Options, Reader
 from loader.verdict import Finding, Outcome, Refused, Verdict
 from protocol import messages
 from protocol.marks import LogPosition
+from protocol.phrases import counted
 from protocol.rdb import Batch, Library
 from protocol.records import NO_DEADLINE
 from protocol.runtime import failpoints
@@ -106,7 +107,7 @@ def _accept(reader: Reader, load_truncated: bool) -> None:
                 f"{verdict.describe()}\nNothing was changed, because aof-load-truncated is no. "
                 f"{verdict.advice()}"
             )
-        log.warning("%s Left out: %s bytes.", verdict.describe(), f"{verdict.lost_bytes:,}")
+        log.warning("%s Left out: %s.", verdict.describe(), counted(verdict.lost_bytes, "byte"))
     for warning in reader.warnings:
         log.warning("%s", warning)
 

@@ -5,6 +5,8 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Final, NamedTuple
 
+from protocol.phrases import counted
+
 
 class Outcome(Enum):
     SOUND = "sound"
@@ -78,10 +80,8 @@ class Verdict(NamedTuple):
         if self.offset or self.lost_bytes:
             text += f" at byte {self.offset:,}"
         text += f" ({self.cause})"
-        if self.good_frames == 1:
-            text += ", and 1 good frame follows"
-        elif self.good_frames:
-            text += f", and {self.good_frames:,} good frames follow"
+        if self.good_frames:
+            text += ", and " + counted(self.good_frames, "good frame follows", "good frames follow")
         return f"{text}."
 
     def advice(self) -> str:

@@ -11,6 +11,7 @@ from typing import Final
 from protocol import marks
 from protocol.marks import LogPosition
 from protocol.messages import Frame, LogFile
+from protocol.phrases import counted
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, free_path, temp_name
 
@@ -180,4 +181,6 @@ class Log:
             disk.remove(temp_path)
         disk.sync_folder(folder)
         self.save_tail = False
-        log.warning("Saved the torn tail of %d bytes as %s", size - start, os.path.basename(path))
+        log.warning(
+            "Saved the torn tail of %s as %s", counted(size - start, "byte"), os.path.basename(path)
+        )

@@ -14,6 +14,7 @@ from aofd.bench.probes import longest_pause, peak_memory, wait_for
 from aofd.bench.programs import PATIENCE_S
 from aofd.bench.results import AOFD, Case, Figures, Samples
 from aofd.client import Client, ReplyError
+from protocol.phrases import counted
 
 # A figure, the one of an empty server that it includes, its name per key, and the change of unit.
 _PER_KEY: Final = (
@@ -147,7 +148,7 @@ class _Life:
         except (ConnectionError, ReplyError):
             return False
         if keys != self._keys:
-            raise BenchError(f"the server came back with {keys:,} of its {self._keys:,} keys")
+            raise BenchError(f"the server came back with {keys:,} of {counted(self._keys, 'key')}")
         return True
 
     def _rewrite(self) -> None:

@@ -16,6 +16,7 @@ from aofd.bench.programs import PATIENCE_S
 from aofd.bench.results import Figures
 from aofd.client import Address
 from aofd.managed_server import ManagedServer
+from protocol.phrases import counted
 
 _COUNTERS: Final = ("total_error_replies", "published_frame", "fsyncs", "lazyfree_pending_objects")
 _FSYNC_COUNT_LAG_S: Final = 0.12  # the coordinator asks the writer for it ten times a second
@@ -56,7 +57,8 @@ class Deployment:
         seconds, cpu, counts = time.monotonic() - started_s, self._cpu_seconds(), self.counters()
         counts.subtract(before)
         if counts["total_error_replies"]:
-            raise BenchError(f"the server sent {counts['total_error_replies']:,} error replies")
+            errors = counted(counts["total_error_replies"], "error reply", "error replies")
+            raise BenchError(f"the server sent {errors}")
         for role in cpu:
             figures[f"{role}_cpu_percent"] = 100 * (cpu[role] - cpu_before[role]) / seconds
         servers = set(cpu) - {"client", "proxy"}

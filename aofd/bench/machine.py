@@ -11,7 +11,7 @@ import psutil
 
 from aofd.bench import BenchError
 from aofd.bench.results import Case
-from aofd.phrases import counted
+from protocol.phrases import counted
 
 _IN_MEMORY: Final = ("tmpfs", "ramfs")
 # Beside its value, a key takes at most about this much in either server, and in a log.

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Final, TypeVar
 
 from aofd.bench import BenchError
-from aofd.phrases import counted
+from protocol.phrases import counted
 
 AOFD: Final = "aofd"
 PEER: Final = "peer"

@@ -11,7 +11,7 @@ from aofd.bench import data_sets, loads
 from aofd.bench.lab import Lab
 from aofd.bench.results import Case, Samples
 from aofd.bench.targets import THROUGHPUT_FLOORS
-from aofd.phrases import counted
+from protocol.phrases import counted
 
 _Method = Callable[[Lab, Case], Samples]
 
@@ -60,12 +60,12 @@ def _slow_disk(sizes: Sizes) -> list[Experiment]:
 
 def _million(sizes: Sizes) -> list[Experiment]:
     case = Case(keys=sizes.stored)
-    title = f"{counted(case.keys, 'key')} of {case.value_bytes} bytes"
+    title = f"{counted(case.keys, 'key')} of {counted(case.value_bytes, 'byte')}"
     return [Experiment("million", title, case, data_sets.restarts)]
 
 
 def _growth(sizes: Sizes) -> list[Experiment]:
-    title = f"{sizes.grown:,} keys against {sizes.stored:,}"
+    title = f"{counted(sizes.grown, 'key')} against {sizes.stored:,}"
     measure = functools.partial(data_sets.growth, sizes.stored)
     return [Experiment("growth", title, Case(keys=sizes.grown), measure)]
 

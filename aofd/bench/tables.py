@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 from aofd.bench import targets
 from aofd.bench.results import Result, Run, by_suite, side_names
 from aofd.bench.targets import Line
-from aofd.phrases import counted
+from protocol.phrases import counted
 
 _LEGEND: Final = (
     "A figure is the median of the rounds, and ± is half their range. A ratio is aofd's median "

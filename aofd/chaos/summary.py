@@ -7,7 +7,7 @@ from typing import Any, Final
 from aofd.chaos.audit import BREACHES
 from aofd.chaos.schedule import ACTIONS, PHASES, TARGETS
 from aofd.chaos.trial import Effect, Report
-from aofd.phrases import counted
+from protocol.phrases import counted
 
 _ROW: Final = "{:<19} {:<8} {:>6} {:>13} {:>11}  {}"
 _COUNT_ROW: Final = "{:<15} {:>10,}  {}"

@@ -1,5 +1,6 @@
 """The command line. A subcommand is the `command` of its own module, imported when it is used."""
 
+import sys
 from importlib import import_module
 from typing import Final
 
@@ -32,6 +33,8 @@ class _LazyGroup(click.Group):
         if cmd_name not in _SUBCOMMANDS:
             return None
         command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        # Click cuts a summary to one line of the terminal, but wraps one that is given whole.
+        command.short_help = command.get_short_help_str(limit=sys.maxsize)
         return command
 
 
@@ -40,6 +43,6 @@ class _LazyGroup(click.Group):
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=examples("aofd serve --port 7000 --dir data", "aofd status --port 7000"),
 )
-@click.version_option(VERSION, message="aofd %(version)s")
+@click.version_option(VERSION, "-v", "--version", message="aofd %(version)s")
 def cli() -> None:
     """A server that speaks the Redis protocol and keeps every write it has acknowledged."""

@@ -21,7 +21,7 @@ from protocol.runtime.disk import Disk, describe
     ),
 )
 @server_address
-@offline.to_option
+@offline.to_option(required=True)
 @click.option(
     "--dir",
     "data_folder",

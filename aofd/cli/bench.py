@@ -88,7 +88,7 @@ def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
 def command(
     saved: Sequence[Path], save: Path | None, charts: Path | None, form: str, **options: Any
 ) -> None:
-    """Measure aofd, and Redis or Valkey beside it, with redis-benchmark.
+    """Measure aofd, and Redis or Valkey beside it.
 
     It starts the servers itself. It runs the named suites, which show aofd's targets, or else every
     combination of the comma-separated LISTs. Given SAVED files, it reports on those instead.

@@ -23,6 +23,7 @@ from aofd.cli import offline
 from aofd.cli.options import Option, examples, list_option
 from aofd.managed_server import ServerError
 from aofd.tools import ToolError
+from protocol.phrases import counted
 
 _EXIT_BREACHED: Final = 1
 _RESERVED_DIRECTIVES: Final = {
@@ -201,8 +202,9 @@ def _progress(count: int, seed: int) -> Iterator[Callable[[Report], None]]:
     def show(report: Report) -> None:
         done, audit = len(report.effects), report.audit
         line = (
-            f"{done:,} of {count:,} faults; {audit.acknowledged:,} acknowledged writes audited, "
-            f"{audit.breaches.total():,} breaches"
+            f"{done:,} of {counted(count, 'fault')}; "
+            f"{counted(audit.acknowledged, 'acknowledged write')} audited, "
+            f"{counted(audit.breaches.total(), 'breach', 'breaches')}"
         )
         if is_terminal:
             click.echo(f"\r{line}", nl=False, err=True)

@@ -6,10 +6,10 @@ import click
 
 from aofd.cli import offline
 from aofd.cli.options import examples
-from aofd.phrases import counted
 from aofd.tools.check import Report, check
 from aofd.tools.reading import locate
 from loader.verdict import Outcome
+from protocol.phrases import counted
 
 
 @click.command(

@@ -1,6 +1,7 @@
 """What the subcommands that work on files have in common."""
 
 import contextlib
+import functools
 import json
 import sys
 from collections.abc import Iterator
@@ -10,11 +11,11 @@ from typing import Any, Final
 
 import click
 
-from aofd.phrases import counted
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import Contents, Report
 from aofd.tools.times import format_time
 from loader.verdict import Outcome
+from protocol.phrases import counted
 from protocol.runtime.disk import describe
 
 # Status 2 is click's, for a wrong option.
@@ -26,8 +27,8 @@ json_option: Final = click.option("--json", "as_json", is_flag=True, help="Print
 dry_run_option: Final = click.option(
     "--dry-run", is_flag=True, help="Say what would be done, and change nothing."
 )
-to_option: Final = click.option(
-    "--to", "folder", type=PATH, required=True, metavar="NEWDIR", help="A new or empty folder."
+to_option: Final = functools.partial(
+    click.option, "--to", "folder", type=PATH, metavar="NEWDIR", help="A new or empty folder."
 )
 databases_option: Final = click.option(
     "--databases", type=click.IntRange(1, 2**31 - 1), metavar="N", help="The server's `databases`."

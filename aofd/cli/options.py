@@ -35,14 +35,25 @@ def list_option(flag: str, name: str, kind: Converter, help_text: str) -> Option
 
 
 def server_address(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options that name a running server. The command gets them as one `address`."""
+    """Add the options that name a running server. The command gets them as one `address`.
+
+    The short forms are those of `redis-cli`, except for its `-h`, which asks for help here.
+    """
 
     @click.option("--host", default="127.0.0.1", show_default=True, help="The server's address.")
     @click.option(
-        "--port", type=click.IntRange(1, 65535), default=6379, show_default=True, help="Its port."
+        "-p",
+        "--port",
+        type=click.IntRange(1, 65535),
+        default=6379,
+        show_default=True,
+        help="Its port.",
     )
-    @click.option("--unixsocket", default="", metavar="PATH", help="Its socket, in place of those.")
     @click.option(
+        "-s", "--unixsocket", default="", metavar="PATH", help="Its socket, in place of those."
+    )
+    @click.option(
+        "-a",
         "--password",
         default="",
         envvar="REDISCLI_AUTH",

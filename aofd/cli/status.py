@@ -13,6 +13,7 @@ import click
 from aofd.cli.options import examples, server_address, timeout_option
 from aofd.client import Address
 from aofd.health import Health, Log, Progress, Worker, examine
+from protocol.phrases import counted
 
 # Status 2 is click's, for a wrong option.
 _EXIT_STATUS: Final = {"ok": 0, "broken": 1, "loading": 3, "unreachable": 4}
@@ -79,7 +80,8 @@ def _describe_worker(role: str, worker: Worker) -> str:
 def _describe_log(log: Log) -> list[str]:
     is_behind = log.synced_frame < log.published_frame
     return [
-        f"log       {_size(log.size_bytes)}, appendfsync {log.appendfsync}, {log.fsyncs:,} fsyncs"
+        f"log       {_size(log.size_bytes)}, appendfsync {log.appendfsync}, "
+        f"{counted(log.fsyncs, 'fsync')}"
         if log.appendonly
         else "log       off",
         f"frames    {log.published_frame:,} published, {log.written_frame:,} written, "
@@ -93,9 +95,8 @@ def _describe_log(log: Log) -> list[str]:
 def _describe_progress(progress: Progress) -> str:
     share = f"{progress.done / progress.total:.0%}, " if progress.total else ""
     diffs = f"; {_size(progress.diff_bytes)} of diffs wait" if progress.diff_bytes else ""
-    return (
-        f"{progress.task:<9} {share}{progress.done:,} of {progress.total:,} {progress.unit}{diffs}"
-    )
+    total = counted(progress.total, progress.unit.removesuffix("s"))
+    return f"{progress.task:<9} {share}{progress.done:,} of {total}{diffs}"
 
 
 def _size(size_bytes: int) -> str:

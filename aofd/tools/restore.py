@@ -51,17 +51,18 @@ class Plan(NamedTuple):
 def restore(
     path: Path,
     until: Moment,
-    folder: Path,
+    folder: Path | None,
     disk: Disk,
     *,
     dry_run: bool = False,
     progress: Progress = no_progress,
 ) -> Plan:
-    refuse_to_overwrite(folder)
+    if folder is not None:
+        refuse_to_overwrite(folder)
     logs = [with_its_folder(path), *_replaced_logs(path)]
     inodes = {log: disk.inode(str(log)) for log in logs}
     plan = _plan(logs, until, progress)
-    if dry_run:
+    if dry_run or folder is None:
         return plan
     with new_folder(disk, folder) as stage:
         copy = copy_data(disk, plan.source, plan.sizes, stage, progress)

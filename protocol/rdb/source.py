@@ -6,6 +6,7 @@ from typing import Final
 
 from lzf import decompress
 
+from protocol.phrases import counted
 from protocol.rdb.errors import DecodeError
 from protocol.rdb.format import crc64
 
@@ -79,7 +80,7 @@ class Source:
         packed_size = self.count()
         size = self.number()
         if not 0 < size <= min(packed_size * _LZF_BEST_RATIO, _LZF_MAX_BYTES):
-            raise DecodeError(f"{packed_size:,} compressed bytes cannot hold {size:,}")
+            raise DecodeError(f"{counted(packed_size, 'compressed byte')} cannot hold {size:,}")
         try:
             data: bytes | None = decompress(self.take(packed_size), size)
         except ValueError:
@@ -100,9 +101,8 @@ class Source:
     def _bounded(self, length: int) -> int:
         remaining = self.remaining()
         if length > remaining:
-            raise DecodeError(
-                f"the data is cut short: a length of {length:,} with {remaining:,} bytes left"
-            )
+            left = counted(remaining, "byte")
+            raise DecodeError(f"the data is cut short: a length of {length:,} with {left} left")
         return length
 
     def _refill(self, size: int) -> None:

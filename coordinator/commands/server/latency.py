@@ -7,6 +7,7 @@ from coordinator.base.errors import CommandError, as_text
 from coordinator.commands.server.info_sections import histogram
 from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
+from protocol.phrases import counted
 
 _ADMIN: Final = "admin noscript loading stale"
 _BAR_COLUMNS: Final = 50
@@ -72,7 +73,7 @@ def latency_doctor(call: Call) -> None:
     """
     monitor, threshold_ms = call.server.latency, call.server.settings.latency_monitor_threshold
     lines = [
-        f"{event}: {len(spikes)} recent spikes of "
+        f"{event}: {counted(len(spikes), 'recent spike')} of "
         f"{sum(spike.duration_ms for spike in spikes) // len(spikes)} ms on average. "
         f"The worst of all took {monitor.worst_ms[event]} ms."
         for event, spikes in monitor.history.items()
