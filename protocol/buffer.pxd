@@ -13,6 +13,8 @@ cdef class Buffer:
     cpdef int add_byte(self, unsigned char byte) except -1
     cpdef int add_header(self, unsigned char prefix, long long number) except -1
     cpdef int add_bulk(self, data) except -1
+    cdef int add_bulk_from(self, const char* source, Py_ssize_t count) except -1
+    cpdef int add_bulk_integer(self, long long number) except -1
     cpdef int add_command(self, words) except -1
     cpdef int insert(self, Py_ssize_t offset, bytes data) except -1
     cpdef int truncate(self, Py_ssize_t size) except -1

@@ -27,6 +27,9 @@ class Buffer:
     def add_bulk(self, data: bytes | bytearray) -> None:
         self._data += b"$%d\r\n%b\r\n" % (len(data), bytes(data))
 
+    def add_bulk_integer(self, number: int) -> None:
+        self.add_bulk(b"%d" % number)
+
     def add_command(self, words: Sequence[bytes]) -> None:
         self.add_header(ord("*"), len(words))
         for word in words:

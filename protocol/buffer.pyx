@@ -86,11 +86,18 @@ cdef class Buffer:
     cpdef int add_bulk(self, data) except -1:
         cdef Py_ssize_t count = 0
         cdef const char* source = _contents(data, &count)
+        self.add_bulk_from(source, count)
+
+    cdef int add_bulk_from(self, const char* source, Py_ssize_t count) except -1:
         cdef char* out = self._room(HEADER_BYTES + count + 2)
         cdef Py_ssize_t header = _write_header(out, b"$", count)
         memcpy(out + header, source, count)
         memcpy(out + header + count, b"\r\n", 2)
         self.size += header + count + 2
+
+    cpdef int add_bulk_integer(self, long long number) except -1:
+        cdef char line[HEADER_BYTES]
+        self.add_bulk_from(line + 1, _write_header(line, b":", number) - 3)
 
     cpdef int add_command(self, words) except -1:
         self.add_header(b"*", len(words))

@@ -98,6 +98,8 @@ class Settings:
         Integer(-INT_MAX - 1, INT_MAX), "-2", old_name="list-max-ziplist-size"
     )
     set_max_intset_entries = declare(Integer(), "512")
+    set_max_listpack_entries = declare(Integer(), "128")
+    set_max_listpack_value = declare(Size(), "64")
 
     # The process, and watching it
     daemonize = declare(Flag(), "no", "immutable")
