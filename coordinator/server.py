@@ -68,6 +68,7 @@ class Server:
 
     def apply_settings(self) -> None:
         logs.set_level(self.settings.loglevel)
+        self.keyspace.limits.update(self.settings)
         self.admission.password_required = bool(self.settings.requirepass)
         self.clients.apply_settings()
         self.observer.apply_settings()

@@ -2,6 +2,7 @@ cimport cython
 
 from coordinator.datatypes.table cimport Table
 from coordinator.db.journal cimport Journal
+from protocol.memory.limits cimport EncodingLimits
 
 
 @cython.final
@@ -12,6 +13,7 @@ cdef class Keyspace:
     cdef public object notify
     cdef readonly dict ready
     cdef readonly object lazy_free
+    cdef readonly EncodingLimits limits
     cdef readonly list databases
 
 
@@ -19,6 +21,7 @@ cdef class Keyspace:
 cdef class Database:
     cdef readonly Py_ssize_t index
     cdef readonly Keyspace keyspace
+    cdef readonly EncodingLimits limits
     cdef readonly Table values, deadlines
     cdef readonly dict watchers, waiters
     cdef Journal _journal

@@ -8,6 +8,7 @@ from coordinator.base.errors import NO_SUCH_DB, WRONG_TYPE, CommandError
 from coordinator.datatypes.table import Table
 from coordinator.db.journal import Journal
 from coordinator.db.lazy_free import LazyFree
+from protocol.memory.limits import EncodingLimits
 
 Value = TypeVar("Value")
 
@@ -23,6 +24,7 @@ class Keyspace:
         self.notify: Callable[[int, bytes, bytes], None] | None = None
         self.ready: dict[tuple[Database, bytes], None] = {}  # changed keys that clients block on
         self.lazy_free = LazyFree()
+        self.limits = EncodingLimits()
         self.databases = [Database(self, index) for index in range(db_count)]
 
     def database(self, index: int) -> "Database":
@@ -45,6 +47,7 @@ class Database:
     def __init__(self, keyspace: Keyspace, index: int) -> None:
         self.index = index
         self.keyspace = keyspace
+        self.limits = keyspace.limits
         self.values = Table()
         self.deadlines = Table()  # in Unix ms
         self.watchers: dict[bytes, set[Any]] = {}  # clients, by the key that they WATCH

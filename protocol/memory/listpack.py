@@ -330,7 +330,11 @@ def _write_trailer(data: bytearray, at: int, size: int) -> int:
 
 def _check(listpack: Listpack) -> None:
     data, end = listpack.data, listpack.size - 1
-    if end < HEADER_BYTES or data[end] != 0xFF or integers.read_signed(data, 0, 4) & MAX_BYTES != end + 1:
+    if (
+        end < HEADER_BYTES
+        or data[end] != 0xFF
+        or integers.read_signed(data, 0, 4) & MAX_BYTES != end + 1
+    ):
         raise ValueError("a listpack's size is wrong")
     count, at = 0, HEADER_BYTES
     while at < end:
