@@ -2,11 +2,15 @@
 
 
 class RdbError(Exception):
-    """The message names the cause and the key; `offset` is where the refused item begins."""
+    """The message names the cause and the key; `offset` is where the refused item begins.
 
-    def __init__(self, message: str, offset: int) -> None:
+    `unsupported`: another server may have written just these bytes.
+    """
+
+    def __init__(self, message: str, offset: int, *, unsupported: bool = False) -> None:
         super().__init__(message)
         self.offset = offset
+        self.unsupported = unsupported
 
 
 class PayloadChecksumError(RdbError):
@@ -19,3 +23,7 @@ class PayloadDataError(RdbError):
 
 class DecodeError(Exception):
     """Raised inside the codec, where neither the key nor the item's offset is known."""
+
+
+class UnsupportedError(DecodeError):
+    """A version, a type or a feature that aofd lacks."""

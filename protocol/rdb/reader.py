@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple
 
 from protocol.rdb import format as rdb
-from protocol.rdb.errors import DecodeError, RdbError
+from protocol.rdb.errors import DecodeError, RdbError, UnsupportedError
 from protocol.rdb.source import Source
 from protocol.rdb.values import module_refusal, read_value
 from protocol.records import NO_DEADLINE, STRING, Record
@@ -54,6 +54,11 @@ class RdbReader:
         """How many bytes were consumed. More may have been read."""
         return self._source.offset()
 
+    @property
+    def wrong_stream_lengths(self) -> int:
+        """How many streams stated another length than their entries have."""
+        return self._source.wrong_stream_lengths
+
     def __iter__(self) -> Iterator[Batch | Library | Aux]:
         try:
             self.version = _parse_signature(self._source.take(rdb.SIGNATURE_BYTES))
@@ -66,7 +71,8 @@ class RdbReader:
                 if opcode is not None and (item := self._read_section(opcode)) is not None:
                     yield item
         except DecodeError as error:
-            raise RdbError(str(error), self._item_offset) from None
+            unsupported = isinstance(error, UnsupportedError)
+            raise RdbError(str(error), self._item_offset, unsupported=unsupported) from None
 
     def _read_records(self, records: list[Record]) -> int | None:
         """Read keys until the batch is full, or up to an opcode that belongs to no key."""
@@ -87,7 +93,7 @@ class RdbReader:
                 else:
                     self._read_collection(records, key, encoding)
             except DecodeError as error:
-                raise DecodeError(f"key {quote(key[:_SHOWN_KEY_BYTES])}: {error}") from None
+                raise type(error)(f"key {quote(key[:_SHOWN_KEY_BYTES])}: {error}") from None
             self._deadline_ms = NO_DEADLINE
             if source.offset() >= stop_offset:
                 break
@@ -132,9 +138,11 @@ class RdbReader:
         elif opcode == rdb.OP_MODULE_AUX:
             raise module_refusal(source)
         elif opcode == rdb.OP_PRERELEASE_FUNCTION:
-            raise DecodeError("a function in the format of a release candidate of Redis 7.0")
+            raise UnsupportedError("a function in the format of a release candidate of Redis 7.0")
         else:
-            raise DecodeError("a cluster's unfinished slot import, and aofd has no cluster mode")
+            raise UnsupportedError(
+                "a cluster's unfinished slot import, and aofd has no cluster mode"
+            )
         return None
 
     def _read_checksum(self) -> None:
@@ -159,7 +167,7 @@ def _parse_signature(signature: bytes) -> int:
         else:
             known = 1 <= version <= rdb.NEWEST_REDIS_VERSION
         if not known:
-            raise DecodeError(
+            raise UnsupportedError(
                 f"RDB version {version} is not supported: aofd reads Redis's versions 1 to "
                 f"{rdb.NEWEST_REDIS_VERSION} and Valkey's version {rdb.VALKEY_VERSION}"
             )

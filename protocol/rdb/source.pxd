@@ -5,6 +5,7 @@ ctypedef unsigned long long uint64
 
 @cython.final
 cdef class Source:
+    cdef public Py_ssize_t wrong_stream_lengths
     cdef object _read, _crc
     cdef bint _keep_crc
     cdef bytes _window

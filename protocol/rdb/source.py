@@ -20,6 +20,7 @@ class Source:
     """Every size is held against what the input still has, before anything is allocated for it."""
 
     def __init__(self, read: Callable[[int], bytes], size_bytes: int, keep_crc: bool) -> None:
+        self.wrong_stream_lengths = 0
         self._read = read
         self._size_bytes = size_bytes
         self._keep_crc = keep_crc

@@ -20,8 +20,9 @@ from protocol.records import (
 def read_stream(source: Source, encoding: int) -> StreamRecord:
     nodes = [node for _ in range(source.count()) if (node := _read_node(source))]
     ids = [entry_id for node in nodes for entry_id, _ in node]
-    if source.number() != len(ids):
-        raise DecodeError("a stream's length is wrong")
+    # Old servers could miscount, and later ones carry the count on without a look at the entries.
+    is_miscounted = source.number() != len(ids)
+    source.wrong_stream_lengths += is_miscounted
     last_id = _read_id(source)
     if any(left >= right for left, right in pairwise([(0, 0), *ids])) or ids[-1:] > [last_id]:
         raise DecodeError("a stream's ids are repeated or out of order")
@@ -29,6 +30,8 @@ def read_stream(source: Source, encoding: int) -> StreamRecord:
     if encoding != rdb.TYPE_STREAM_1:
         _read_id(source)  # the first id, which the entries say too
         max_deleted_id, entries_added = _read_id(source), source.number()
+    if is_miscounted and not len(ids) <= entries_added < 2**63:
+        entries_added = len(ids)  # Redis 7 began this counter at the stated length.
     if not len(ids) <= entries_added < 2**63:
         raise DecodeError("a stream's count of added entries is wrong")
     groups = [_read_group(source, encoding, ids, last_id) for _ in range(source.count())]

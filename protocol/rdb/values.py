@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from protocol.numbers import parse_float
 from protocol.rdb import format as rdb
-from protocol.rdb.errors import DecodeError
+from protocol.rdb.errors import DecodeError, UnsupportedError
 from protocol.rdb.listpack import decode_listpack
 from protocol.rdb.packed import decode_intset, decode_ziplist, decode_zipmap
 from protocol.rdb.source import Source
@@ -45,15 +45,15 @@ def read_value(source: Source, encoding: int) -> tuple[int, Any]:
     if encoding in rdb.TYPES_MODULE:
         raise module_refusal(source)
     if encoding in rdb.TYPES_FIELD_EXPIRY:
-        raise DecodeError("a hash with per-field expiry, which aofd does not support")
-    raise DecodeError(f"unknown value type {encoding}")
+        raise UnsupportedError("a hash with per-field expiry, which aofd does not support")
+    raise UnsupportedError(f"unknown value type {encoding}")
 
 
-def module_refusal(source: Source) -> DecodeError:
+def module_refusal(source: Source) -> UnsupportedError:
     """A module's data begins with nine letters of six bits each, and ten bits of version."""
     module_id = source.number()
     name = "".join([_MODULE_ALPHABET[module_id >> shift & 0x3F] for shift in range(58, 4, -6)])
-    return DecodeError(f"data of the module type {name}, and aofd does not support modules")
+    return UnsupportedError(f"data of the module type {name}, and aofd does not support modules")
 
 
 def _strings(source: Source, count: int) -> list[bytes]:
