@@ -8,7 +8,11 @@ cdef class Buffer:
     cdef readonly Py_ssize_t size
 
     cdef char* _room(self, Py_ssize_t count) except NULL
-    cdef void _empty(self) noexcept
+    cdef int _grow(self, Py_ssize_t count) except -1
+    cdef void _move_to_front(self) noexcept
+    cdef bint _resize(self, Py_ssize_t capacity) noexcept
+    cdef void _cut_to(self, Py_ssize_t size) noexcept
+    cpdef void shrink(self) noexcept
     cpdef int add(self, data) except -1
     cpdef int add_byte(self, unsigned char byte) except -1
     cpdef int add_header(self, unsigned char prefix, long long number) except -1

@@ -14,6 +14,9 @@ class Buffer:
     def size(self) -> int:
         return len(self._data)
 
+    def shrink(self) -> None:
+        """Give back spare room, as for a client that has gone idle. A bytearray keeps little."""
+
     def add(self, data: bytes | bytearray) -> None:
         self._data += data
 

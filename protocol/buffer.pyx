@@ -11,7 +11,7 @@ from posix.unistd cimport write
 
 cdef enum:
     HEADER_BYTES = 24  # a prefix, a sign, 19 digits and CRLF fit
-    KEPT_BYTES = 256 * 1024  # an emptied buffer gives back more than this
+    KEPT_BYTES = 256 * 1024  # a buffer that is mostly empty gives back more than this
 
 
 cdef inline const char* _contents(data, Py_ssize_t* count) except NULL:
@@ -30,10 +30,14 @@ cdef inline Py_ssize_t _write_header(char* out, unsigned char prefix, long long 
     cdef unsigned long long higher = rest // 10
     cdef Py_ssize_t first = 2 if number < 0 else 1
     cdef Py_ssize_t last = first, at
+    out[0] = prefix
+    if 0 <= number < 10:
+        out[1] = <char>(48 + number)
+        memcpy(out + 2, b"\r\n", 2)
+        return 4
     while higher:
         higher //= 10
         last += 1
-    out[0] = prefix
     out[1] = b"-"
     for at in range(last, first - 1, -1):
         out[at] = <char>(48 + rest % 10)
@@ -46,28 +50,46 @@ cdef inline Py_ssize_t _write_header(char* out, unsigned char prefix, long long 
 @cython.final
 cdef class Buffer:
     def __dealloc__(self):
-        free(self._memory)
+        self._resize(0)
 
     cdef char* _room(self, Py_ssize_t count) except NULL:
-        cdef Py_ssize_t capacity
-        cdef char* memory
         if self._start + self.size + count >= self._capacity:
-            if self._start:
-                memmove(self._memory, self._memory + self._start, self.size)
-                self._start = 0
-            capacity = (self.size + count) * 3 // 2 + 256
-            if capacity > self._capacity:
-                memory = <char*>realloc(self._memory, capacity)
-                if memory == NULL:
-                    raise MemoryError
-                self._memory, self._capacity = memory, capacity
+            self._grow(count)
         return self._memory + self._start + self.size
 
-    cdef void _empty(self) noexcept:
-        self._start = self.size = 0
-        if self._capacity > KEPT_BYTES:
+    cdef int _grow(self, Py_ssize_t count) except -1:
+        cdef Py_ssize_t capacity = (self.size + count) * 3 // 2 + 256
+        self._move_to_front()
+        if capacity > self._capacity and not self._resize(capacity):
+            raise MemoryError
+
+    cdef void _move_to_front(self) noexcept:
+        if self._start:
+            memmove(self._memory, self._memory + self._start, self.size)
+            self._start = 0
+
+    cdef bint _resize(self, Py_ssize_t capacity) noexcept:
+        cdef char* memory = NULL
+        if capacity == 0:
             free(self._memory)
-            self._memory, self._capacity = NULL, 0
+        else:
+            memory = <char*>realloc(self._memory, capacity)
+            if memory == NULL:
+                return False
+        self._memory, self._capacity = memory, capacity
+        return True
+
+    cdef void _cut_to(self, Py_ssize_t size) noexcept:
+        self.size = size
+        if size == 0:
+            self._start = 0
+        if self._capacity > KEPT_BYTES and size < self._capacity // 8:
+            self.shrink()
+
+    cpdef void shrink(self) noexcept:
+        if 2 * self.size < self._capacity:
+            self._move_to_front()
+            self._resize(self.size)
 
     cpdef int add(self, data) except -1:
         cdef Py_ssize_t count = 0
@@ -114,11 +136,11 @@ cdef class Buffer:
         self.size += count
 
     cpdef int truncate(self, Py_ssize_t size) except -1:
-        self.size = max(0, min(size, self.size))
+        self._cut_to(max(0, min(size, self.size)))
 
     cpdef bytes take(self):
         data = PyBytes_FromStringAndSize(self._memory + self._start, self.size)
-        self._empty()
+        self._cut_to(0)
         return data
 
     cpdef Py_ssize_t send(self, int fd, Py_ssize_t limit) except -1:
@@ -128,7 +150,5 @@ cdef class Buffer:
                 return 0
             PyErr_SetFromErrno(OSError)
         self._start += sent
-        self.size -= sent
-        if self.size == 0:
-            self._empty()
+        self._cut_to(self.size - sent)
         return sent

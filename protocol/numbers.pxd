@@ -2,6 +2,7 @@ cimport cython
 from libc cimport math
 
 from protocol cimport digits
+from protocol.memory cimport integers
 
 ctypedef unsigned long long uint64
 
@@ -10,16 +11,6 @@ cdef Py_ssize_t _MAX_DIGITS, _FIXED_BITS
 cdef uint64 _EXACT_BELOW, _FIXED_ONE
 
 
-@cython.locals(
-    view="const unsigned char*",
-    length=Py_ssize_t,
-    first=Py_ssize_t,
-    index=Py_ssize_t,
-    digit=int,
-    negative=bint,
-    magnitude=cython.ulonglong,
-    number=object,
-)
 cpdef parse_int(bytes text)
 
 @cython.locals(number=double)

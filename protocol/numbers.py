@@ -6,6 +6,7 @@ import re
 from typing import Final
 
 from protocol import digits
+from protocol.memory import integers
 
 INT64_MIN: Final = -(2**63)
 INT64_MAX: Final = 2**63 - 1
@@ -29,24 +30,7 @@ _FIXED_FROM: Final = 2**-7
 
 def parse_int(text: bytes) -> int | None:
     """The signed 64-bit integer of which `text` is the one plain spelling, or None."""
-    length = len(text)
-    if not 0 < length <= 20:
-        return None
-    view = text
-    negative = view[0] == ord("-")
-    first = 1 if negative else 0
-    if not 0 < length - first <= 19 or (view[first] == ord("0") and length > 1):
-        return None
-    magnitude = 0
-    for index in range(first, length):
-        digit = view[index] - ord("0")
-        if not 0 <= digit <= 9:
-            return None
-        magnitude = magnitude * 10 + digit
-    number = magnitude
-    if negative:
-        return -number if -number >= INT64_MIN else None
-    return number if number <= INT64_MAX else None
+    return integers.to_integer(text) if integers.is_integer(text) else None
 
 
 def parse_float(text: bytes) -> float | None:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import Final
 
 from coordinator.base.errors import NOT_A_FLOAT, CommandError
+from coordinator.base.native_long_double import add_plain
 from protocol.numbers import DECIMAL, HEXADECIMAL, INFINITY
 
 LongDouble = Fraction | float  # only the infinities are floats
@@ -35,8 +36,29 @@ def to_long_double(text: bytes | bytearray, error: str = NOT_A_FLOAT) -> LongDou
     return number
 
 
-def add_as_text(first: LongDouble, second: LongDouble) -> bytes:
-    """The sum as Redis stores it: no exponent, and no zeros at the end of the fraction."""
+def check_increment(text: bytes) -> None:
+    """HINCRBYFLOAT refuses a bad one before it looks at the key."""
+    if not _is_plain(text) and abs(to_long_double(text)) == math.inf:
+        raise CommandError("ERR value is NaN or Infinity")
+
+
+def add_as_text(stored: bytes | bytearray, increment: bytes, error: str = NOT_A_FLOAT) -> bytes:
+    """The sum as Redis stores it: no exponent, and no zeros at the end of the fraction.
+
+    `error` is for a `stored` that is no number.
+    """
+    text = add_plain(stored, increment) or _add_exactly(
+        to_long_double(stored, error), to_long_double(increment)
+    )
+    text = text.rstrip(b"0").removesuffix(b".")
+    return b"0" if text == b"-0" else text
+
+
+def _is_plain(text: bytes) -> bool:
+    return len(text) < 100 and text.removeprefix(b"-").replace(b".", b"", 1).isdigit()
+
+
+def _add_exactly(first: LongDouble, second: LongDouble) -> bytes:
     total: LongDouble = math.inf
     if not isinstance(first, float) and not isinstance(second, float):
         total = _nearest(first + second)
@@ -45,8 +67,7 @@ def add_as_text(first: LongDouble, second: LongDouble) -> bytes:
     scaled = round(total * 10**_PLACES)
     # Through Decimal, because `str` refuses integers of this many digits.
     digits = str(Decimal(abs(scaled))).zfill(_PLACES + 1)
-    text = f"{'-' if scaled < 0 else ''}{digits[:-_PLACES]}.{digits[-_PLACES:]}"
-    return text.rstrip("0").removesuffix(".").encode()
+    return f"{'-' if scaled < 0 else ''}{digits[:-_PLACES]}.{digits[-_PLACES:]}".encode()
 
 
 def _exact_value(text: bytes) -> Fraction | None:

@@ -1,59 +1,79 @@
+# cython: annotation_typing=False
 """Redis's glob patterns: `*`, `?`, `[a-z]`, `[^a]`, and `\\` to quote. Any bytes are a pattern."""
 
-import re
 from collections.abc import Callable
 
 
+class Pattern:
+    __slots__ = ("_ignore_case", "_text", "matches_all")
+
+    def __init__(self, text: bytes, ignore_case: bool = False) -> None:
+        self._text = text.lower() if ignore_case else text
+        self._ignore_case = ignore_case
+        self.matches_all = text == b"*"
+
+    def matches(self, text: bytes) -> bool:
+        """A test of the whole string, whose time is at most the product of the two lengths."""
+        if self.matches_all:
+            return True
+        if not text:
+            return not self._text  # In Redis, `**` does not match the empty string.
+        if self._ignore_case:
+            text = text.lower()
+        return _matches(self._text, len(self._text), text, len(text))
+
+
 def matcher(pattern: bytes, ignore_case: bool = False) -> Callable[[bytes], bool]:
-    """A test of whole strings, whose time is at most the product of the two lengths."""
-    if pattern == b"*":
-        return lambda text: True
-    first, *others = _between_stars(pattern)
-    # The first place where a part fits is as good as any, so the search never goes back to it.
-    middle = b"".join(b"(?>.*?%b)" % part for part in others[:-1] if part)
-    source = first + middle + (b".*" + others[-1] if others else b"")
-    if pattern:
-        source = b"(?=.)" + source  # In Redis, `**` does not match the empty string.
-    fullmatch = re.compile(source, re.DOTALL | (re.IGNORECASE if ignore_case else 0)).fullmatch
-    return lambda text: fullmatch(text) is not None
+    return Pattern(pattern, ignore_case).matches
 
 
-def _between_stars(pattern: bytes) -> list[bytes]:
-    """A regular expression of fixed width for each part."""
-    parts: list[list[bytes]] = [[]]
-    at = 0
-    while at < len(pattern):
-        symbol = pattern[at : at + 1]
+def _matches(pattern: bytes, end: int, text: bytes, size: int) -> bool:
+    # The first place where a part fits is as good as any, so only the last star is tried again.
+    at = index = after_star = star_index = 0
+    while index < size:
+        if at < end and pattern[at] == ord("*"):
+            at += 1
+            if at == end:
+                return True
+            after_star, star_index = at, index
+            continue
+        at = _step(pattern, at, end, text[index]) if at < end else 0
+        if at:
+            index += 1
+        elif after_star:
+            star_index += 1
+            at, index = after_star, star_index
+        else:
+            return False
+    while at < end and pattern[at] == ord("*"):
         at += 1
-        if symbol == b"*":
-            parts.append([])
-        elif symbol == b"?":
-            parts[-1].append(b".")
-        elif symbol == b"[":
-            choice, at = _choice(pattern, at)
-            parts[-1].append(choice)
-        else:
-            if symbol == b"\\" and at < len(pattern):
-                symbol = pattern[at : at + 1]
-                at += 1
-            parts[-1].append(re.escape(symbol))
-    return [b"".join(part) for part in parts]
+    return at >= end
 
 
-def _choice(pattern: bytes, at: int) -> tuple[bytes, int]:
-    """Translate the brackets whose contents start at `at`. They need not be closed."""
-    negated = pattern.startswith(b"^", at)
+def _step(pattern: bytes, at: int, end: int, byte: int) -> int:
+    """Where the pattern goes on if its symbol at `at` takes `byte`, or else 0."""
+    if pattern[at] == ord("?"):
+        return at + 1
+    if pattern[at] == ord("["):
+        return _step_over_choice(pattern, at + 1, end, byte)
+    if pattern[at] == ord("\\") and at + 1 < end:
+        at += 1
+    return at + 1 if pattern[at] == byte else 0
+
+
+def _step_over_choice(pattern: bytes, at: int, end: int, byte: int) -> int:
+    """The brackets need not be closed."""
+    negated = at < end and pattern[at] == ord("^")
     at += negated
-    ranges = b""
-    while at < len(pattern) and pattern[at] != ord("]"):
-        if pattern[at] == ord("\\") and at + 1 < len(pattern):
-            width, ends = 2, (pattern[at + 1], pattern[at + 1])
-        elif at + 2 < len(pattern) and pattern[at + 1] == ord("-"):
-            width, ends = 3, (pattern[at], pattern[at + 2])
-        else:
-            width, ends = 1, (pattern[at], pattern[at])
-        ranges += b"\\x%02x-\\x%02x" % (min(ends), max(ends))
-        at += width
-    if not ranges:
-        return (b"." if negated else b"(?!)"), at + 1
-    return b"[%b%b]" % (b"^" if negated else b"", ranges), at + 1
+    found = False
+    while at < end and pattern[at] != ord("]"):
+        low = high = pattern[at]
+        if low == ord("\\") and at + 1 < end:
+            low = high = pattern[at + 1]
+            at += 1
+        elif at + 2 < end and pattern[at + 1] == ord("-"):
+            high = pattern[at + 2]
+            at += 2
+        found = found or low <= byte <= high or high <= byte <= low
+        at += 1
+    return at + 1 if found != negated else 0

@@ -18,6 +18,14 @@ def used_bytes() -> int:
     return _used_bytes
 
 
+def trim_heap() -> None:
+    """Give the free pages in the middle of the heap back to the kernel, as only glibc needs."""
+    import ctypes
+
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+
+
 def fail_allocation(after: int) -> None:
     """For tests: let this many allocations succeed and the next one fail. -1 calls that off."""
     global _until_failure

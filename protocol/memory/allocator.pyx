@@ -11,6 +11,16 @@ from cpython.object cimport Py_TYPE, Py_TPFLAGS_HAVE_GC
 cdef extern from *:
     int __builtin_clzll(unsigned long long number)
 
+cdef extern from *:
+    """
+    #ifdef __GLIBC__
+    #include <malloc.h>
+    #else
+    #define malloc_trim(pad) 0
+    #endif
+    """
+    int malloc_trim(size_t pad)
+
 cdef enum:
     ALIGNMENT = 16
     POOLED_BYTES = 512
@@ -30,6 +40,10 @@ cpdef Py_ssize_t allocation_bytes(Py_ssize_t size) noexcept:
 
 cpdef Py_ssize_t used_bytes() noexcept:
     return _used_bytes
+
+
+def trim_heap():
+    malloc_trim(0)
 
 
 def fail_allocation(Py_ssize_t after):

@@ -1,6 +1,8 @@
 # cython: annotation_typing=False
 """Integers in packed blocks: which strings are kept as one, and its little-endian bytes."""
 
+from protocol import digits
+
 
 def is_integer(text: bytes) -> bool:
     """Whether it is the one way to write some signed 64-bit number, so that nothing is lost."""
@@ -26,6 +28,12 @@ def to_integer(text: bytes) -> int:
     for at in range(negative, len(text)):
         negated = negated * 10 - (view[at] - ord("0"))
     return negated if negative else -negated
+
+
+def to_text(number: int) -> bytes:
+    """`b"%d" % number`, in a fraction of its time."""
+    magnitude = ~number if number < 0 else number
+    return digits.spell(number < 0, magnitude + (number < 0), 0, 0)
 
 
 def read_signed(data: bytearray, at: int, width: int) -> int:

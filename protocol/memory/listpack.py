@@ -109,7 +109,7 @@ class Listpack(Block):
     def item(self, at: int) -> bytes:
         """An integer comes in decimal."""
         if _is_number(self.data[at]):
-            return b"%d" % _number(self.data, at)
+            return integers.to_text(_number(self.data, at))
         return self.read(at + _encoding_bytes(self.data[at]), _string_bytes(self.data, at))
 
     def items(self) -> list[bytes]:

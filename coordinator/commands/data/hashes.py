@@ -1,11 +1,10 @@
 """Hashes."""
 
-import math
 from collections.abc import Sequence
 
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, CommandError, wrong_arity
-from coordinator.base.long_double import add_as_text, to_long_double
+from coordinator.base.long_double import add_as_text, check_increment
 from coordinator.commands.helpers import sampling, scanning
 from coordinator.datatypes.table import Hash
 from coordinator.execution.registry import TABLE, Command, command
@@ -159,12 +158,11 @@ def hincrbyfloat(call: Call, key: bytes, field: bytes, increment: bytes) -> None
 
     HINCRBYFLOAT key field increment
     """
-    amount = to_long_double(increment)
-    if abs(amount) == math.inf:
-        raise CommandError("ERR value is NaN or Infinity")
+    check_increment(increment)
     value = _get_field(call, key, field)
-    current = to_long_double(b"0" if value is None else value, "ERR hash value is not a float")
-    total = add_as_text(current, amount)
+    total = add_as_text(
+        b"0" if value is None else value, increment, "ERR hash value is not a float"
+    )
     _get_or_create(call, key).put(field, total)
     call.db.changed(key, b"hincrbyfloat")
     call.log(b"HSET", key, field, total)

@@ -5,7 +5,7 @@ from typing import Any, Final
 
 from coordinator.base.arguments import to_int, to_int_between
 from coordinator.base.errors import NOT_AN_INTEGER, SYNTAX, CommandError, wrong_arity
-from coordinator.base.long_double import add_as_text, to_long_double
+from coordinator.base.long_double import add_as_text
 from coordinator.commands.data.expiry import (
     TIME_FORMS,
     expire_at,
@@ -276,7 +276,7 @@ def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
     INCRBYFLOAT key increment
     """
     value = call.db.get_string(key)
-    total = add_as_text(to_long_double(b"0" if value is None else value), to_long_double(increment))
+    total = add_as_text(b"0" if value is None else value, increment)
     call.db.set(key, total, True)
     call.db.changed(key, b"incrbyfloat")
     call.log(b"SET", key, total, b"KEEPTTL")

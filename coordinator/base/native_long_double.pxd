@@ -1,0 +1,1 @@
+cpdef bytes add_plain(first, bytes second)
