@@ -4,8 +4,9 @@ An RDB snapshot is the exception: its checksum stands at its end, so its records
 the verdict is in.
 """
 
+from collections.abc import Generator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from protocol.marks import Header
 from protocol.rdb import Aux, Batch, Library
@@ -30,3 +31,6 @@ class Commands(NamedTuple):
 
 
 Event = FileStarted | Aux | Library | Batch | Header | Commands
+
+_Result = TypeVar("_Result")
+Events = Generator[Event, None, _Result]

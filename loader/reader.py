@@ -14,7 +14,8 @@ from pathlib import Path
 
 from loader import manifest
 from loader.events import Event, FileStarted
-from loader.file import FileReader, Options, Part
+from loader.file import FileReader, Part
+from loader.options import Options
 from loader.source import Source
 from loader.verdict import Finding, Outcome, Verdict
 from protocol.runtime.disk import describe
@@ -50,6 +51,12 @@ class Reader:
     @property
     def read_bytes(self) -> int:
         return self._done_bytes + (self.file.offset if self.file else 0)
+
+    @property
+    def is_own_log(self) -> bool:
+        """Once it has been read: it is aofd's log, and no manifest lists it."""
+        has_header = self.file is not None and self.file.header is not None
+        return has_header and self.parts[0].path == self.path
 
     @property
     def verdict(self) -> Verdict:

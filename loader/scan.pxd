@@ -7,7 +7,7 @@ cdef int _WHOLE, _MULTI, _EXEC, _SELECT
 
 @cython.final
 cdef class Scanner:
-    cdef readonly bytes data, culprit
+    cdef readonly bytes data, rejected_word
     cdef const unsigned char* view
     cdef dict kinds
     cdef bint any_command
@@ -17,7 +17,7 @@ cdef class Scanner:
     cdef public long long position, time_ms, command_count
     cdef readonly long long origin, at, wanted, number, frame_end, base_end, batch_start, batch_end
     cdef readonly long long synced_number, synced_end
-    cdef long long watched_number, watched_end
+    cdef long long candidate_number, candidate_end
 
     cpdef feed(self, bytes data, long long origin)
     @cython.locals(status=int)
@@ -42,7 +42,7 @@ cdef class Scanner:
         status=int,
     )
     cdef int _frame(self) except? 9999
-    cdef void _follow_synced(self, long long synced) noexcept
+    cdef void _track_synced(self, long long synced) noexcept
     @cython.locals(start=cython.longlong, end=cython.longlong, in_multi=bint, kind=int)
     cdef int _transaction(self) except? 9999
     cdef int _comment(self, long long end) except? 9999

@@ -14,8 +14,8 @@ from protocol import marks
 FULL: Final = -1  # the batch is large enough
 SHORT: Final = -2  # the buffer ends first; it has to reach `wanted` at least
 BAD: Final = -3  # the byte at `at` is wrong, or the frame at `position` is
-UNKNOWN_COMMAND: Final = -4  # `culprit` is its name
-UNKNOWN_DATABASE: Final = -5  # `culprit` is its number
+UNKNOWN_COMMAND: Final = -4  # `rejected_word` is its name
+UNKNOWN_DATABASE: Final = -5  # `rejected_word` is its number
 NESTED_MULTI: Final = -6
 STRAY_MARK: Final = -7  # a header or a mark among unmarked commands
 NOT_COMMANDS: Final = -8  # the checksum holds, over something else than whole transactions
@@ -27,9 +27,9 @@ _EXEC: Final = 2
 _SELECT: Final = 3
 
 _MAX_COMMENT_BYTES: Final = 1024  # Redis's limit
-_MAX_CULPRIT_BYTES: Final = 64
+_MAX_REJECTED_BYTES: Final = 64
 _TIMESTAMP: Final = re.compile(rb"#TS:(\d{1,15})\r\n")
-_OUR_LINES: Final = (marks.HEADER_PREFIX, marks.MARK_PREFIX, marks.SNAPSHOT_PREFIX)
+_MARK_PREFIXES: Final = (marks.HEADER_PREFIX, marks.MARK_PREFIX, marks.SNAPSHOT_PREFIX)
 
 
 class Scanner:
@@ -46,12 +46,12 @@ class Scanner:
         self.frame_end = 0  # the file offset after that frame
         self.base_end = 0  # and after the last one that a rewrite wrote
         self.synced_number = self.synced_end = 0  # a frame that a mark calls synced
-        self.watched_number = self.watched_end = 0  # the next one to be that
+        self.candidate_number = self.candidate_end = 0  # the next one to be that
         self.pieces: list[bytes] = []  # the batch so far
         self.command_count = 0  # in the batch
         self.batch_start = 0  # file offsets
         self.batch_end = 0
-        self.culprit = b""
+        self.rejected_word = b""
         self.at = 0
         self.wanted = 0
         self.feed(b"", 0)
@@ -66,9 +66,9 @@ class Scanner:
     def expect_frames(self, header: marks.Header) -> None:
         """Frames begin at `position`."""
         self.salt = marks.checksum(header.log_id, b"", b"")
-        self.number = self.synced_number = self.watched_number = header.base_number
+        self.number = self.synced_number = self.candidate_number = header.base_number
         self.frame_end = self.origin + self.position
-        self.base_end = self.synced_end = self.watched_end = self.frame_end
+        self.base_end = self.synced_end = self.candidate_end = self.frame_end
 
     def frames(self, batch_bytes: int) -> int:
         """Add frames to the batch, until it spans `batch_bytes` or there is another reason."""
@@ -152,16 +152,16 @@ class Scanner:
             self.number, self.time_ms, self.frame_end = number, time_ms, self.origin + body_end
             if synced == number:
                 self.base_end = self.frame_end
-        self._follow_synced(synced)
+        self._track_synced(synced)
         return _WHOLE
 
-    def _follow_synced(self, synced: int) -> None:
+    def _track_synced(self, synced: int) -> None:
         # Only one frame's offset is remembered, so the result may lag by one fsync.
         if synced >= self.number:
-            self.watched_number, self.watched_end = self.number, self.frame_end
-        if synced >= self.watched_number:
-            self.synced_number, self.synced_end = self.watched_number, self.watched_end
-            self.watched_number, self.watched_end = self.number, self.frame_end
+            self.candidate_number, self.candidate_end = self.number, self.frame_end
+        if synced >= self.candidate_number:
+            self.synced_number, self.synced_end = self.candidate_number, self.candidate_end
+            self.candidate_number, self.candidate_end = self.number, self.frame_end
 
     def _transaction(self) -> int:
         """Take one comment, one command, or everything from MULTI to EXEC."""
@@ -200,7 +200,7 @@ class Scanner:
         if not newline:
             self.wanted = end + 1
             return SHORT if len(text) < _MAX_COMMENT_BYTES else BAD
-        if text.startswith(_OUR_LINES):
+        if text.startswith(_MARK_PREFIXES):
             return STRAY_MARK
         timestamp = _TIMESTAMP.match(self.data, start)
         if timestamp is not None:
@@ -236,12 +236,12 @@ class Scanner:
             kind = self.kinds.get(name.lower())
         if kind is not None:
             return kind
-        self.culprit = name[:_MAX_CULPRIT_BYTES]
+        self.rejected_word = name[:_MAX_REJECTED_BYTES]
         return _WHOLE if self.any_command else UNKNOWN_COMMAND
 
     def _database(self, number: bytes) -> int:
-        self.culprit = number[:_MAX_CULPRIT_BYTES]
-        if self.culprit.isdigit() and int(self.culprit) < self.databases:
+        self.rejected_word = number[:_MAX_REJECTED_BYTES]
+        if self.rejected_word.isdigit() and int(self.rejected_word) < self.databases:
             return _WHOLE
         return UNKNOWN_DATABASE
 

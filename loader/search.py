@@ -1,4 +1,4 @@
-"""Looks past the first bad byte of a log for marks that are true. No length is trusted."""
+"""Looks past the first bad byte of a log for marks whose checksum holds. No length is trusted."""
 
 import functools
 from array import array
@@ -12,14 +12,14 @@ from protocol import marks
 _STRIDE_BYTES: Final = 4096
 
 
-class Rest(NamedTuple):
+class LaterFrames(NamedTuple):
     """What lies behind the damage."""
 
     good_frames: int
-    synced: int  # the highest frame number that any true mark calls synced
+    synced: int  # the highest frame number that any valid mark calls synced
 
 
-class Search:
+class MarkSearch:
     """Checks marks at or after `start`, in time that does not depend on the lengths they claim.
 
     Stored values can imitate marks, thousands of them, each with a body that reaches to the end
@@ -33,7 +33,7 @@ class Search:
         self._start = start
         self._running = array("L", [0])  # at each stride from `start`
 
-    def is_true(self, offset: int, mark: marks.Mark | marks.SnapshotMark) -> bool:
+    def is_valid(self, offset: int, mark: marks.Mark | marks.SnapshotMark) -> bool:
         body_start = offset + mark.line_bytes
         body_end = body_start + mark.body_bytes
         if body_end > self._source.size_bytes:
@@ -47,14 +47,14 @@ class Search:
         swap = marks.checksum(self._log_id, text, b"") ^ self._checksum_up_to(body_start)
         return _combiner()(swap, self._checksum_up_to(body_end), mark.body_bytes) == mark.checksum
 
-    def rest(self, last_good_number: int) -> Rest:
+    def later_frames(self, last_good_number: int) -> LaterFrames:
         good_frames = synced = good_end = 0
         for offset, mark in self._candidates():
-            if offset >= good_end and self.is_true(offset, mark):
+            if offset >= good_end and self.is_valid(offset, mark):
                 good_end = offset + mark.line_bytes + mark.body_bytes
                 good_frames += mark.body_bytes > 0 and mark.number > last_good_number
                 synced = max(synced, mark.synced)
-        return Rest(good_frames, synced)
+        return LaterFrames(good_frames, synced)
 
     def _candidates(self) -> Iterator[tuple[int, marks.Mark]]:
         for origin in range(self._start + 1, self._source.size_bytes, READ_BYTES):

@@ -12,6 +12,7 @@ READ_BYTES: Final = 256 * 1024
 
 class Source:
     def __init__(self, path: Path, before_read: Callable[[], None] | None = None) -> None:
+        self.path = path
         self._before_read = before_read
         # Without O_NONBLOCK, opening a named pipe would wait for a writer.
         self._fd = os.open(path, os.O_RDONLY | os.O_NONBLOCK)

@@ -27,7 +27,8 @@ def command(path: Path, databases: int | None, as_json: bool) -> None:
     """Say whether a log, an RDB file or a data folder is sound. Changes nothing.
 
     The exit status is 0 if it is sound, 1 if it has a torn tail that a server heals by itself,
-    3 if it is corrupt, and 4 if it cannot be read or is another kind of file.
+    3 if it is corrupt, 4 if it cannot be read or is another kind of file, and 5 if it is undamaged
+    but holds something that aofd does not support.
     """
     with offline.working(as_json) as progress:
         report = check(locate(path), databases, progress)

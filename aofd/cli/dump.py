@@ -37,8 +37,8 @@ def command(path: Path, form: str, databases: int | None) -> None:
     """Print what a log, an RDB file or a data folder holds. Changes nothing.
 
     `text` and `json` list the file up to any damage, with each command's frame and time. `resp`
-    gives the resulting data as commands that Redis 6.2 and later take, and nothing for a corrupt
-    file. The exit status is 3 for a corrupt file.
+    gives the resulting data as commands that Redis 6.2 and later take, and nothing for a file that
+    aofd cannot load. The exit status is 3 for a corrupt file, and 5 for an unsupported one.
     """
     with offline.working(show_progress=not sys.stdout.isatty()) as progress:
         if form == "resp":
@@ -53,13 +53,15 @@ def command(path: Path, form: str, databases: int | None) -> None:
         warnings.append(verdict.describe())
     for warning in warnings:
         click.echo(warning, err=True)
-    if verdict.outcome is Outcome.CORRUPT:
-        raise SystemExit(offline.EXIT_STATUS[Outcome.CORRUPT])
+    if verdict.outcome is Outcome.UNSUPPORTED:
+        click.echo(verdict.advice(), err=True)
+    if not verdict.can_load:
+        raise SystemExit(offline.EXIT_STATUS[verdict.outcome])
 
 
 def _export(path: Path, databases: int | None, progress: Progress) -> tuple[Verdict, list[str]]:
     report = check(path, databases, progress)
-    if report.verdict.outcome is not Outcome.CORRUPT:
+    if report.verdict.can_load:
         export = Export(report, databases, progress)
         sys.stdout.buffer.writelines(export)
         if export.libraries:

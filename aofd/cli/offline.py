@@ -19,8 +19,13 @@ from protocol.phrases import counted
 from protocol.runtime.disk import describe
 
 # Status 2 is click's, for a wrong option.
-EXIT_STATUS: Final = {Outcome.SOUND: 0, Outcome.TORN: 1, Outcome.CORRUPT: 3, Outcome.UNREADABLE: 4}
-VERDICTS: Final = {Outcome.SOUND: "sound", Outcome.TORN: "healable", Outcome.CORRUPT: "corrupt"}
+EXIT_STATUS: Final = {
+    Outcome.SOUND: 0,
+    Outcome.TORN: 1,
+    Outcome.CORRUPT: 3,
+    Outcome.UNREADABLE: 4,
+    Outcome.UNSUPPORTED: 5,
+}
 
 PATH: Final = click.Path(readable=False, path_type=Path)
 json_option: Final = click.option("--json", "as_json", is_flag=True, help="Print one line of JSON.")
@@ -39,7 +44,7 @@ databases_option: Final = click.option(
 def working(as_json: bool = False, *, show_progress: bool = True) -> Iterator[Progress]:
     """Give a progress bar on a terminal, and turn a failure into a message and a status."""
     try:
-        with contextlib.closing(_Bar()) as bar:
+        with contextlib.closing(_ProgressBar()) as bar:
             yield bar.update if show_progress and sys.stderr.isatty() else no_progress
     except BrokenPipeError:
         raise  # `| head` has seen enough, and click ends quietly
@@ -60,12 +65,13 @@ def print_json(fields: dict[str, Any]) -> None:
 def report_fields(report: Report) -> dict[str, Any]:
     verdict = report.verdict
     return {
-        "verdict": VERDICTS[verdict.outcome],
+        "verdict": "healable" if verdict.outcome is Outcome.TORN else verdict.outcome.value,
         "kind": report.kind,
         "size_bytes": report.size_bytes,
         "file": verdict.path,
         "offset": verdict.offset,
         "cause": verdict.cause,
+        "advice": verdict.advice(),
         "repairable": verdict.can_cut,
         "good": asdict(report.contents),
         "lost": {"bytes": verdict.lost_bytes, "good_frames": verdict.good_frames},
@@ -95,7 +101,7 @@ def describe_loss(report: Report) -> str:
     return f"{counted(verdict.lost_bytes, 'byte')}{frames}"
 
 
-class _Bar:
+class _ProgressBar:
     """One of click's bars for each task in turn."""
 
     def __init__(self) -> None:

@@ -23,7 +23,7 @@ def command(path: Path, dry_run: bool, databases: int | None, as_json: bool) -> 
     """Cut a damaged log back to its last good frame, after keeping a copy.
 
     All that follows the damage is dropped, good frames too: they may build on what was lost.
-    A log that a server is using is refused.
+    A log that a server is using is refused, and so is an undamaged one that aofd does not support.
     """
     with offline.working(as_json) as progress:
         result = repair(

@@ -8,7 +8,7 @@ import click
 from aofd.cli import offline
 from aofd.cli.options import examples
 from aofd.tools.reading import locate
-from aofd.tools.restore import Moment, Plan, restore
+from aofd.tools.restore import Plan, RecoveryPoint, restore
 from aofd.tools.times import parse_time
 from protocol.runtime.disk import Disk
 
@@ -57,7 +57,7 @@ def command(
     if folder is None and not dry_run:
         raise click.UsageError("Give --to, or --dry-run.")
     with offline.working(as_json) as progress:
-        until = Moment(frame, time_ms)
+        until = RecoveryPoint(frame, time_ms)
         plan = restore(locate(path), until, folder, Disk(), dry_run=dry_run, progress=progress)
     if as_json:
         moments = {"last_kept": plan.last_kept, "first_dropped": plan.first_dropped}

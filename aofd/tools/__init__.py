@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-# Hears what is being done, how many bytes of it are done, and how many there are.
+# Is called with the task, its bytes done and its total bytes.
 Progress = Callable[[str, int, int], None]
 
 

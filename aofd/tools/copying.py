@@ -11,12 +11,11 @@ from aofd.tools import Progress, ToolError
 from aofd.tools.check import Report, check
 from loader import manifest
 from loader.source import Source
-from loader.verdict import Outcome
 from protocol.marks import encode_mark
 from protocol.runtime.disk import Disk
 
-_PIECE_BYTES: Final = 4 * 1024 * 1024
-_STAGE: Final = "unfinished"
+_CHUNK_BYTES: Final = 4 * 1024 * 1024
+_STAGING_NAME: Final = "unfinished"
 
 
 def copy_file(
@@ -24,10 +23,10 @@ def copy_file(
 ) -> None:
     """Copy the first `size_bytes` into a new file, and sync it."""
     with _closing(disk, disk.create(str(target))) as fd:
-        for offset in range(0, size_bytes, _PIECE_BYTES):
-            piece = source.read_at(offset, min(_PIECE_BYTES, size_bytes - offset))
-            disk.write(fd, offset, piece)
-            progress(f"Copying to {target.name}", offset + len(piece), size_bytes)
+        for offset in range(0, size_bytes, _CHUNK_BYTES):
+            chunk = source.read_at(offset, min(_CHUNK_BYTES, size_bytes - offset))
+            disk.write(fd, offset, chunk)
+            progress(f"Copying to {target.name}", offset + len(chunk), size_bytes)
         disk.sync(fd)
 
 
@@ -58,13 +57,13 @@ def copy_data(
 
 
 def verify_and_seal(disk: Disk, copy: Path, progress: Progress) -> Report:
-    """Read a copy back, and end it after its last whole frame, with a mark that vouches for all.
+    """Read a copy back, and end it after its last whole frame, with a mark that calls all synced.
 
     Without that mark, later damage to the last frames would pass for a crash's.
     """
     report = check(copy, progress=progress)
     verdict = report.verdict
-    if verdict.outcome is Outcome.CORRUPT:
+    if not verdict.can_load:
         raise ToolError(f"{verdict.describe()}\nNo copy was kept.")
     seal, number = b"", report.contents.last_frame
     if report.header is not None and number is not None and report.parts == [copy]:
@@ -80,9 +79,9 @@ def refuse_to_overwrite(folder: Path) -> None:
 
 @contextlib.contextmanager
 def new_folder(disk: Disk, folder: Path) -> Iterator[Path]:
-    """Yield a place to work in. What is in it moves to `folder` at the end, or is removed."""
+    """Yield a staging folder. What is in it moves to `folder` at the end, or is removed."""
     refuse_to_overwrite(folder)
-    stage = folder / _STAGE
+    stage = folder / _STAGING_NAME
     missing = [path for path in (stage, *stage.absolute().parents) if not path.exists()]
     with contextlib.ExitStack() as undo:
         for path in reversed(missing):

@@ -20,7 +20,6 @@ from aofd.tools.copying import copy_data
 from aofd.tools.reading import read_events
 from loader import manifest
 from loader.reader import Reader
-from loader.verdict import Outcome
 from protocol.rdb import Batch, Library
 from protocol.rebuild import encode_commands
 from protocol.records import Section, Snapshot
@@ -52,7 +51,7 @@ class Export:
                 elif isinstance(event, Library):
                     self.libraries += 1
                     yield from encode_commands(Snapshot([event.code], []))
-            if reader.verdict.outcome is Outcome.CORRUPT:
+            if not reader.verdict.can_load:
                 raise ToolError(reader.verdict.describe())
 
     @contextlib.contextmanager

@@ -13,7 +13,7 @@ from protocol.settings import lock_folder
 
 
 @contextlib.contextmanager
-def servers_kept_out(data_folder: Path) -> Iterator[None]:
+def hold_server_locks(data_folder: Path) -> Iterator[None]:
     """Hold the locks of aofd's workers. None is made: it might belong to the wrong user."""
     with contextlib.ExitStack() as held:
         for path in Path(lock_folder(str(data_folder))).glob("*.lock"):

@@ -17,7 +17,7 @@ from protocol.rdb import MAGICS
 from protocol.settings import Settings
 from protocol.words import quote
 
-_BEGINNINGS: Final = (*MAGICS, HEADER_PREFIX, b"#TS:", b"*", bytes(8))
+_SIGNATURES: Final = (*MAGICS, HEADER_PREFIX, b"#TS:", b"*", bytes(8))
 
 
 def locate(path: Path) -> Path:
@@ -40,7 +40,7 @@ def locate(path: Path) -> Path:
     )
 
 
-def with_its_folder(path: Path) -> Path:
+def owning_manifest(path: Path) -> Path:
     """The manifest that lists `path`, or else `path`. One part by itself is not the data."""
     for candidate in sorted(path.parent.glob(f"*{manifest.SUFFIX}")):
         is_listed = any(part.path == path for part in Reader(candidate).parts)
@@ -71,7 +71,7 @@ def read_events(reader: Reader, progress: Progress) -> Iterator[Event]:
 def _refuse_another_kind(path: Path) -> None:
     with Source(path) as source:
         start = source.read(16)
-    if not any(start[: len(known)] == known[: len(start)] for known in _BEGINNINGS):
+    if not any(start[: len(known)] == known[: len(start)] for known in _SIGNATURES):
         raise ToolError(
             f"{quote(os.fsencode(path.name))} is neither a log nor an RDB file, or its start is "
             f"damaged: it begins with {quote(start)}."

@@ -8,8 +8,8 @@ from typing import Final
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import Report, check
 from aofd.tools.copying import copy_file, cut_file
-from aofd.tools.in_use import refuse_if_written_to, servers_kept_out
-from aofd.tools.reading import with_its_folder
+from aofd.tools.in_use import hold_server_locks, refuse_if_written_to
+from aofd.tools.reading import owning_manifest
 from loader import manifest
 from loader.source import Source
 from loader.verdict import Outcome
@@ -33,8 +33,8 @@ def repair(
     databases: int | None = None,
     progress: Progress = no_progress,
 ) -> Repair:
-    path = with_its_folder(path)
-    with servers_kept_out(_data_folder(path)):
+    path = owning_manifest(path)
+    with hold_server_locks(_data_folder(path)):
         result = Repair(check(path, databases, progress))
         verdict, parts = result.found.verdict, result.found.parts
         refuse_if_written_to(parts)

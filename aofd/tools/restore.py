@@ -8,7 +8,7 @@ from typing import Final, NamedTuple
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import sizes_up_to
 from aofd.tools.copying import copy_data, new_folder, refuse_to_overwrite, verify_and_seal
-from aofd.tools.reading import read_events, with_its_folder
+from aofd.tools.reading import owning_manifest, read_events
 from aofd.tools.times import format_time
 from loader.events import Commands, FileStarted
 from loader.reader import Reader
@@ -21,14 +21,14 @@ from writer.install import HISTORY
 _HISTORY: Final = re.compile(rf"(.+){re.escape(HISTORY)}\d{{20}}")
 
 
-class Moment(NamedTuple):
-    """A point in a log's history, by either measure or both."""
+class RecoveryPoint(NamedTuple):
+    """A point in a log's history, by frame number, by time or by both."""
 
     frame: int | None = None
     time_ms: int | None = None
 
-    def is_after(self, other: "Moment") -> bool | None:
-        """None if the two have no measure in common."""
+    def is_after(self, other: "RecoveryPoint") -> bool | None:
+        """None if the two have neither a frame nor a time in common."""
         for mine, theirs in zip(self, other, strict=True):
             if mine is not None and theirs is not None:
                 return mine > theirs
@@ -44,13 +44,13 @@ class Moment(NamedTuple):
 class Plan(NamedTuple):
     source: Path
     sizes: dict[Path, int]  # how much of each of its parts is kept
-    last_kept: Moment
-    first_dropped: Moment | None
+    last_kept: RecoveryPoint
+    first_dropped: RecoveryPoint | None
 
 
 def restore(
     path: Path,
-    until: Moment,
+    until: RecoveryPoint,
     folder: Path | None,
     disk: Disk,
     *,
@@ -59,7 +59,7 @@ def restore(
 ) -> Plan:
     if folder is not None:
         refuse_to_overwrite(folder)
-    logs = [with_its_folder(path), *_replaced_logs(path)]
+    logs = [owning_manifest(path), *_replaced_logs(path)]
     inodes = {log: disk.inode(str(log)) for log in logs}
     plan = _plan(logs, until, progress)
     if dry_run or folder is None:
@@ -81,82 +81,84 @@ def _replaced_logs(log: Path) -> list[Path]:
 
 
 @dataclass
-class _Walk:
+class _LogScan:
     """What reading one log up to the wanted moment has found."""
 
     reader: Reader
-    begins: Moment | None = None  # the earliest moment that this log can give
-    last: Moment | None = None  # the latest that is not after the wanted one
-    next: Moment | None = None  # the first that is after it
+    begins: RecoveryPoint | None = None  # the earliest moment that this log can give
+    last: RecoveryPoint | None = None  # the latest that is not after the wanted one
+    next: RecoveryPoint | None = None  # the first that is after it
     end: tuple[Path, int] | None = None  # the place between those two
     is_uncertain: bool = False  # commands without a time or a number follow `last`
 
 
-def _walk(log: Path, until: Moment, progress: Progress) -> _Walk:
-    walk, part = _Walk(Reader(log)), log
-    for event in read_events(walk.reader, progress):
+def _scan_log(log: Path, until: RecoveryPoint, progress: Progress) -> _LogScan:
+    scan, part = _LogScan(Reader(log)), log
+    for event in read_events(scan.reader, progress):
         if isinstance(event, FileStarted):
             part = event.path
         elif isinstance(event, Header):
-            walk.begins = Moment(event.base_number, event.time_ms)
+            scan.begins = RecoveryPoint(event.base_number, event.time_ms)
         elif isinstance(event, Aux) and event.name == b"ctime" and event.value[:18].isdigit():
-            walk.begins = Moment(None, int(event.value[:18]) * 1000)
+            scan.begins = RecoveryPoint(None, int(event.value[:18]) * 1000)
         elif isinstance(event, Commands) and not event.in_snapshot:
-            is_kept = _step(walk, Moment(event.number, event.time_ms), until)
+            is_kept = _advance(scan, RecoveryPoint(event.number, event.time_ms), until)
             if not is_kept:
-                walk.end = part, event.offset
+                scan.end = part, event.offset
                 break
-    if walk.last is None and walk.begins is not None and walk.begins.is_after(until) is False:
-        walk.last = walk.begins
-    return walk
+    if scan.last is None and scan.begins is not None and scan.begins.is_after(until) is False:
+        scan.last = scan.begins
+    return scan
 
 
-def _step(walk: _Walk, moment: Moment, until: Moment) -> bool:
+def _advance(scan: _LogScan, moment: RecoveryPoint, until: RecoveryPoint) -> bool:
     """Take in one frame or transaction, and say whether it is kept."""
     is_after = moment.is_after(until)
     if is_after is None:
-        walk.is_uncertain = True
+        scan.is_uncertain = True
         return True
-    walk.begins = walk.begins or moment
-    if is_after or walk.begins.is_after(until):
-        walk.next = moment
+    scan.begins = scan.begins or moment
+    if is_after or scan.begins.is_after(until):
+        scan.next = moment
         return False
-    walk.last, walk.is_uncertain = moment, False
+    scan.last, scan.is_uncertain = moment, False
     return True
 
 
-def _plan(logs: list[Path], until: Moment, progress: Progress) -> Plan:
+def _plan(logs: list[Path], until: RecoveryPoint, progress: Progress) -> Plan:
     """From the newest log that reaches back to `until`."""
-    newer: _Walk | None = None
+    newer: _LogScan | None = None
     damage = None
     for log in logs:
-        walk = _walk(log, until, progress)
-        if walk.end is None and walk.reader.verdict.outcome is Outcome.CORRUPT:
-            damage = damage or walk.reader.verdict
+        scan = _scan_log(log, until, progress)
+        if scan.end is None and not scan.reader.verdict.can_load:
+            damage = damage or scan.reader.verdict
         # Where damage hides a part of the past, only reaching the moment shows that it is here.
-        if walk.last is not None and (walk.end or not damage or _ends_at(walk, until)):
-            return _plan_from(walk, walk.last, newer, until)
-        newer = walk
+        if scan.last is not None and (scan.end or not damage or _ends_at(scan, until)):
+            return _plan_from(scan, scan.last, newer, until)
+        newer = scan
     if damage is not None:
         raise ToolError(f"{until} cannot be reached: {damage.refusal()}")
     if newer is None or newer.begins is None or newer.begins.is_after(until) is None:
-        raise _no_measure(logs[0], until)
+        raise _not_locatable(logs[0], until)
     raise ToolError(
         f"{until} is before the log begins, at {newer.begins}. Nothing was changed. A rewrite "
         "forgets the past, unless aof-keep-history keeps the replaced logs."
     )
 
 
-def _ends_at(walk: _Walk, until: Moment) -> bool:
-    verdict = walk.reader.verdict
+def _ends_at(scan: _LogScan, until: RecoveryPoint) -> bool:
+    verdict = scan.reader.verdict
     is_whole = verdict.outcome is Outcome.SOUND or verdict.can_cut
-    return is_whole and walk.last is not None and walk.last.frame == until.frame is not None
+    return is_whole and scan.last is not None and scan.last.frame == until.frame is not None
 
 
-def _plan_from(walk: _Walk, last: Moment, newer: _Walk | None, until: Moment) -> Plan:
-    reader, end = walk.reader, walk.end
-    if walk.is_uncertain:
-        raise _no_measure(reader.path, until)
+def _plan_from(
+    scan: _LogScan, last: RecoveryPoint, newer: _LogScan | None, until: RecoveryPoint
+) -> Plan:
+    reader, end = scan.reader, scan.end
+    if scan.is_uncertain:
+        raise _not_locatable(reader.path, until)
     if end is None:
         # A replaced log that ends where the next begins also covers the quiet time between them.
         follows = newer.begins if newer else None
@@ -169,10 +171,10 @@ def _plan_from(walk: _Walk, last: Moment, newer: _Walk | None, until: Moment) ->
             )
         end = reader.verdict.path, reader.verdict.offset
     sizes = sizes_up_to([part.path for part in reader.parts], *end)
-    return Plan(reader.path, sizes, last, walk.next)
+    return Plan(reader.path, sizes, last, scan.next)
 
 
-def _no_measure(log: Path, until: Moment) -> ToolError:
+def _not_locatable(log: Path, until: RecoveryPoint) -> ToolError:
     if until.frame is not None:
         return ToolError(f"{log.name} has no {until}: only aofd numbers its frames. Use --until.")
     return ToolError(

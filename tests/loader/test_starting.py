@@ -10,7 +10,7 @@ from loader.verdict import Outcome
 from tests.loader import logs
 from tests.loader.folders import contents, fill, refusal, run, write_and_crash
 from tests.loader.logs import frame, header, rdb, resp, seal
-from tests.loader.test_verdict import CORRUPT, TORN
+from tests.loader.test_verdict import CORRUPT, TORN, UNSUPPORTED
 from tests.support import dump_state, wait_until
 
 QUICK = {"half a frame", "a hole before unsynced frames", "half a header, zeros"}
@@ -47,6 +47,14 @@ def test_damage_is_refused_with_its_offset_and_a_next_step(start_aofd, log_path,
     assert f"at byte {len(good)} (" in words
     assert words.count("Nothing was changed") == 1  # the supervisor does not try again
     assert str(log_path) in words
+
+
+@pytest.mark.parametrize(("good", "rest"), rows(UNSUPPORTED))
+def test_unsupported_file_is_refused_with_a_way_out(start_aofd, log_path, good, rest):
+    log_path.write_bytes(good + rest)
+    words = refusal(start_aofd, log_path.parent)
+    assert f"is unsupported at byte {len(good)} (" in words
+    assert "It needs no repair: " in words
 
 
 def test_torn_tail_is_refused_with_aof_load_truncated_no(start_aofd, log_path):

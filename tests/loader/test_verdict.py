@@ -8,13 +8,21 @@ import pytest
 
 from aofd.client import encode
 from loader.reader import Options, Reader
+from loader.source import READ_BYTES
 from loader.verdict import TABLE, Finding, Outcome
+from protocol.rdb.format import crc64
 from tests.loader import logs
 from tests.loader.logs import chunk, frame, header, rdb, resp, seal
 
 A, B, C = resp("SET a 1"), resp("SET b 2"), resp("SET c 3")
 OWN = header() + frame(1, A)
 ZEROS = bytes(700)
+SIGNATURE = b"REDIS0012"
+UNKNOWN_TYPE = b"\x63\x01k \xffno end: *\xff"  # a key, its value and the end opcode
+
+
+def with_checksum(items):
+    return items + crc64(SIGNATURE + items).to_bytes(8, "little")
 
 
 def spoil(data):
@@ -86,22 +94,16 @@ CORRUPT = {
     "a missing frame": (OWN, frame(3, C, synced=0), Finding.OUT_OF_SEQUENCE, "frame 3 stands"),
     "a repeated frame": (OWN, frame(1, A), Finding.OUT_OF_SEQUENCE, "frame 1 stands"),
     "a seal of a missing frame": (OWN, seal(2), Finding.OUT_OF_SEQUENCE, "frame 2"),
-    "unknown command": (
-        OWN,
-        frame(2, B + resp("JSON.SET k")),
-        Finding.UNKNOWN_COMMAND,
-        '"JSON.SET"',
-    ),
-    "unknown database": (OWN, frame(2, resp("SELECT 16")), Finding.UNKNOWN_DATABASE, "is 16"),
-    "half a transaction in a true frame": (
+    "impossible database": (OWN, frame(2, resp("SELECT -1")), Finding.MALFORMED, "cannot exist"),
+    "half a transaction in a valid frame": (
         OWN,
         frame(2, resp("MULTI") + B),
-        Finding.ANYTHING_ELSE,
+        Finding.MALFORMED,
         "whole transactions",
     ),
-    "no commands in a true frame": (OWN, frame(2, b"hi"), Finding.ANYTHING_ELSE, "whole"),
+    "no commands in a valid frame": (OWN, frame(2, b"hi"), Finding.MALFORMED, "whole"),
     "damaged header": (b"", header().replace(b"none", b"nonf") + A, Finding.BAD_HEADER, "checksum"),
-    "newer header": (b"", b"#AOFD:2 what\r\n", Finding.BAD_HEADER, 'format version "2"'),
+    "damaged version": (b"", header().replace(b":1", b":3"), Finding.BAD_HEADER, "checksum"),
     "header without its preamble": (b"", header("rdb"), Finding.BAD_HEADER, "another snapshot"),
     "mark without header": (A, frame(1, B), Finding.MARK_WITHOUT_HEADER, "no header"),
     "cut command snapshot": (
@@ -116,16 +118,48 @@ CORRUPT = {
         Finding.BAD_SNAPSHOT,
         "chunk 2 stands",
     ),
-    "newer RDB": (b"", b"REDIS0099" + rdb({})[9:], Finding.BAD_SNAPSHOT, "version 99"),
-    "Redis: unknown command": (A, resp("F\x1bO"), Finding.UNKNOWN_COMMAND, r'"F\x1bO"'),
-    "Redis: garbage": (A, b"hello\r\n", Finding.ANYTHING_ELSE, "not a command"),
-    "Redis: a hole": (A, ZEROS + C, Finding.ANYTHING_ELSE, "whole commands after"),
-    "Redis: a short length": (A, B.replace(b"$3", b"$2") + C, Finding.ANYTHING_ELSE, "not a"),
-    "Redis: nested MULTI": (A, resp("MULTI", "MULTI", "EXEC"), Finding.ANYTHING_ELSE, "MULTI"),
+    "damaged RDB version": (b"", b"REDIS0099" + rdb({})[9:], Finding.BAD_SNAPSHOT, "checksum"),
+    "damaged RDB type": (SIGNATURE, UNKNOWN_TYPE + b"checksum", Finding.BAD_SNAPSHOT, "checksum"),
+    "Redis: a hole, unknown command": (A, ZEROS + resp("X"), Finding.MALFORMED, "zeros"),
+    "Redis: garbage": (A, b"hello\r\n", Finding.MALFORMED, "not a command"),
+    "Redis: a hole": (A, ZEROS + C, Finding.MALFORMED, "whole commands after"),
+    "Redis: a short length": (A, B.replace(b"$3", b"$2") + C, Finding.MALFORMED, "not a"),
+    "Redis: nested MULTI": (A, resp("MULTI", "MULTI", "EXEC"), Finding.MALFORMED, "MULTI"),
 }
+UNSUPPORTED = {
+    "unknown command": (
+        OWN,
+        frame(2, B + resp("JSON.SET k")),
+        Finding.UNKNOWN_COMMAND,
+        '"JSON.SET"',
+    ),
+    "unknown command in a snapshot": (
+        header("commands"),
+        chunk(0, resp("JSON.SET k")) + chunk(1, b""),
+        Finding.UNKNOWN_COMMAND,
+        "chunk 0: unknown",
+    ),
+    "unknown database": (OWN, frame(2, resp("SELECT 16")), Finding.UNKNOWN_DATABASE, "is 16"),
+    "newer header": (b"", b"#AOFD:2 what\r\n", Finding.NEWER_FORMAT, "format version 2"),
+    "newer RDB": (b"", b"REDIS0099 who knows", Finding.UNSUPPORTED_SNAPSHOT, "version 99"),
+    "newer RDB type": (
+        SIGNATURE,
+        with_checksum(UNKNOWN_TYPE) + A,
+        Finding.UNSUPPORTED_SNAPSHOT,
+        'key "k": unknown value type 99',
+    ),
+    "newer RDB type, no checksum": (
+        SIGNATURE,
+        UNKNOWN_TYPE + bytes(8),
+        Finding.UNSUPPORTED_SNAPSHOT,
+        "type 99",
+    ),
+    "Redis: unknown command": (A, resp("F\x1bO"), Finding.UNKNOWN_COMMAND, r'"F\x1bO"'),
+}
+TABLES = {Outcome.TORN: TORN, Outcome.CORRUPT: CORRUPT, Outcome.UNSUPPORTED: UNSUPPORTED}
 ROWS = [
     pytest.param(outcome, *row, id=name)
-    for outcome, rows in ((Outcome.TORN, TORN), (Outcome.CORRUPT, CORRUPT))
+    for outcome, rows in TABLES.items()
     for name, row in rows.items()
 ]
 
@@ -139,12 +173,14 @@ def test_first_bad_byte_gets_its_verdict(read, batch_bytes, outcome, good, bad, 
     assert cause in verdict.cause
     assert commands == (["SET a 1"] if A in good else [])
     if verdict.can_cut:
+        assert outcome is not Outcome.UNSUPPORTED
         assert read(good)[0].outcome is Outcome.SOUND
 
 
 def test_every_finding_has_a_row_and_a_test():
     elsewhere = {Finding.NOTHING, Finding.READ_ERROR}
     elsewhere |= {Finding.BAD_MANIFEST, Finding.TORN_BEFORE_LAST_FILE}  # in test_manifest.py
+    elsewhere |= {Finding.FAILED_COMMAND}  # in test_replay_failures.py
     assert {row.values[3] for row in ROWS} | elsewhere == set(TABLE) == set(Finding)
 
 
@@ -165,8 +201,15 @@ def test_refusal_says_what_where_and_what_next(read, log_path):
 
 def test_key_in_a_database_that_does_not_exist_is_refused_by_name(read):
     verdict, commands = read(rdb({"far": "1"}, db=16))
-    assert (verdict.outcome, commands) == (Outcome.CORRUPT, [])
+    assert (verdict.outcome, commands) == (Outcome.UNSUPPORTED, [])
     assert verdict.cause == 'key "far" is in database 16, but `databases` is 16'
+
+
+def test_checksum_behind_an_unknown_type_is_found_on_either_side_of_a_read(read):
+    for size in range(READ_BYTES - 24, READ_BYTES - 8):
+        data = SIGNATURE + with_checksum(b"\x63\x01k" + b"v" * size + b"\xff") + A
+        assert read(data)[0].outcome is Outcome.UNSUPPORTED, size
+        assert read(data.replace(b"v", b"w", 1))[0].outcome is Outcome.CORRUPT, size
 
 
 @pytest.mark.parametrize("make", [lambda path: None, os.mkfifo, lambda path: path.symlink_to("x")])

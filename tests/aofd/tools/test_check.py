@@ -34,15 +34,15 @@ def test_damage_is_told_with_the_command_that_repairs_it(aofd, log):
     assert f"aofd repair --dry-run {log}" in text
 
 
-def test_a_command_that_the_server_would_refuse_is_corrupt(aofd, log):
+def test_a_command_that_the_server_would_refuse_is_unsupported(aofd, log):
     log.write_bytes(start("none") + frame(1, resp("JSON.SET k $ 1")))
     result = aofd("check", log)
-    assert (result.exit_code, 'unknown command "JSON.SET"' in result.stdout) == (3, True)
+    assert (result.exit_code, 'unknown command "JSON.SET"' in result.stdout) == (5, True)
 
 
 def test_databases_are_limited_only_on_request(aofd, log):
     log.write_bytes(resp("SELECT 20", "SET k v"))
-    assert [aofd("check", log, *flags).exit_code for flags in ([], ["--databases", 16])] == [0, 3]
+    assert [aofd("check", log, *flags).exit_code for flags in ([], ["--databases", 16])] == [0, 5]
 
 
 def test_a_dump_and_a_redis_folder_are_found_in_a_data_folder(aofd, data):

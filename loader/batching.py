@@ -1,0 +1,64 @@
+"""Turns a reader's events into the messages that the coordinator applies."""
+
+import time
+from collections.abc import Iterator
+from typing import Final
+
+from loader.events import Commands, Event, FileStarted
+from loader.reader import Reader
+from protocol import messages
+from protocol.rdb import Batch, Library
+from protocol.records import NO_DEADLINE
+
+BATCH_BYTES: Final = 256 * 1024
+
+_DELAYED_BATCH_US: Final = 10_000
+_SELECT_0: Final = b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n"
+
+Loaded = messages.LoadedRecords | messages.LoadedLibrary | messages.LoadedCommands
+
+
+class Batcher:
+    """`delay_us` is `key-load-delay`."""
+
+    def __init__(self, reader: Reader, *, drop_expired: bool = False, delay_us: int = 0) -> None:
+        self.expired_keys = 0
+        self._reader = reader
+        self._drop_expired = drop_expired
+        self._delay_us = max(delay_us, 0)
+        self._batched_bytes = 0
+        self._file_name, self._has_selected = "", False
+
+    def messages_for(self, event: Event) -> Iterator[Loaded]:
+        read_bytes = self._reader.read_bytes
+        if isinstance(event, Commands):
+            if not self._has_selected:
+                yield messages.LoadedCommands(read_bytes, self._file_name, event.offset, _SELECT_0)
+                self._has_selected = True
+            self._delay(event.command_count)
+            yield messages.LoadedCommands(read_bytes, self._file_name, event.offset, event.body)
+        elif isinstance(event, Batch):
+            yield from self._records(event, read_bytes)
+        elif isinstance(event, Library):
+            yield messages.LoadedLibrary(read_bytes, event.code)
+        elif isinstance(event, FileStarted):
+            self._file_name, self._has_selected = event.path.name, False
+        self._batched_bytes = read_bytes
+
+    def _records(self, batch: Batch, end_bytes: int) -> Iterator[Loaded]:
+        records = batch.records
+        if self._drop_expired:
+            now_ms = time.time_ns() // 1_000_000
+            records = [each for each in records if each[3] == NO_DEADLINE or each[3] >= now_ms]
+            self.expired_keys += len(batch.records) - len(records)
+        step = max(_DELAYED_BATCH_US // self._delay_us if self._delay_us else len(records), 1)
+        span_bytes = end_bytes - self._batched_bytes
+        for start in range(0, len(records), step):
+            some = records[start : start + step]
+            self._delay(len(some))
+            read_bytes = self._batched_bytes + span_bytes * (start + len(some)) // len(records)
+            yield messages.LoadedRecords(read_bytes, batch.db, some)
+
+    def _delay(self, count: int) -> None:
+        if self._delay_us:
+            time.sleep(count * self._delay_us / 1_000_000)
