@@ -10,7 +10,7 @@ PYTEST := $(BIN)/python -m pytest -n 3
 # Many containers set this. A worker would then translate its source anew at each restart.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-interpreted lint docs bench fuzz build peers clean
+.PHONY: run test test-slow test-interpreted lint docs bench figures fuzz build peers clean
 
 run: build
 	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
@@ -39,6 +39,9 @@ docs: $(VENV)/.installed
 bench: build peers $(VENV)/.dev
 	$(BIN)/aofd bench --peer $(PEER) \
 		--save build/bench/$$(date +%Y%m%d-%H%M%S).json --charts build/bench $(or $(ARGS),--suite all)
+
+figures: $(VENV)/.dev
+	$(BIN)/python -m docs.generate_performance $(or $(ARGS),build/bench/*.json)
 
 fuzz: $(VENV)/.dev
 	$(BIN)/pip install -q atheris

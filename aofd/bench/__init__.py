@@ -1,7 +1,8 @@
 """`aofd bench`: measures aofd, and a Redis or Valkey beside it, on servers that it starts itself.
 
-`suites` says what to measure, `loads` and `data_sets` measure it in a `lab`, and `results` keeps
-the figures of every round. `targets`, `tables` and `charts` need nothing but those.
+`suites` says what to measure. `loads`, `many_keys`, `memory`, `commands`, `large_values` and
+`queues` measure it on a `harness`, and `results` keeps the figures of every round. `metrics`,
+`tables` and `charts` need nothing but those.
 """
 
 

@@ -14,25 +14,31 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
-from aofd.bench import targets
+from aofd.bench import metrics
+from aofd.bench.metrics import Metric
 from aofd.bench.results import AOFD, FRESH, PEER, Case, Result, Run, by_suite, side_names
 from aofd.bench.tables import number
-from aofd.bench.targets import Line
 
 _Names = Mapping[str, str]
-_Rows = Sequence[tuple[Line, Result]]
+_Rows = Sequence[tuple[str, Metric, Result]]  # each with its label
 
 _COLORS: Final = {AOFD: "#1f6fb2", PEER: "#a0a4a8", FRESH: "#9cc3e4"}
-_MISSED_COLOR: Final = "#d9822b"
-_TARGET_COLOR: Final = "crimson"
 _WIDTH_INCHES: Final = 9
 _LOAD_TITLES: Final = {
     "throughput": "Throughput",
-    "one-client": "One client, in both modes of aof-reply-after",
+    "one-client": "One client, in each mode of aof-reply-after",
     "features": "After scripts, pub/sub, blocking and streams have been used",
     "scaling": "Scaling",
     "shards": "Shards behind twemproxy",
     "sweep": "Throughput",
+}
+# The suites that are drawn as ratios to the peer, and what their first metric is.
+_RATIOS: Final = {
+    "throughput": "requests a second",
+    "commands": "requests a second",
+    "large-values": "latency",
+    "memory": "memory for an item",
+    "queues": "jobs a second",
 }
 _AXES: Final = {
     "clients": "clients",
@@ -61,33 +67,37 @@ def draw(runs: Sequence[Run], folder: Path) -> list[Path]:
 
 
 def _chart(suite: str, results: Sequence[Result], names: _Names) -> Figure | None:
-    rows = [(line, result) for result in results for line in targets.lines(result)]
-    rows = [(line, result) for line, result in rows if result.values(AOFD, line.figure)]
     if suite in _PANELS:
+        last = results[-1]
+        rows = [(one.label, one, last) for one in metrics.of(last) if last.values(AOFD, one.figure)]
         panels = {
-            unit: [row for row in rows if row[0].figure.endswith(ending) and row[1] is results[-1]]
+            unit: [row for row in rows if row[1].figure.endswith(ending)]
             for unit, ending in _PANELS[suite].items()
         }
         panels = {unit: panel for unit, panel in panels.items() if panel}
-        return _bars(panels, names, results[-1].title) if panels else None
+        return _bars(panels, names, last.title) if panels else None
+    rows = [(result.title, metrics.of(result)[0], result) for result in results]
+    rows = [row for row in rows if row[2].values(AOFD, row[1].figure)]
+    if rows and suite in _RATIOS and all(metric.score(result) for _, metric, result in rows):
+        return _ratios(rows, names, _RATIOS[suite])
     if not rows or suite not in _LOAD_TITLES:
         return None
-    if suite == "throughput" and all(line.score(result) for line, result in rows):
-        return _ratios(rows, names)
-    if suite != "throughput" and (curves := _curves([result for _, result in rows])):
+    if suite != "throughput" and (curves := _curves([result for _, _, result in rows])):
         return _curve_panels(curves, names)
     return _bars({_RATE: rows}, names, _LOAD_TITLES[suite])
 
 
-def _row_chart(panels: Mapping[str, _Rows], title: str) -> tuple[Figure, list[Axes]]:
+def _row_chart(
+    panels: Mapping[str, _Rows], title: str, row_inches: float = 0.45
+) -> tuple[Figure, list[Axes]]:
     heights = [len(rows) for rows in panels.values()]
-    inches = 0.9 + 0.6 * len(panels) + 0.45 * sum(heights)
+    inches = 0.9 + 0.6 * len(panels) + row_inches * sum(heights)
     figure = Figure((_WIDTH_INCHES, inches), layout="constrained")
     figure.suptitle(title)
     grid = figure.add_gridspec(len(panels), height_ratios=heights)
     for place, (unit, rows) in enumerate(panels.items()):
         axes = figure.add_subplot(grid[place])
-        axes.set_yticks(range(len(rows)), [line.label for line, _ in rows])
+        axes.set_yticks(range(len(rows)), [label for label, _, _ in rows])
         axes.set_ylim(len(rows) - 0.5, -0.5)
         axes.set_xlabel(unit)
         axes.xaxis.set_major_formatter("{x:,.10g}")
@@ -96,55 +106,45 @@ def _row_chart(panels: Mapping[str, _Rows], title: str) -> tuple[Figure, list[Ax
     return figure, figure.axes
 
 
-def _bar(axes: Axes, y: float, height: float, score: targets.Score, color: str, text: str) -> None:
+def _bar(axes: Axes, y: float, height: float, score: metrics.Score, color: str, text: str) -> None:
     axes.barh(y, score.value, height, color=color)
-    axes.hlines(y, score.low, score.high, color="black", linewidth=0.8)
-    # In a column of their own, the numbers never run into a whisker or a target.
+    if score.low < score.high:
+        axes.hlines(y, score.low, score.high, color="black", linewidth=0.8)
+    # In a column of their own, the numbers never run into a whisker.
     axes.text(1.01, y, text, transform=axes.get_yaxis_transform(), va="center", fontsize="small")
 
 
-def _target(axes: Axes, y: float, x: float) -> None:
-    axes.vlines(x, y - 0.42, y + 0.42, color=_TARGET_COLOR, linewidth=2)
-
-
-def _legend(figure: Figure, colors: Mapping[str, str], has_targets: bool) -> None:
+def _legend(figure: Figure, colors: Mapping[str, str]) -> None:
     keys: list[Artist] = [Patch(color=color, label=name) for name, color in colors.items()]
-    keys.append(Line2D([], [], color="black", linewidth=0.8, label="lowest to highest round"))
-    if has_targets:
-        mark = Line2D([], [], color=_TARGET_COLOR, marker="|", linestyle="", label="target")
-        mark.set(markersize=12, markeredgewidth=2)
-        keys.append(mark)
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    if any(axes.collections for axes in figure.axes):
+        keys.append(Line2D([], [], color="black", linewidth=0.8, label="lowest to highest round"))
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
 
 
-def _ratios(rows: _Rows, names: _Names) -> Figure:
-    unit = f"requests a second, as a ratio to {names[PEER]}; longer is better"
-    figure, [axes] = _row_chart({unit: rows}, f"aofd against {names[PEER]}")
+def _ratios(rows: _Rows, names: _Names, what: str) -> Figure:
+    better = "longer" if rows[0][1].higher_is_better else "shorter"
+    unit = f"{what}, as a ratio to {names[PEER]}; {better} is better"
+    figure, [axes] = _row_chart({unit: rows}, f"aofd against {names[PEER]}", row_inches=0.22)
     axes.axvline(1, color=_COLORS[PEER], linewidth=1, zorder=0)
-    for y, (line, result) in enumerate(rows):
-        color = _MISSED_COLOR if line.is_met(result) is False else _COLORS[AOFD]
-        if score := line.score(result):
-            _bar(axes, y, 0.55, score, color, f"{score.value:.2f}x")
-        if line.at_least:
-            _target(axes, y, line.at_least)
-    _legend(figure, {"meets its target": _COLORS[AOFD], "misses it": _MISSED_COLOR}, True)
+    for y, (_, metric, result) in enumerate(rows):
+        if score := metric.score(result):
+            _bar(axes, y, 0.6, score, _COLORS[AOFD], f"{score.value:.2f}x")
+    _legend(figure, {})
     return figure
 
 
 def _bars(panels: Mapping[str, _Rows], names: _Names, title: str) -> Figure:
     figure, all_axes = _row_chart(panels, title)
-    height, has_targets = 0.76 / len(names), False
+    height = 0.76 / len(names)
     for axes, rows in zip(all_axes, panels.values(), strict=True):
-        for y, (line, result) in enumerate(rows):
+        for y, (_, metric, result) in enumerate(rows):
             for index, side in enumerate(names):
-                if values := result.values(side, line.figure):
-                    score = targets.Score(median(values), min(values), max(values))
+                if values := result.values(side, metric.figure):
+                    score = metrics.Score(median(values), min(values), max(values))
                     place = y + (index + 0.5 - len(names) / 2) * height
                     _bar(axes, place, height, score, _COLORS[side], number(score.value))
-            if limit := line.limit(result):
-                _target(axes, y, limit)
-                has_targets = True
-    _legend(figure, {name: _COLORS[side] for side, name in names.items()}, has_targets)
+    _legend(figure, {name: _COLORS[side] for side, name in names.items()})
     return figure
 
 

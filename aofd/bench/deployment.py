@@ -12,8 +12,8 @@ from typing import Final
 
 from aofd.bench import BenchError
 from aofd.bench.probes import cpu_seconds, memory_mb, wait_for
-from aofd.bench.programs import PATIENCE_S
-from aofd.bench.results import Figures
+from aofd.bench.programs import TIMEOUT_S
+from aofd.bench.results import Measurements
 from aofd.client import Address
 from aofd.managed_server import ManagedServer
 from protocol.phrases import counted
@@ -36,7 +36,7 @@ class Deployment:
         """Some of `INFO`'s numbers, summed over the servers."""
         totals: Counter[str] = Counter()
         for server in self.servers:
-            with server.client(PATIENCE_S) as client:
+            with server.client(TIMEOUT_S) as client:
                 info = client.info("all")
             totals.update({name: int(info.get(name, 0)) for name in _COUNTERS})
             totals["sets"] += int(info.get("cmdstat_set", "=0").split(",")[0].partition("=")[2])
@@ -50,13 +50,13 @@ class Deployment:
                 os.fsync(file.fileno())
 
     @contextlib.contextmanager
-    def metered(self, figures: Figures) -> Iterator[None]:
+    def metered(self, figures: Measurements, allow_errors: bool = False) -> Iterator[None]:
         """Note what the servers did and used while the block ran."""
         before, cpu_before, started_s = self.counters(), self._cpu_seconds(), time.monotonic()
         yield
         seconds, cpu, counts = time.monotonic() - started_s, self._cpu_seconds(), self.counters()
         counts.subtract(before)
-        if counts["total_error_replies"]:
+        if counts["total_error_replies"] and not allow_errors:
             errors = counted(counts["total_error_replies"], "error reply", "error replies")
             raise BenchError(f"the server sent {errors}")
         for role in cpu:
@@ -72,9 +72,9 @@ class Deployment:
         figures["memory_mb"] = self.memory_mb()
 
     def _cpu_seconds(self) -> dict[str, float]:
-        # The only child that ends during a run is redis-benchmark.
+        # The client is this process, or the only child that ends during a run.
         children = resource.getrusage(resource.RUSAGE_CHILDREN)
-        seconds = {"client": children.ru_utime + children.ru_stime}
+        seconds = {"client": time.process_time() + children.ru_utime + children.ru_stime}
         for role, pid in self.pids:
             try:
                 seconds[role] = seconds.get(role, 0) + cpu_seconds(pid)

@@ -4,7 +4,7 @@ import contextlib
 from typing import Final
 
 from aofd.bench.probes import wait_for
-from aofd.bench.programs import PATIENCE_S
+from aofd.bench.programs import TIMEOUT_S
 from aofd.client import Address, Client
 
 _SCRIPT: Final = "return redis.call('INCR', KEYS[1])"
@@ -42,10 +42,10 @@ _ONE_OFF: Final = (
 
 def use_all(address: Address) -> None:
     """The scripts, the function and the keys stay; no client does."""
-    with Client(address, PATIENCE_S) as client:
+    with Client(address, TIMEOUT_S) as client:
         with contextlib.ExitStack() as others:
             for line in _LISTENING:
-                others.enter_context(Client(address, PATIENCE_S)).call(*line.split())
+                others.enter_context(Client(address, TIMEOUT_S)).call(*line.split())
             client.call("CONFIG", "SET", "notify-keyspace-events", "KEA")
             client.call("EVAL", _SCRIPT, 1, "used:counter")
             client.call("FUNCTION", "LOAD", _LIBRARY)
@@ -58,7 +58,7 @@ def use_all(address: Address) -> None:
 
 
 def _block_and_serve(client: Client, blocking: str, serving: str) -> None:
-    with Client(client.address, PATIENCE_S) as waiter:
+    with Client(client.address, TIMEOUT_S) as waiter:
         waiter.send(*blocking.split())
         wait_for(lambda: _count(client, "blocked_clients"), f"{blocking} to block")
         client.call(*serving.split())

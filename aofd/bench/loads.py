@@ -7,12 +7,13 @@ from typing import Final
 
 from aofd.bench import features
 from aofd.bench.deployment import Deployment
-from aofd.bench.driver import Pacer, command_line, drive
 from aofd.bench.filling import KEY, NUMBER, VALUE, fill
-from aofd.bench.lab import Lab
+from aofd.bench.harness import Harness
+from aofd.bench.pacer import Pacer
 from aofd.bench.probes import wait_for
 from aofd.bench.programs import in_background
-from aofd.bench.results import AOFD, FRESH, Case, Figures, Samples
+from aofd.bench.redis_benchmark import command_line, drive
+from aofd.bench.results import AOFD, FRESH, Case, Measurements, Samples
 from aofd.client import Client
 
 # For each of redis-benchmark's tests, what makes all that it will touch. So reads hit, and a
@@ -33,47 +34,59 @@ _SLOW_DISK_RUNS: Final = 3
 _IDLE_RUNS: Final = 2
 
 
-def throughput(lab: Lab, case: Case) -> Samples:
-    with lab.deploy_all(case) as deployments:
-        return _race(lab, case, deployments)
+def throughput(harness: Harness, case: Case) -> Samples:
+    with harness.deploy_all(case) as deployments:
+        return _compare_builtin(harness, case, deployments)
 
 
-def quick_throughput(lab: Lab, case: Case) -> Samples:
+def quick_throughput(harness: Harness, case: Case) -> Samples:
     """In half the time, for the many points of a curve."""
-    return throughput(replace(lab, seconds=lab.seconds / 2), case)
+    return throughput(replace(harness, seconds=harness.seconds / 2), case)
 
 
-def after_features(lab: Lab, case: Case) -> Samples:
+def after_features(harness: Harness, case: Case) -> Samples:
     """An aofd that has used its other features, against one that never has."""
-    with lab.deploy_all(case, [AOFD, FRESH]) as deployments:
+    with harness.deploy_all(case, [AOFD, FRESH]) as deployments:
         features.use_all(deployments[AOFD].address)
-        return _race(lab, case, deployments)
+        return _compare_builtin(harness, case, deployments)
 
 
-def _race(lab: Lab, case: Case, deployments: Mapping[str, Deployment]) -> Samples:
+def _compare_builtin(
+    harness: Harness, case: Case, deployments: Mapping[str, Deployment]
+) -> Samples:
+    for deployment in deployments.values():
+        _prepare(deployment, case)
     pacers = {side: _pacer(deployment, case) for side, deployment in deployments.items()}
+    return compare(harness, deployments, pacers)
 
-    def turn(side: str, seconds: float = lab.seconds) -> Figures:
+
+def compare(
+    harness: Harness, deployments: Mapping[str, Deployment], pacers: Mapping[str, Pacer]
+) -> Samples:
+    """Warm each side up, and then run their loads alternately."""
+
+    def run_round(side: str, seconds: float = harness.seconds) -> Measurements:
         figures = pacers[side].run_for(seconds)
         deployments[side].settle()
         return figures
 
-    for side, deployment in deployments.items():
-        lab.progress(f"warming up {side}")
-        _prepare(deployment, case)
-        turn(side, lab.seconds * _WARM_UP_SHARE)
-    return lab.take_turns(turn, list(deployments))
+    for side in deployments:
+        harness.progress(f"warming up {side}")
+        run_round(side, harness.seconds * _WARM_UP_SHARE)
+    return harness.alternate(run_round, list(deployments))
 
 
-def reads_beside_writers(lab: Lab, case: Case) -> Samples:
+def reads_beside_writers(harness: Harness, case: Case) -> Samples:
     """One client reads a key that the case's clients never write."""
     reader = replace(case, clients=1, pipeline=1)
-    with lab.deploy_all(case) as deployments:
+    with harness.deploy_all(case) as deployments:
         pacers = {
-            side: _pacer(deployments[side], reader, ("GET", _QUIET_KEY)) for side in lab.sides
+            side: _pacer(deployments[side], reader, ("GET", _QUIET_KEY)) for side in harness.sides
         }
 
-        def turn(side: str, seconds: float = lab.seconds * _SLOW_DISK_RUNS) -> Figures:
+        def run_round(
+            side: str, seconds: float = harness.seconds * _SLOW_DISK_RUNS
+        ) -> Measurements:
             deployment = deployments[side]
             under_way = deployment.counters()["sets"] + 2 * case.clients
             command = command_line(deployment.address.port, case, "-l", "-t", "set")
@@ -89,26 +102,26 @@ def reads_beside_writers(lab: Lab, case: Case) -> Samples:
             return figures
 
         for side, deployment in deployments.items():
-            lab.progress(f"warming up {side}")
+            harness.progress(f"warming up {side}")
             _prepare(deployment, case)
             fill(deployment.address, ("SET", _QUIET_KEY, VALUE), 1, case.value_bytes)
-            turn(side, lab.seconds * _WARM_UP_SHARE)
-        return lab.take_turns(turn)
+            run_round(side, harness.seconds * _WARM_UP_SHARE)
+        return harness.alternate(run_round)
 
 
-def idle(lab: Lab, case: Case) -> Samples:
-    with lab.deploy_all(case) as deployments:
+def idle(harness: Harness, case: Case) -> Samples:
+    with harness.deploy_all(case) as deployments:
 
-        def turn(side: str) -> Figures:
-            figures: Figures = {}
+        def run_round(side: str) -> Measurements:
+            figures: Measurements = {}
             with deployments[side].metered(figures):
-                time.sleep(lab.seconds * _IDLE_RUNS)
+                time.sleep(harness.seconds * _IDLE_RUNS)
             roles = [f"{role}_cpu_percent" for role, _ in deployments[side].pids]
             return figures | {"idle_cpu_percent": sum(figures[role] for role in roles)}
 
         for deployment in deployments.values():
             _prepare(deployment, case)
-        return lab.take_turns(turn)
+        return harness.alternate(run_round)
 
 
 def _prepare(deployment: Deployment, case: Case) -> None:
@@ -118,12 +131,12 @@ def _prepare(deployment: Deployment, case: Case) -> None:
 
 
 def _pacer(deployment: Deployment, case: Case, command: Sequence[str] = ()) -> Pacer:
-    def run(requests: int) -> Figures:
+    def run(requests: int) -> Measurements:
         if case.command == "lpush":
             with Client(deployment.address) as client:
                 client.call("DEL", _GROWING_LIST)
             deployment.settle()
-        figures: Figures = {}
+        figures: Measurements = {}
         with deployment.metered(figures):
             figures.update(drive(deployment.address.port, case, requests, command))
         return figures | {"request_cpu_us": figures["server_cpu_s"] * 1e6 / requests}

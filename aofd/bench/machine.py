@@ -43,7 +43,7 @@ def check_room(case: Case, folder: Path) -> None:
             raise BenchError(
                 f"{counted(case.keys, 'key')} of {counted(case.value_bytes, 'byte')} need about "
                 f"{needed_bytes / 2**30:,.1f} GB {what}, and {free_bytes / 2**30:,.1f} GB are "
-                "free. Give --keys, --stored-keys or --grown-keys a lower number."
+                "free. Lower --keys, --stored-keys, --grown-keys, --items or --elements."
             )
 
 

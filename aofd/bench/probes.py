@@ -10,26 +10,36 @@ from typing import Final
 import psutil
 
 from aofd.bench import BenchError
-from aofd.bench.programs import PATIENCE_S
-from aofd.bench.results import Figures
+from aofd.bench.programs import TIMEOUT_S
+from aofd.bench.results import Measurements
 from aofd.managed_server import ManagedServer
 
 _POLL_S: Final = 0.005
 _PING_INTERVAL_S: Final = 0.001
-_MEMORY_INTERVAL_S: Final = 0.05
+_MEMORY_INTERVAL_S: Final = 0.025
 
 
 def wait_for(condition: Callable[[], object], what: str) -> None:
-    deadline_s = time.monotonic() + PATIENCE_S
+    deadline_s = time.monotonic() + TIMEOUT_S
     while not condition():
         if time.monotonic() > deadline_s:
-            raise BenchError(f"waited {PATIENCE_S:g} s for {what}")
+            raise BenchError(f"waited {TIMEOUT_S:g} s for {what}")
         time.sleep(_POLL_S)
 
 
 def cpu_seconds(pid: int) -> float:
     # The id that clock_getcpuclockid(3) gives. /proc's ticks are too coarse for an idle server.
     return time.clock_gettime(~pid << 3 | 2)
+
+
+def total_cpu_seconds(processes: Iterable[psutil.Process]) -> float:
+    """Theirs, and that of their children that have ended, such as a rewrite's."""
+    seconds = 0.0
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess, OSError):
+            times = process.cpu_times()
+            seconds += cpu_seconds(process.pid) + times.children_user + times.children_system
+    return seconds
 
 
 def memory_mb(processes: Iterable[psutil.Process]) -> float:
@@ -42,9 +52,9 @@ def memory_mb(processes: Iterable[psutil.Process]) -> float:
 
 
 @contextlib.contextmanager
-def longest_pause(server: ManagedServer, figures: Figures, name: str) -> Iterator[None]:
+def longest_pause(server: ManagedServer, figures: Measurements, name: str) -> Iterator[None]:
     """Note the longest that a client waits for a `PING` while the block runs, in ms."""
-    with server.client(PATIENCE_S) as client:
+    with server.client(TIMEOUT_S) as client:
 
         def ping_ms() -> float:
             started_s = time.perf_counter()
@@ -56,16 +66,15 @@ def longest_pause(server: ManagedServer, figures: Figures, name: str) -> Iterato
 
 
 def peak_memory(
-    server: ManagedServer, figures: Figures, name: str
+    server: ManagedServer, figures: Measurements, name: str
 ) -> contextlib.AbstractContextManager[None]:
     """Note the most memory that all of a server's processes use while the block runs, in MB."""
-    processes = server.processes()
-    return _highest(lambda: memory_mb(processes), _MEMORY_INTERVAL_S, figures, name)
+    return _highest(lambda: memory_mb(server.processes()), _MEMORY_INTERVAL_S, figures, name)
 
 
 @contextlib.contextmanager
 def _highest(
-    probe: Callable[[], float], interval_s: float, figures: Figures, name: str
+    probe: Callable[[], float], interval_s: float, figures: Measurements, name: str
 ) -> Iterator[None]:
     done = threading.Event()
 
@@ -73,7 +82,7 @@ def _highest(
         highest = probe()
         while not done.wait(interval_s):
             highest = max(highest, probe())
-        return highest
+        return max(highest, probe())
 
     pool = ThreadPoolExecutor(1)
     try:

@@ -10,12 +10,14 @@ from typing import Final
 
 from aofd.bench import BenchError
 
-PATIENCE_S: Final = 900.0  # for any one step; none should come near it
+TIMEOUT_S: Final = 900.0  # for any one step; none should come near it
 
 _DEBIAN_PACKAGES: Final = {
     "redis-benchmark": "redis-tools",
     "nutcracker": "nutcracker",
     "cc": "gcc libc6-dev",
+    "node": "nodejs",
+    "npm": "npm",
 }
 
 
@@ -40,10 +42,10 @@ def output_of(command: Sequence[str]) -> str:
             capture_output=True,
             text=True,
             errors="replace",
-            timeout=PATIENCE_S,
+            timeout=TIMEOUT_S,
         )
     except subprocess.TimeoutExpired:
-        raise BenchError(f"{name} did not end in {PATIENCE_S:g} s") from None
+        raise BenchError(f"{name} did not end in {TIMEOUT_S:g} s") from None
     if ended.returncode:
         raise BenchError(f"{name} ended with status {ended.returncode}: {ended.stderr.strip()}")
     return ended.stdout

@@ -15,7 +15,7 @@ PEER: Final = "peer"
 FRESH: Final = "fresh"  # a second aofd, which stands in the peer's place
 _FORMAT: Final = 1
 
-Figures = dict[str, float]  # of one server in one round; a name ends in its unit
+Measurements = dict[str, float]  # of one server in one round; a name ends in its unit
 Samples = dict[str, dict[str, list[float]]]  # side, then figure, then one value a round
 
 
@@ -28,7 +28,7 @@ class Case:
     value_bytes: int = 64
     keys: int = 100_000
     fsync_delay_ms: float = 0
-    reply_after: str = "written"
+    reply_after: str = ""  # the server's default
     shards: int = 0  # 0 is one server without a proxy
 
     def title(self, without: str = "") -> str:
@@ -57,7 +57,7 @@ class Result:
     samples: Samples
 
     @property
-    def rival(self) -> str:
+    def baseline(self) -> str:
         """The side that aofd is held against."""
         return FRESH if FRESH in self.samples else PEER
 
@@ -91,7 +91,7 @@ def by_suite(runs: Iterable[Run]) -> dict[str, list[Result]]:
 
 def side_names(runs: Iterable[Run], results: Iterable[Result]) -> dict[str, str]:
     """What to call each side of some of the runs' results."""
-    if any(result.rival == FRESH for result in results):
+    if any(result.baseline == FRESH for result in results):
         return {AOFD: "aofd after use", FRESH: "fresh aofd"}
     peer = next((run.peer for run in runs if run.peer), None)
     return {AOFD: AOFD, PEER: peer} if peer else {AOFD: AOFD}

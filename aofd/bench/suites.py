@@ -1,19 +1,25 @@
 """What to measure: the named suites, or a free sweep."""
 
+import fnmatch
 import functools
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, TypeVar
 
-from aofd.bench import data_sets, loads
-from aofd.bench.lab import Lab
+from aofd.bench import commands, large_values, loads, many_keys, memory, queues, shapes
+from aofd.bench.command_loads import LOADS
+from aofd.bench.harness import Harness
+from aofd.bench.metrics import THROUGHPUT_FLOORS
 from aofd.bench.results import Case, Samples
-from aofd.bench.targets import THROUGHPUT_FLOORS
 from protocol.phrases import counted
+from protocol.settings import choices
 
-_Method = Callable[[Lab, Case], Samples]
+_Method = Callable[[Harness, Case], Samples]
+_Subject = TypeVar("_Subject")
+_MethodOf = Callable[[_Subject, Harness, Case], Samples]
 
 
 class Experiment(NamedTuple):
@@ -22,13 +28,25 @@ class Experiment(NamedTuple):
     case: Case
     measure: _Method
 
+    @property
+    def name(self) -> str:
+        """What `--only` matches."""
+        return f"{self.suite}/{'-'.join(re.findall(r'[a-z0-9-]+', self.title.lower()))}"
+
 
 class Sizes(NamedTuple):
-    """Counts of keys."""
-
-    load: int = Case().keys
+    load: int = Case().keys  # keys, as are the next two
     stored: int = 1_000_000
     grown: int = 10_000_000
+    items: int = 400_000
+    elements: int = 1_000_000
+    jobs: int = 10_000
+
+
+def select(experiments: Sequence[Experiment], pattern: str) -> list[Experiment]:
+    """Those whose name, or its part after the slash, matches a glob pattern."""
+    pattern = pattern.lower() if "/" in pattern else f"*/{pattern.lower()}"
+    return [one for one in experiments if fnmatch.fnmatchcase(one.name, pattern)]
 
 
 def sweep(values: Mapping[str, Sequence[Any]]) -> list[Experiment]:
@@ -48,7 +66,7 @@ def _throughput(sizes: Sizes) -> list[Experiment]:
 
 
 def _one_client(sizes: Sizes) -> list[Experiment]:
-    modes = ("written", "published")
+    modes = choices("aof-reply-after")
     return _loads("one-client", [Case(clients=1, keys=sizes.load, reply_after=m) for m in modes])
 
 
@@ -61,12 +79,12 @@ def _slow_disk(sizes: Sizes) -> list[Experiment]:
 def _million(sizes: Sizes) -> list[Experiment]:
     case = Case(keys=sizes.stored)
     title = f"{counted(case.keys, 'key')} of {counted(case.value_bytes, 'byte')}"
-    return [Experiment("million", title, case, data_sets.restarts)]
+    return [Experiment("million", title, case, many_keys.restarts)]
 
 
 def _growth(sizes: Sizes) -> list[Experiment]:
     title = f"{counted(sizes.grown, 'key')} against {sizes.stored:,}"
-    measure = functools.partial(data_sets.growth, sizes.stored)
+    measure = functools.partial(many_keys.growth, sizes.stored)
     return [Experiment("growth", title, Case(keys=sizes.grown), measure)]
 
 
@@ -95,6 +113,44 @@ def _shards(sizes: Sizes) -> list[Experiment]:
     return _loads("shards", [replace(base, shards=shards) for shards in (1, 2, 4)])
 
 
+def _named(
+    suite: str, subjects: Mapping[str, _Subject], case: Case, method: _MethodOf[_Subject]
+) -> list[Experiment]:
+    return [
+        Experiment(suite, name, replace(case, command=name), functools.partial(method, subject))
+        for name, subject in subjects.items()
+    ]
+
+
+def _memory(sizes: Sizes) -> list[Experiment]:
+    large = Case(keys=sizes.elements, value_bytes=shapes.LARGE_ELEMENT_BYTES)
+    growing = {name: shapes.SHAPES[name] for name in shapes.GROWING}
+    grown = Case(keys=sizes.items * memory.GROWTH_FACTOR)
+    return [
+        *_named("memory", shapes.SHAPES, Case(keys=sizes.items), memory.footprint),
+        *_named("large-keys", shapes.LARGE_KEYS, large, memory.large_key),
+        *_named("memory-growth", growing, grown, memory.growth),
+    ]
+
+
+def _commands(sizes: Sizes) -> list[Experiment]:
+    large = Case(clients=1, keys=sizes.elements, value_bytes=large_values.STRING_BYTES_PER_ELEMENT)
+    return [
+        *_named("commands", LOADS, Case(pipeline=16, keys=sizes.load), commands.throughput),
+        *_named("large-values", large_values.OPERATIONS, large, large_values.latency),
+    ]
+
+
+def _queues(sizes: Sizes) -> list[Experiment]:
+    return [
+        experiment
+        for library, divisor in queues.JOBS_DIVISORS.items()
+        for experiment in _named(
+            "queues", {library: library}, Case(keys=math.ceil(sizes.jobs / divisor)), queues.jobs
+        )
+    ]
+
+
 SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "throughput": _throughput,
     "one-client": _one_client,
@@ -105,4 +161,7 @@ SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "features": _features,
     "scaling": _scaling,
     "shards": _shards,
+    "memory": _memory,
+    "commands": _commands,
+    "queues": _queues,
 }

@@ -6,17 +6,19 @@ import shlex
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Final
 
 import click
 
-from aofd.bench import BenchError, machine, results, running, tables
-from aofd.bench.lab import Lab, PeerProgram
+from aofd.bench import BenchError, machine, results, runner, tables
+from aofd.bench.harness import Harness, PeerProgram
 from aofd.bench.loads import FILLS
 from aofd.bench.results import Case, Run
-from aofd.bench.suites import SUITES, Experiment, Sizes, sweep
+from aofd.bench.suites import SUITES, Experiment, Sizes, select, sweep
 from aofd.cli.options import Converter, examples, list_option, refuse_nan
+from protocol.settings import choices
 
 _STOP_SIGNALS: Final = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _KEY_COUNT: Final = click.IntRange(1, 2**31 - 1)
@@ -29,14 +31,34 @@ _SWEPT: Final[dict[str, tuple[str, Converter, str]]] = {
     "--value-size": ("value_bytes", click.IntRange(1, 2**20), "Bytes in a value."),
     "--keys": ("keys", _KEY_COUNT, "Keys under load; a suite takes one number."),
     "--fsync-delay": ("fsync_delay_ms", click.FloatRange(0, 1000), "Milliseconds added to each."),
-    "--reply-after": ("reply_after", click.Choice(["written", "published"]), "aof-reply-after."),
+    "--reply-after": ("reply_after", click.Choice(choices("aof-reply-after")), "aof-reply-after."),
     "--shards": ("shards", click.IntRange(0, 64), "Servers behind nutcracker; 0 is no proxy."),
 }
+_DEFAULTS: Final = asdict(Case(reply_after="the server's"))
+# Each option that sizes a suite: its field of `Sizes`, and its help.
+_SIZES: Final = {
+    "--stored-keys": ("stored", "Keys in `million`, and where `growth` starts."),
+    "--grown-keys": ("grown", "Where it ends."),
+    "--items": ("items", "Items of each shape in `memory`."),
+    "--elements": ("elements", "Of a large key in `memory` and `commands`."),
+    "--jobs": ("jobs", "BullMQ's in `queues`; RQ and Celery get a fifth."),
+}
+_SIZE_NAMES: Final = [name for name, _ in _SIZES.values()]
+
+
+def _size_options(function: Callable[..., None]) -> Callable[..., None]:
+    for flag, (name, help_text) in reversed(_SIZES.items()):
+        default = getattr(Sizes(), name)
+        option = click.option(
+            flag, name, type=_KEY_COUNT, metavar="N", default=default, help=help_text
+        )
+        function = option(function)
+    return function
 
 
 def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
     for flag, (name, kind, help_text) in reversed(_SWEPT.items()):
-        help_text += f"  [default: {getattr(Case(), name)}]"
+        help_text += f"  [default: {_DEFAULTS[name]}]"
         function = list_option(flag, name, kind, help_text)(function)
     return function
 
@@ -47,6 +69,7 @@ def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
     epilog=examples(
         "aofd bench --peer valkey-server --policy always,everysec --pipeline 1,16",
         "aofd bench --peer valkey-server --suite all --save all.json --charts charts",
+        "aofd bench --peer valkey-server --suite commands --only 'commands/z*' --rounds 1",
         "aofd bench --shards 1,2,4 --policy always --fsync-delay 5",
         "aofd bench throughput.json growth.json --format markdown --charts charts",
     ),
@@ -54,17 +77,10 @@ def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
 @click.argument("saved", nargs=-1, type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--peer", metavar="PATH", help="A redis-server or valkey-server to compare with.")
 @list_option("--suite", "suites", click.Choice([*SUITES, "all"]), f"{', '.join(SUITES)}, or all.")
+@list_option("--only", "patterns", click.STRING, "Run only the loads with these names or globs.")
+@click.option("--list", "is_listing", is_flag=True, help="Name the loads, and run nothing.")
 @_sweep_options
-@click.option(
-    "--stored-keys",
-    type=_KEY_COUNT,
-    metavar="N",
-    default=Sizes().stored,
-    help="Keys in `million`, and where `growth` starts.",
-)
-@click.option(
-    "--grown-keys", type=_KEY_COUNT, metavar="N", default=Sizes().grown, help="Where it ends."
-)
+@_size_options
 @click.option("--rounds", type=click.IntRange(1), default=5, help="Turns for each server.")
 @click.option(
     "--seconds",
@@ -85,24 +101,33 @@ def _sweep_options(function: Callable[..., None]) -> Callable[..., None]:
     "--charts", type=click.Path(file_okay=False, path_type=Path), help="A folder for PNG charts."
 )
 @click.option("--format", "form", type=click.Choice(["text", "markdown", "json"]), default="text")
+@click.option("--targets/--no-targets", default=True, help="Show aofd's targets in the tables.")
 def command(
-    saved: Sequence[Path], save: Path | None, charts: Path | None, form: str, **options: Any
+    saved: Sequence[Path],
+    save: Path | None,
+    charts: Path | None,
+    form: str,
+    targets: bool,
+    **options: Any,
 ) -> None:
     """Measure aofd, and Redis or Valkey beside it.
 
-    It starts the servers itself. It runs the named suites, which show aofd's targets, or else every
+    It starts the servers itself. It runs the named suites, or else every
     combination of the comma-separated LISTs. Given SAVED files, it reports on those instead.
     """
     if saved:
         _refuse_given(list(options), "saved results")
     runs: list[Run] = []
     try:
-        experiments = [] if saved else _plan(options)
+        experiments = [] if saved else _selected(_plan(options), options["patterns"])
+        if options["is_listing"]:
+            click.echo("\n".join(experiment.name for experiment in experiments))
+            return
         _prepare_outputs(save, charts)
         if saved:
             runs += results.load(saved)
             if save:
-                running.save(save, runs)
+                runner.save(save, runs)
         else:
             _measure(experiments, options, runs, save)
         if charts:
@@ -116,7 +141,9 @@ def command(
         # Also after a failure or Ctrl-C: what was measured until then is good.
         if any(run.results for run in runs):
             report = (
-                results.to_json(runs) if form == "json" else tables.render(runs, form != "text")
+                results.to_json(runs)
+                if form == "json"
+                else tables.render(runs, form != "text", targets)
             )
             click.echo(report, nl=False)
 
@@ -124,17 +151,26 @@ def command(
 def _plan(options: dict[str, Any]) -> list[Experiment]:
     swept = {name: options[name] for name, _, _ in _SWEPT.values() if options[name]}
     if not options["suites"]:
-        _refuse_given(["stored_keys", "grown_keys"], "a sweep; it takes --keys")
+        _refuse_given(_SIZE_NAMES, "a sweep; it takes --keys")
         return sweep(swept)
     keys, *more_keys = swept.pop("keys", [Sizes().load])
     _refuse_given([*swept], "--suite, whose loads are fixed")
     if more_keys:
         raise click.UsageError("with --suite, --keys takes one number")
     names = SUITES if "all" in options["suites"] else dict.fromkeys(options["suites"])
-    sizes = Sizes(keys, options["stored_keys"], options["grown_keys"])
+    sizes = Sizes(keys, **{name: options[name] for name in _SIZE_NAMES})
     if "growth" in names and sizes.grown <= sizes.stored:
         raise click.UsageError("--grown-keys must be more than --stored-keys")
     return [experiment for name in names for experiment in SUITES[name](sizes)]
+
+
+def _selected(experiments: list[Experiment], patterns: Sequence[str]) -> list[Experiment]:
+    names = set()
+    for pattern in patterns:
+        if not (matches := select(experiments, pattern)):
+            raise click.UsageError(f"no load matches {pattern!r}; --list names them")
+        names |= {experiment.name for experiment in matches}
+    return [one for one in experiments if one.name in names] if patterns else experiments
 
 
 def _refuse_given(names: Sequence[str], other: str) -> None:
@@ -159,20 +195,24 @@ def _prepare_outputs(save: Path | None, charts: Path | None) -> None:
 def _measure(
     experiments: Sequence[Experiment], options: dict[str, Any], runs: list[Run], save: Path | None
 ) -> None:
-    running.check_machine(experiments, options["folder"])
+    if "all" in options["suites"]:
+        experiments = list(runner.without_missing_libraries(experiments))
+    runner.check_machine(experiments, options["folder"])
     peer = None if options["peer"] is None else PeerProgram.at(options["peer"])
-    lab = Lab(options["folder"], peer, options["rounds"], options["seconds"], running.show_step)
-    if machine.is_in_memory(lab.dir):
+    harness = Harness(
+        options["folder"], peer, options["rounds"], options["seconds"], runner.show_step
+    )
+    if machine.is_in_memory(harness.dir):
         warning = "is a tmpfs, where an fsync costs nothing. Give --dir a folder on a disk."
-        click.echo(f"Warning: {lab.dir.absolute()} {warning}", err=True)
+        click.echo(f"Warning: {harness.dir.absolute()} {warning}", err=True)
     for number in _STOP_SIGNALS:
         if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
             signal.signal(number, _interrupt_once)
-    runs.append(running.new_run(lab, _command_line()))
-    for result in running.measure(lab, experiments):
+    runs.append(runner.new_run(harness, _command_line()))
+    for result in runner.measure(harness, experiments):
         runs[0].results.append(result)
         if save:
-            running.save(save, runs)
+            runner.save(save, runs)
 
 
 def _interrupt_once(*_: object) -> None:
@@ -184,5 +224,9 @@ def _interrupt_once(*_: object) -> None:
 
 def _command_line() -> str:
     """Reports get published, so paths are cut to their last part."""
-    words = [word.rpartition("=") for word in sys.argv[1:]]
-    return shlex.join(["aofd", *(a + b + (Path(path).name or path) for a, b, path in words)])
+    words = ["aofd"]
+    for word in sys.argv[1:]:
+        flag, sign, value = word.rpartition("=")
+        is_pattern = "--only" in (flag, words[-1])
+        words.append(word if is_pattern else flag + sign + (Path(value).name or value))
+    return shlex.join(words)

@@ -4,7 +4,7 @@
 does SET and `rewrite_file` does REWRITE.
 """
 
-from protocol.settings.changing import change, matching, names, restore, text
+from protocol.settings.changing import change, choices, matching, names, restore, text
 from protocol.settings.declared import Settings, lock_folder
 from protocol.settings.directive import SettingError
 from protocol.settings.loading import load
@@ -14,6 +14,7 @@ __all__ = [
     "SettingError",
     "Settings",
     "change",
+    "choices",
     "load",
     "lock_folder",
     "matching",

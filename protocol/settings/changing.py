@@ -5,12 +5,19 @@ from typing import Any
 
 from protocol.settings.declared import Settings
 from protocol.settings.directive import BY_NAME, SettingError, find
+from protocol.settings.kinds import Choice
 from protocol.words import quote
 
 
 def names() -> list[str]:
     """Every directive's name, and the old names."""
     return list(BY_NAME)
+
+
+def choices(name: str) -> tuple[str, ...]:
+    """The values of a directive that takes one of a few words."""
+    kind = BY_NAME[name].kind
+    return kind.choices if isinstance(kind, Choice) else ()
 
 
 def text(settings: Settings, name: str) -> bytes:

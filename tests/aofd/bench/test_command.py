@@ -7,7 +7,7 @@ import subprocess
 import psutil
 import pytest
 
-from aofd.bench import results, targets
+from aofd.bench import metrics, results
 from aofd.managed_server import is_alive
 from tests.support import peer_program, require_program, run_aofd, wait_until
 from tests.support.processes import running_aofd
@@ -62,10 +62,34 @@ def test_a_suite_measures_every_figure_that_it_shows(bench, suite):
     assert measured
     for one in measured:
         # At this size, what the keys add can be lost in the noise, and then has no growth.
-        for line in targets.lines(one):
+        for line in metrics.of(one):
             if not line.figure.endswith("_growth") or line.figure == "fill_growth":
                 assert len(one.values("aofd", line.figure)) == 1, line
                 assert (line.is_met(one) is None) == (not line.at_least and not line.at_most), line
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(300)
+@pytest.mark.parametrize(
+    ("suite", "loads"),
+    [
+        ("memory", "rq-jobs,large-keys/list,memory-growth/huge-set"),
+        ("commands", "rpush-blpop,publish,ltrim"),
+        ("queues", "rq,celery"),
+        ("queues", "bullmq"),
+    ],
+)
+def test_selected_loads_are_measured_on_both_sides(bench, suite, loads):
+    if loads == "bullmq":
+        require_program("npm")
+    sizes = ("--items", 500, "--elements", 2000, "--jobs", 50)
+    _, measured = bench("--suite", suite, "--only", loads, "--rounds", 1, *sizes)
+    assert len(measured) == len(loads.split(","))
+    for one in measured:
+        for metric in metrics.of(one):
+            if not metric.figure.endswith("_growth") or metric.figure.startswith("fill"):
+                assert one.values("aofd", metric.figure), metric
+                assert one.values("peer", metric.figure), metric
 
 
 def test_shards_run_behind_a_real_proxy(bench):
@@ -101,6 +125,7 @@ def test_ctrl_c_reports_what_was_measured_and_leaves_nothing_behind(tmp_path):
         ("--fsync-delay nan", "nan is not a number"),
         ("--suite idle --pipeline 4", "--pipeline does not go with --suite"),
         ("--suite growth --grown-keys 5", "--grown-keys must be more than --stored-keys"),
+        ("--suite commands --only nothing", "no load matches 'nothing'; --list names them"),
         ("--peer no-such-server", "apt install redis-server"),
         ("--peer true", "neither a redis-server nor a valkey-server"),
         ("--keys 2000000000 --value-size 1000000", "GB of memory"),

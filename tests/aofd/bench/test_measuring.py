@@ -5,9 +5,10 @@ import sys
 
 import pytest
 
-from aofd.bench import BenchError, driver, features, slow_fsync
+from aofd.bench import BenchError, features, redis_benchmark, slow_fsync
 from aofd.bench.filling import KEY, VALUE, fill
-from aofd.bench.lab import Lab, PeerProgram
+from aofd.bench.harness import Harness, PeerProgram
+from aofd.bench.pacer import Pacer
 from aofd.bench.probes import longest_pause
 from aofd.bench.results import Case
 from tests.support import require_program
@@ -29,30 +30,32 @@ Summary:
 
 def test_redis_benchmarks_figures_are_read():
     expected = {"requests_per_s": 81300.81, "p50_ms": 0.303, "p99_ms": 1.103, "p999_ms": 2.503}
-    assert driver.parse(OUTPUT) == expected
+    assert redis_benchmark.parse(OUTPUT) == expected
     with pytest.raises(BenchError, match=r"version 6\.2 or later"):
-        driver.parse("81300.81 requests per second")
+        redis_benchmark.parse("81300.81 requests per second")
 
 
-def test_a_run_is_as_many_whole_volleys_as_fill_its_time():
+def test_a_run_is_as_many_whole_batches_as_fill_its_time():
     counts = []
 
     def run(requests):
         counts.append(requests)
         return {"requests_per_s": 100_000}
 
-    assert driver.Pacer(Case(pipeline=16), run).run_for(2)["run_s"] == 2
+    assert Pacer(Case(pipeline=16), run).run_for(2)["run_s"] == 2
     assert counts == [800, 24_000, 200_000]
 
 
-def test_the_sides_take_turns_at_going_first(tmp_path):
+def test_the_sides_alternate_at_going_first(tmp_path):
     order = []
 
-    def turn(side):
+    def run_round(side):
         order.append(side)
         return {"place": len(order)}
 
-    samples = Lab(tmp_path, PeerProgram("", "", True), 3, 1, lambda step: None).take_turns(turn)
+    samples = Harness(tmp_path, PeerProgram("", "", True), 3, 1, lambda step: None).alternate(
+        run_round
+    )
     assert samples == {"aofd": {"place": [1, 4, 5]}, "peer": {"place": [2, 3, 6]}}
 
 

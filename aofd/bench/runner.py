@@ -10,8 +10,8 @@ from pathlib import Path
 import click
 import psutil
 
-from aofd.bench import BenchError, machine
-from aofd.bench.lab import Lab
+from aofd.bench import BenchError, machine, queues
+from aofd.bench.harness import Harness
 from aofd.bench.programs import find
 from aofd.bench.results import Result, Run, to_json
 from aofd.bench.suites import Experiment
@@ -21,14 +21,14 @@ from protocol import compiled
 from protocol.version import VERSION
 
 
-def new_run(lab: Lab, command: str) -> Run:
+def new_run(harness: Harness, command: str) -> Run:
     return Run(
         command=command,
         date=date.today().isoformat(),
-        machine=machine.describe(lab.dir),
+        machine=machine.describe(harness.dir),
         aofd=f"aofd {VERSION} ({'compiled' if compiled.ACTIVE else 'interpreted'})",
-        peer=lab.peer.name if lab.peer else "",
-        rounds=lab.rounds,
+        peer=harness.peer.name if harness.peer else "",
+        rounds=harness.rounds,
     )
 
 
@@ -41,14 +41,27 @@ def check_machine(experiments: Sequence[Experiment], folder: Path) -> None:
         find("nutcracker")
     for experiment in experiments:
         machine.check_room(experiment.case, folder)
+        if experiment.suite == "queues":
+            queues.check_installed(experiment.case.command)
 
 
-def measure(lab: Lab, experiments: Sequence[Experiment]) -> Iterator[Result]:
+def without_missing_libraries(experiments: Sequence[Experiment]) -> Iterator[Experiment]:
+    for experiment in experiments:
+        try:
+            if experiment.suite == "queues":
+                queues.check_installed(experiment.case.command)
+        except BenchError as error:
+            click.echo(f"Warning: left out {experiment.name}, as {error}", err=True)
+        else:
+            yield experiment
+
+
+def measure(harness: Harness, experiments: Sequence[Experiment]) -> Iterator[Result]:
     for index, (suite, title, case, method) in enumerate(experiments, 1):
         click.echo(f"[{index}/{len(experiments)}] {suite}: {title}", err=True)
         started_s = time.monotonic()
         try:
-            samples = method(lab, case)
+            samples = method(harness, case)
         except (BenchError, ServerError, ReplyError, OSError, psutil.Error) as error:
             raise BenchError(f"{suite} ({title}): {error}") from None
         finally:

@@ -1,4 +1,4 @@
-"""Starts both sides alike, and lets them take turns."""
+"""Starts both sides alike, and measures them alternately."""
 
 import contextlib
 import re
@@ -13,7 +13,7 @@ from aofd.bench import BenchError, slow_fsync
 from aofd.bench.deployment import Deployment
 from aofd.bench.programs import output_of
 from aofd.bench.proxy import nutcracker
-from aofd.bench.results import AOFD, PEER, Case, Figures, Samples
+from aofd.bench.results import AOFD, PEER, Case, Measurements, Samples
 from aofd.managed_server import ManagedServer
 from aofd.redis_server import RedisServer
 from aofd.server import Role, Server
@@ -41,7 +41,7 @@ class PeerProgram:
 
 
 @dataclass(frozen=True)
-class Lab:
+class Harness:
     dir: Path
     peer: PeerProgram | None
     rounds: int
@@ -52,14 +52,16 @@ class Lab:
     def sides(self) -> list[str]:
         return [AOFD, PEER] if self.peer else [AOFD]
 
-    def take_turns(self, turn: Callable[[str], Figures], sides: Sequence[str] = ()) -> Samples:
+    def alternate(
+        self, run_round: Callable[[str], Measurements], sides: Sequence[str] = ()
+    ) -> Samples:
         sides = sides or self.sides
         samples: Samples = {side: {} for side in sides}
         for index in range(self.rounds):
             # Whatever favours the first or the second to run then favours neither side.
             for side in reversed(sides) if index % 2 else sides:
                 self.progress(f"round {index + 1} of {self.rounds}, {side}")
-                for figure, value in turn(side).items():
+                for figure, value in run_round(side).items():
                     samples[side].setdefault(figure, []).append(float(f"{value:.6g}"))
         return samples
 
@@ -101,8 +103,8 @@ class Lab:
                 debug = "local" if self.peer.guards_debug else None
                 server = RedisServer(self.peer.path, folder, enable_debug_command=debug, **options)
             else:
-                options |= {"enable_debug_command": "local", "aof_reply_after": case.reply_after}
-                server = Server(folder, **options)
+                options["aof_reply_after"] = case.reply_after or None
+                server = Server(folder, enable_debug_command="local", **options)
             stack.callback(server.close)
             stack.callback(server.crash)  # its data is about to be removed
             server.start()
