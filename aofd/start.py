@@ -6,14 +6,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Final
 
 from protocol.runtime import logs, process
 from protocol.runtime.process import EXIT_REFUSED, EXIT_RESTART, StartError
 from protocol.settings import SettingError, Settings, load, restore
-
-# A supervised worker leaves its refusal to the supervisor, so that the user is told only once.
-REFUSAL_PREFIX: Final = "REFUSED="
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +25,7 @@ def start(subcommand: str, argv: Sequence[str]) -> int:
         return _run_worker(subcommand, _join_supervisor() if is_supervised else load(argv))
     except (SettingError, StartError) as error:
         if is_supervised:
-            process.notify(f"{REFUSAL_PREFIX}{error}")
+            process.notify(f"{process.REFUSAL_PREFIX}{error}")
         else:
             _tell_user(str(error))
         return EXIT_REFUSED

@@ -1,20 +1,24 @@
 cimport cython
 
+from coordinator.base.timers cimport Timers
 from coordinator.execution.dispatcher cimport Dispatcher
+from coordinator.network.connections cimport Connections
+from coordinator.persistence.manager cimport Persistence
 from coordinator.session.client cimport Client
-from coordinator.network.connections cimport Clients
 
 cdef int READABLE, BROKEN
 
 
 @cython.final
 cdef class Loop:
-    cdef object _server, _epoll
-    cdef Clients _clients
-    cdef Dispatcher _dispatcher
+    cdef object _epoll, _lazy_free, _reconcile
     cdef dict _readers
+    cdef Timers _timers
+    cdef Connections _connections
+    cdef Dispatcher _dispatcher
+    cdef Persistence _persistence
 
-    @cython.locals(clients=Clients)
-    cpdef turn(self)
+    @cython.locals(connections=Connections, persistence=Persistence)
+    cpdef turn(self, bint may_sleep=*)
     @cython.locals(ready=list, client=Client, events=int)
     cdef _poll(self, double timeout_seconds, Client skipped)

@@ -3,14 +3,15 @@
 
 import select
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
+from coordinator.base.timers import Timers
+from coordinator.db.lazy_free import LazyFree
 from coordinator.execution.dispatcher import Dispatcher
-from coordinator.network.connections import Clients
+from coordinator.network.connections import Connections
+from coordinator.network.poller import Poller
+from coordinator.persistence.manager import Persistence
 from coordinator.session.client import Client
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
 
 MAX_EVENTS: Final = 256
 READABLE: Final = select.EPOLLIN
@@ -18,49 +19,59 @@ BROKEN: Final = select.EPOLLERR | select.EPOLLHUP
 
 
 class Loop:
-    def __init__(self, server: "Server", epoll: select.epoll) -> None:
-        self._server = server
-        self._epoll = epoll
-        self._clients: Clients = server.clients
-        self._dispatcher: Dispatcher = server.dispatcher
-        self._readers: dict[int, Callable[[], None]] = {}
+    """`reconcile` is called at the end of each turn in which persistence has asked for it."""
 
-    def watch(self, fd: int, on_readable: Callable[[], None]) -> None:
-        """For descriptors other than clients'. `on_readable` may run during a busy script."""
-        self._readers[fd] = on_readable
-        self._epoll.register(fd, READABLE)
+    def __init__(
+        self,
+        poller: Poller,
+        timers: Timers,
+        connections: Connections,
+        dispatcher: Dispatcher,
+        persistence: Persistence,
+        lazy_free: LazyFree,
+        reconcile: Callable[[], None],
+    ) -> None:
+        self._epoll = poller.epoll
+        self._readers = poller.readers
+        self._timers = timers
+        self._connections = connections
+        self._dispatcher = dispatcher
+        self._persistence = persistence
+        self._lazy_free = lazy_free
+        self._reconcile = reconcile
 
-    def unwatch(self, fd: int) -> None:
-        del self._readers[fd]
-        self._epoll.unregister(fd)
-
-    def turn(self) -> None:
-        server, clients = self._server, self._clients
-        lazy_free = server.keyspace.lazy_free
-        has_work = clients.runnable or lazy_free.jobs or server.persistence.has_work()
-        self._poll(0 if has_work else server.timers.seconds_to_next(), None)
-        server.timers.run_due()
-        if clients.runnable:
-            runnable, clients.runnable = clients.runnable, []
+    def turn(self, may_sleep: bool = True) -> None:
+        connections, persistence, lazy_free = self._connections, self._persistence, self._lazy_free
+        has_work = connections.runnable or lazy_free.jobs or persistence.has_work()
+        self._poll(self._timers.seconds_to_next() if may_sleep and not has_work else 0, None)
+        self._timers.run_due()
+        if connections.runnable:
+            runnable, connections.runnable = connections.runnable, []
             for client in runnable:
                 self._dispatcher.serve(client)
         self._dispatcher.follow_up()
-        server.persistence.end_turn()
-        clients.flush()
+        persistence.publish()
+        persistence.handle_messages()
+        if persistence.must_reconcile:
+            persistence.must_reconcile = False
+            self._reconcile()
+        persistence.release_replies()
+        connections.flush()
         if lazy_free.jobs:
             lazy_free.free_some()
 
-    def turn_while_busy(self, running: Client) -> None:
-        """Answer others from inside `running`'s slow script. Its frame stays open."""
-        with self._dispatcher.busy():
+    def turn_while_busy(self, running: Client, error: str) -> None:
+        """Answer others, mostly with `error`, inside `running`'s script. Its frame stays open."""
+        with self._dispatcher.busy(error):
             self._poll(0, running)
-        self._clients.flush(running)
+        self._connections.flush(running)
 
     def _poll(self, timeout_seconds: float, skipped: Client | None) -> None:
         ready = self._epoll.poll(timeout_seconds, MAX_EVENTS)
+        self._timers.read_clock()
         self._dispatcher.read_clock()
         for fd, events in ready:
-            client = self._clients.by_fd.get(fd)
+            client = self._connections.by_fd.get(fd)
             if client is None:
                 on_readable = self._readers.get(fd)
                 if on_readable is not None:
@@ -68,9 +79,9 @@ class Loop:
             elif client is skipped:
                 continue
             elif events & READABLE:
-                self._clients.receive(client)
+                self._connections.receive(client)
                 self._dispatcher.serve(client)
             elif events & BROKEN:
-                self._clients.close(client)
+                self._connections.close(client)
             else:
-                self._clients.flush_later(client)
+                self._connections.flush_later(client)

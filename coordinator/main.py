@@ -7,10 +7,13 @@ import signal
 from typing import NoReturn
 
 from coordinator import commands
+from coordinator.base.timers import Timers
+from coordinator.lifecycle.shutdown import ShutdownState
 from coordinator.persistence.overrides import Overrides
 from coordinator.server import Server
 from protocol import compiled
 from protocol.runtime import failpoints, process
+from protocol.runtime.bus import CoordinatorEnd
 from protocol.runtime.disk import describe
 from protocol.runtime.process import StartError
 from protocol.settings import Settings
@@ -28,18 +31,19 @@ def run(settings: Settings) -> int:
     overrides.recall()
     commands.register_all()
     gc.freeze()
-    server = Server(settings, overrides)
+    server = Server(settings, overrides, CoordinatorEnd(), Timers())
     server.listeners.open()
-    server.loop.watch(signals, lambda: _read_signals(server, signals))
+    server.poller.watch(signals, lambda: _read_signals(server, signals))
     _announce(settings)
+    loop, shutdown = server.loop, server.shutdown
     try:
-        while not server.stopping.done:
-            server.loop.turn()
+        while shutdown.state is not ShutdownState.DONE:
+            loop.turn()
     except OSError as error:
         log.error("The coordinator cannot go on, and ends: %s", describe(error))
         _leave(server, process.EXIT_RESTART)
     except StartError:
-        _end_children(server)
+        server.persistence.children.end_all()
         raise
     process.notify_stopping()
     overrides.forget()
@@ -71,22 +75,16 @@ def _read_signals(server: Server, pipe: int) -> None:
     numbers = set(os.read(pipe, 4096))
 
     def act() -> None:
-        server.persistence.reap_children()
+        server.persistence.children.reap()
         if signal.SIGUSR1 in numbers:
             server.persistence.rewrites.cancel("SIGUSR1")
         if numbers.intersection(process.stop_signals()):
-            server.stopping.begin(None)
+            server.shutdown.begin(None)
 
     server.timers.after(0, act)  # not now, which may be in the middle of a script
 
 
-def _end_children(server: Server) -> None:
-    for child in list(server.persistence.children.values()):
-        child.end()
-        child.reap(wait=True)
-
-
 def _leave(server: Server, status: int) -> NoReturn:
-    _end_children(server)
+    server.persistence.children.end_all()
     server.listeners.close()
     os._exit(status)  # Python's own exit would first free every key, one by one.

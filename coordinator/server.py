@@ -1,110 +1,153 @@
-"""The parts of the coordinator, put together, and their upkeep ten times a second."""
+"""The one place where the coordinator's parts are made and joined, and their periodic upkeep."""
 
 import gc
-import logging
-import os
-import select
-from typing import Final, NoReturn
+from typing import Final
 
 from coordinator.base.timers import TICK_SECONDS, Timers
-from coordinator.db.active_expiry import Sweeper
+from coordinator.db.active_expiry import ActiveExpiry
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution.admission import Admission
 from coordinator.execution.blocking import Blocking
-from coordinator.execution.client_pause import Pause
+from coordinator.execution.client_pause import ClientPause
 from coordinator.execution.dispatcher import Dispatcher
-from coordinator.lifecycle.shutdown import Stopping
+from coordinator.execution.executor import Executor
+from coordinator.execution.registry import TABLE
+from coordinator.lifecycle.replay import Replay
+from coordinator.lifecycle.shutdown import Shutdown
+from coordinator.lifecycle.startup import Startup
 from coordinator.loop import Loop
-from coordinator.monitoring.command_monitor import Observer
+from coordinator.monitoring.command_monitor import CommandMonitor
 from coordinator.monitoring.latency import LatencyMonitor
-from coordinator.monitoring.stats import Vitals
-from coordinator.network.connections import Clients
-from coordinator.network.idle_timeout import Idlers
+from coordinator.monitoring.memory import MemoryStats
+from coordinator.monitoring.stats import Stats
+from coordinator.network.connections import Connections
+from coordinator.network.idle_timeout import IdleTimeout
 from coordinator.network.listeners import Listeners
+from coordinator.network.poller import Poller
 from coordinator.persistence.manager import Persistence
 from coordinator.persistence.overrides import Overrides
 from coordinator.pubsub import notifications
 from coordinator.pubsub.channels import PubSub
 from coordinator.scripting.libraries import Libraries
 from coordinator.scripting.scripts import Scripting
-from protocol.runtime import logs, process
+from coordinator.session.client import Client
+from protocol.runtime import logs
+from protocol.runtime.bus import CoordinatorEnd
 from protocol.settings import Settings
 
-log = logging.getLogger(__name__)
-
 # Between two slices of a mass expiry, so that clients get most of the time.
-_SWEEP_REST_SECONDS: Final = 0.004
+_EXPIRY_REST_SECONDS: Final = 0.004
 
 
 class Server:
-    def __init__(self, settings: Settings, overrides: Overrides) -> None:
-        epoll = select.epoll()
+    """The commands must be registered first. It listens once `listeners` are opened."""
+
+    def __init__(
+        self, settings: Settings, overrides: Overrides, bus: CoordinatorEnd, timers: Timers
+    ) -> None:
         self.settings = settings
-        self.timers = Timers()
+        self.overrides = overrides
+        self.timers = timers
+
         self.journal = Journal()
-        self.keyspace = Keyspace(self.journal, settings.databases)
-        self.sweeper = Sweeper(self.keyspace)
-        self.admission = Admission(self.journal)
-        self.clients = Clients(self, epoll)
-        self.dispatcher = Dispatcher(self)
-        self.blocking = Blocking(self)
-        self.loop = Loop(self, epoll)
-        self.listeners = Listeners(self)
-        self.pubsub = PubSub(self.clients.push)
-        self.scripting = Scripting(self)
-        self.functions = Libraries(self)
+        self.keyspace = keyspace = Keyspace(self.journal, settings.databases)
+        self.active_expiry = ActiveExpiry(keyspace)
+
+        self.poller = Poller()
+        self.connections = connections = Connections(settings, keyspace, timers, self.poller.epoll)
+        self.listeners = Listeners(settings, connections, self.poller, timers)
+        self.idle_timeout = IdleTimeout(settings, connections)
+        self.pubsub = PubSub(connections.push)
+
+        self.admission = Admission(keyspace.write_gate)
+        self.client_pause = ClientPause(keyspace.write_gate, self.admission, timers)
+        self.executor = executor = Executor(keyspace, self._on_divergence)
+        self.blocking = blocking = Blocking(keyspace, connections, executor, timers)
+        dispatcher = Dispatcher(keyspace, connections, self.admission, executor, blocking, timers)
+
+        self.scripting = Scripting(settings, keyspace, executor, self._turn_while_busy)
+        self.libraries = libraries = Libraries(keyspace, self.scripting)
         self.latency = LatencyMonitor(settings)
-        self.observer = Observer(self)
-        self.vitals = Vitals(self)
-        self.idlers = Idlers(self)
-        self.pause = Pause(self)
-        self.persistence = Persistence(self, overrides)
-        self.stopping = Stopping(self)
-        self.loop.watch(self.persistence.bus.fd, self.persistence.notice_mail)
+        self.command_monitor = CommandMonitor(settings, executor, self.latency, connections.push)
+        self.stats = Stats(connections, executor, timers)
+        self.memory = MemoryStats(connections)
+
+        self.persistence: Persistence = Persistence(
+            settings, keyspace, libraries, connections, blocking, self.latency, timers, bus
+        )
+        persistence = self.persistence
+        self.replay = Replay(settings, keyspace, libraries, executor)
+        self.startup = Startup(settings, keyspace, self.replay, persistence, timers)
+        self.shutdown = Shutdown(settings, keyspace, blocking, persistence, self.startup, timers)
+        self.loop: Loop = Loop(
+            self.poller,
+            timers,
+            connections,
+            dispatcher,
+            persistence,
+            keyspace.lazy_free,
+            self._reconcile,
+        )
+
+        connections.on_close += [
+            blocking.cancel,
+            self.pubsub.unsubscribe_all,
+            self.command_monitor.remove_monitor,
+        ]
+        self.poller.watch(bus.fd, persistence.on_bus_readable)
+        TABLE.bind(self)
         self.apply_settings()
-        self._is_sweeping = False
-        self.timers.after(0, self._tick)
+        self._is_expiring = False
+        timers.after(0, self._tick)
 
     def apply_settings(self) -> None:
         logs.set_level(self.settings.loglevel)
-        self.keyspace.limits.update(self.settings)
         self.admission.password_required = bool(self.settings.requirepass)
-        self.clients.apply_settings()
-        self.observer.apply_settings()
+        self.connections.apply_settings()
+        self.command_monitor.apply_settings()
         self.persistence.apply_settings()
         notifications.configure(self.keyspace, self.pubsub, self.settings.notify_keyspace_events)
 
-    def stop_at_once(self) -> NoReturn:
-        """From inside a script: its frame is never published, so no part of it is logged."""
-        log.warning("Stopping in the middle of a script, whose writes are dropped")
-        self.persistence.overrides.forget()
-        os._exit(process.EXIT_OK)
+    def reset_stats(self) -> None:
+        """Zero every counter of `INFO`."""
+        connections, keyspace = self.connections, self.keyspace
+        connections.accepted = connections.input_bytes = connections.output_bytes = 0
+        keyspace.hits = keyspace.misses = keyspace.expired_keys = 0
+        self.listeners.rejected_connections = self.memory.peak_bytes = 0
+        self.executor.reset_stats()
+        self.persistence.reset_stats()
+        self.stats.reset()
+
+    def _reconcile(self) -> None:
+        self.startup.begin_loading()
+        self.persistence.reconcile(self.startup.has_data)
+        self.startup.finish_loading()
+        self.shutdown.advance()
+
+    def _on_divergence(self) -> None:
+        self.persistence.on_divergence()
+
+    def _turn_while_busy(self, running: Client, error: str) -> None:
+        self.loop.turn_while_busy(running, error)
 
     def _tick(self) -> None:
         self.timers.after(TICK_SECONDS, self._tick)
         self.persistence.tick()
-        self.clients.check_soft_limits()
-        self.idlers.tick()
-        self.vitals.tick()
-        if not self._is_sweeping:
-            self._sweep()
+        self.startup.tick()
+        self.connections.check_soft_limits()
+        self.idle_timeout.tick(self.timers.now)
+        self.stats.tick()
+        self.memory.sample()
+        if not self._is_expiring:
+            self._expire_keys()
         for db in self.keyspace.databases:
             db.forget_safe_writes()
         # A full collection would walk every value. So each object is looked at once, when new.
         gc.collect()
         gc.freeze()
 
-    def _sweep(self) -> None:
-        admission = self.admission
-        may_write = not (
-            admission.loading
-            or admission.stopping
-            or admission.write_refusal
-            or admission.writes_paused
-            or admission.all_paused
-            or admission.room_bytes <= 0
-        )
-        self._is_sweeping = may_write and self.sweeper.sweep()
-        if self._is_sweeping:
-            self.timers.after(_SWEEP_REST_SECONDS, self._sweep)
+    def _expire_keys(self) -> None:
+        self._is_expiring = self.keyspace.write_gate.is_open() and self.active_expiry.sweep()
+        if self._is_expiring:
+            self.timers.after(_EXPIRY_REST_SECONDS, self._expire_keys)

@@ -6,7 +6,8 @@ from typing import Final
 
 from coordinator import commands
 from coordinator.commands.helpers import catalogue
-from coordinator.execution.registry import TABLE, Command
+from coordinator.execution.registry import TABLE
+from coordinator.session.command import Command
 
 _TITLES: Final = {"hyperloglog": "HyperLogLog", "pubsub": "Pub/sub", "generic": "Keys"}
 _INTRODUCTION: Final = """\

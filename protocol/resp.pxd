@@ -6,7 +6,7 @@ cdef long long MAX_WORDS
 @cython.final
 cdef class RequestParser:
     cdef readonly bint strict
-    cdef public bint guest
+    cdef public bint unauthenticated
     cdef public long long max_word_bytes
     cdef readonly long long offset
     cdef bytes _data

@@ -11,8 +11,8 @@ MAX_WORDS: Final = 2**31 - 1
 NO_LIMIT: Final = 2**62
 
 # What a client that has not authenticated may send.
-GUEST_MAX_WORDS: Final = 10
-GUEST_MAX_WORD_BYTES: Final = 16 * 1024
+UNAUTHENTICATED_MAX_WORDS: Final = 10
+UNAUTHENTICATED_MAX_WORD_BYTES: Final = 16 * 1024
 
 _WORD_OVERHEAD_BYTES: Final = 48
 
@@ -29,7 +29,7 @@ class RequestParser:
 
     def __init__(self, strict: bool = False) -> None:
         self.strict = strict
-        self.guest = False
+        self.unauthenticated = False
         self.max_word_bytes = NO_LIMIT
         self._data = b""
         self._position = 0
@@ -105,7 +105,7 @@ class RequestParser:
             return False
         if self._number > MAX_WORDS or (self.strict and self._number < 1):
             raise ProtocolError("invalid multibulk length")
-        if self.guest and self._number > GUEST_MAX_WORDS:
+        if self.unauthenticated and self._number > UNAUTHENTICATED_MAX_WORDS:
             raise ProtocolError("unauthenticated multibulk length")
         self._position = after
         self._missing_words = max(self._number, 0)
@@ -123,7 +123,7 @@ class RequestParser:
             return False
         if not 0 <= self._number <= self.max_word_bytes:
             raise ProtocolError("invalid bulk length")
-        if self.guest and self._number > GUEST_MAX_WORD_BYTES:
+        if self.unauthenticated and self._number > UNAUTHENTICATED_MAX_WORD_BYTES:
             raise ProtocolError("unauthenticated bulk length")
         end = start + self._number
         if end + 2 > len(self._data):

@@ -9,8 +9,7 @@ import time
 from typing import Final
 
 from aofd.program import aofd_command
-from aofd.start import REFUSAL_PREFIX
-from protocol.runtime.process import SUPERVISOR_FD_VARIABLE
+from protocol.runtime.process import REFUSAL_PREFIX, SUPERVISOR_FD_VARIABLE
 from protocol.settings import Settings
 
 _MAX_MESSAGE_BYTES: Final = 65536

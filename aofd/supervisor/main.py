@@ -46,7 +46,8 @@ def _reread(settings: Settings, argv: Sequence[str], stdin: bytes) -> None:
         log.warning("Keeping the earlier settings: %s", error)
         return
     live = [directive.attribute for directive in DIRECTIVES if directive.access == "live"]
-    restore(settings, {attribute: getattr(saved, attribute) for attribute in [*live, "given"]})
+    attributes = [*live, "given", "in_file"]
+    restore(settings, {attribute: getattr(saved, attribute) for attribute in attributes})
 
 
 @contextlib.contextmanager

@@ -14,7 +14,11 @@ _LONGEST_SLEEP_SECONDS: Final = 1.0
 
 
 class Timers:
-    def __init__(self) -> None:
+    """`clock` is what every timeout runs on: setting the wall clock neither starts nor ends one."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self.clock = clock
+        self.now = clock()  # as last read; at least once in each turn of the loop
         self._heap: list[tuple[float, int]] = []
         self._actions: dict[int, Callable[[], None]] = {}
         self._ids = itertools.count(1)
@@ -23,7 +27,7 @@ class Timers:
         """Returns an id for `cancel`."""
         timer = next(self._ids)
         self._actions[timer] = action
-        heapq.heappush(self._heap, (time.monotonic() + seconds, timer))
+        heapq.heappush(self._heap, (self.clock() + seconds, timer))
         return timer
 
     def cancel(self, timer: int) -> None:
@@ -34,10 +38,13 @@ class Timers:
     def seconds_to_next(self) -> float:
         if not self._heap:
             return _LONGEST_SLEEP_SECONDS
-        return max(0.0, min(self._heap[0][0] - time.monotonic(), _LONGEST_SLEEP_SECONDS))
+        return max(0.0, min(self._heap[0][0] - self.clock(), _LONGEST_SLEEP_SECONDS))
+
+    def read_clock(self) -> None:
+        self.now = self.clock()
 
     def run_due(self) -> None:
-        now = time.monotonic()
+        now = self.now = self.clock()
         while self._heap and self._heap[0][0] <= now:
             action = self._actions.pop(heapq.heappop(self._heap)[1], None)
             if action is not None:

@@ -11,7 +11,7 @@ _SLICE_SECONDS: Final = 0.003
 _TOLERATED_SHARE: Final = 0.1
 
 
-class Sweeper:
+class ActiveExpiry:
     def __init__(self, keyspace: Keyspace) -> None:
         self.enabled = True
         self.average_ttl_ms: dict[int, int] = defaultdict(int)  # of each database's last sample

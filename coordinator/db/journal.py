@@ -10,16 +10,16 @@ class Journal:
     """Collects the effects of one turn of the loop.
 
     A *unit* is all that one request does. Its effects replay together or not at all, and its
-    reply may leave once `safe` has reached `needed`.
+    reply may leave once `safe` has reached `required_frame`.
     """
 
     def __init__(self) -> None:
-        self.recording = False
+        self.recording = False  # follows `appendonly`; whether a log takes the frames is the link's
         self.number = 1  # of the open frame
         self.safe = 0  # no fault within the policy's promise takes back a frame up to this one
         self.newest_write = 0  # the last frame in which a client changed anything
         self.barrier = 0  # every read waits for this frame: it may have changed any key
-        self.needed = 0
+        self.required_frame = 0
         self.changes = 0  # the count of all effects, logged or not
         self._frame = Buffer()
         self._db = -1  # what a replay has selected at this point
@@ -27,7 +27,7 @@ class Journal:
         self._unit_effects = 0
 
     def begin_unit(self) -> None:
-        self.needed = self._unit_effects = 0
+        self.required_frame = self._unit_effects = 0
         self._unit_start = self._frame.size
 
     def end_unit(self) -> None:
@@ -39,7 +39,7 @@ class Journal:
     def log(self, db: int, words: Sequence[bytes]) -> None:
         self.changes += 1
         if self.recording:
-            self.needed = self.newest_write = self.number
+            self.required_frame = self.newest_write = self.number
             self._add(db, words)
 
     def log_expiry(self, db: int, key: bytes) -> None:
@@ -52,9 +52,9 @@ class Journal:
         if self.recording:
             self._add(db, words)
 
-    def need(self, number: int) -> None:
-        if number > self.needed:
-            self.needed = number
+    def require(self, number: int) -> None:
+        if number > self.required_frame:
+            self.required_frame = number
 
     def raise_barrier(self) -> None:
         if self.recording:

@@ -3,11 +3,13 @@ cimport cython
 from coordinator.datatypes.table cimport Table
 from coordinator.db.journal cimport Journal
 from protocol.memory.limits cimport EncodingLimits
+from coordinator.db.write_gate cimport WriteGate
 
 
 @cython.final
 cdef class Keyspace:
     cdef readonly Journal journal
+    cdef readonly WriteGate write_gate
     cdef public long long now_ms, hits, misses, expired_keys
     cdef public bint loading, reading
     cdef public object notify

@@ -8,6 +8,7 @@ from coordinator.base.errors import NO_SUCH_DB, WRONG_TYPE, CommandError
 from coordinator.datatypes.table import Table
 from coordinator.db.journal import Journal
 from coordinator.db.lazy_free import LazyFree
+from coordinator.db.write_gate import WriteGate
 from protocol.memory.limits import EncodingLimits
 
 Value = TypeVar("Value")
@@ -16,6 +17,7 @@ Value = TypeVar("Value")
 class Keyspace:
     def __init__(self, journal: Journal, db_count: int) -> None:
         self.journal = journal
+        self.write_gate = WriteGate(journal)
         self.now_ms = 0  # stands still for a whole request
         self.loading = False  # nothing expires: a later command may have found the key alive
         self.reading = False  # lookups count as hits and misses
@@ -31,6 +33,9 @@ class Keyspace:
         if not 0 <= index < len(self.databases):
             raise CommandError(NO_SUCH_DB)
         return self.databases[index]
+
+    def key_count(self) -> int:
+        return sum([db.values.size for db in self.databases])
 
     def clear(self) -> None:
         for db in self.databases:
@@ -186,11 +191,11 @@ class Database:
             self._recent = {}
 
     def _wait_for(self, key: bytes) -> None:
-        self._journal.need(self._journal.barrier)
+        self._journal.require(self._journal.barrier)
         if self._recent_frame > self._journal.safe:
             frame = self._recent.get(key) or self._older.get(key)
             if frame is not None:
-                self._journal.need(frame)
+                self._journal.require(frame)
 
     def _expire_if_due(self, key: bytes) -> bool:
         deadline_ms = self.deadlines.get(key)

@@ -1,28 +1,25 @@
 """The keyspace as plain records, and back."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 from coordinator.datatypes.values import from_plain, to_plain
-from coordinator.db.keyspace import Database
+from coordinator.db.keyspace import Database, Keyspace
 from protocol.records import NO_DEADLINE, STRING, Record, Section, Snapshot
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
 
 BATCH_BYTES: Final = 256 * 1024
 # A guess at a key's or an item's size, to bound a batch without measuring each.
 ITEM_BYTES: Final = 64
 
 
-def snapshot_of(server: "Server") -> Snapshot:
+def snapshot_of(keyspace: Keyspace, libraries: list[bytes]) -> Snapshot:
     """Reads the keyspace as it is consumed: in a forked child, or with the loop stopped."""
     sections = [
         Section(db.index, db.values.size, db.deadlines.size, _batches(db))
-        for db in server.keyspace.databases
+        for db in keyspace.databases
         if db.values.size
     ]
-    return Snapshot(server.functions.sources(), sections)
+    return Snapshot(libraries, sections)
 
 
 def store(db: Database, records: Sequence[Record]) -> bytes | None:

@@ -1,18 +1,16 @@
 cimport cython
 
-from coordinator.db.journal cimport Journal
+from coordinator.db.write_gate cimport WriteGate
 from coordinator.session.client cimport Client
-from coordinator.execution.registry cimport Command
+from coordinator.session.command cimport Command
 
 
 @cython.final
 cdef class Admission:
-    cdef public bint password_required, loading, writes_paused, all_paused, stopping
-    cdef public str write_refusal, busy_refusal
-    cdef public long long room_bytes
-    cdef Journal _journal
+    cdef public bint password_required, all_paused
+    cdef public str busy_error
+    cdef WriteGate _gate
 
     cpdef check(self, Client client, Command command)
-    @cython.locals(full=bint)
     cpdef bint must_wait(self, Client client, Command command) except -1
     cpdef bint queues(self, Client client, Command command) except -1

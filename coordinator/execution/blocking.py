@@ -1,56 +1,40 @@
 """Clients whose command waits: for a key, for the disk, or only for its timeout."""
 
 import functools
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
 
 from coordinator.base.errors import CommandError
-from coordinator.db.keyspace import Database
-from coordinator.session.call import Call
+from coordinator.base.timers import Timers
+from coordinator.db.keyspace import Keyspace
+from coordinator.execution.executor import Executor
+from coordinator.network.connections import Connections
+from coordinator.session.call import Answer, Call
 from coordinator.session.client import Client
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
-
-# Tries to finish the command from one key. If it can, it replies, logs and returns True.
-Serve = Callable[[Call, bytes], bool]
-Answer = Callable[[Call], None]
-
-
-class Wait(NamedTuple):
-    db: Database
-    keys: Sequence[bytes]
-    serve: Serve | None
-    on_timeout: Answer
-    timer: int
-
-
-def _null_array(call: Call) -> None:
-    call.reply.null_array()
 
 
 class Blocking:
-    def __init__(self, server: "Server") -> None:
-        self.blocked: set[Client] = set()
-        self._server = server
+    def __init__(
+        self, keyspace: Keyspace, connections: Connections, executor: Executor, timers: Timers
+    ) -> None:
+        self.blocked: dict[Client, int] = {}  # with the timer of its timeout, or 0
+        self._keyspace = keyspace
+        self._connections = connections
+        self._executor = executor
+        self._timers = timers
 
-    def block(self, call: Call, keys: Sequence[bytes], timeout_ms: int, serve: Serve) -> None:
-        """Try `serve` after each change to one of `keys`, first come, first served.
+    def add(self, client: Client) -> None:
+        """Take a client whose call has a `wait`. On each key it is first come, first served."""
+        call, timer = client.call, 0
+        assert call.wait is not None
+        for key in call.wait.keys:
+            call.db.waiters.setdefault(key, {})[client] = None
+        if call.wait.timeout_ms:
+            time_out = functools.partial(self.time_out, client)
+            timer = self._timers.after(call.wait.timeout_ms / 1000, time_out)
+        self.blocked[client] = timer
 
-        Only if `call.can_block`. A timeout of 0 is none.
-        """
-        unique_keys = list(dict.fromkeys(keys))
-        for key in unique_keys:
-            call.db.waiters.setdefault(key, {})[call.client] = None
-        self._start(call, unique_keys, serve, timeout_ms, _null_array)
-
-    def park(self, call: Call, timeout_ms: int, on_timeout: Answer) -> None:
-        """Wait until someone calls `finish`."""
-        self._start(call, (), None, timeout_ms, on_timeout)
-
-    def await_outcome(self, call: Call, error: str) -> Callable[[str], None]:
+    def await_outcome(self, client: Client, error: str) -> Callable[[str], None]:
         """Park a client. The result takes a failure's cause for its reply, or nothing for OK."""
-        client = call.client
 
         def answer(cause: str, call: Call) -> None:
             if cause:
@@ -58,14 +42,14 @@ class Blocking:
             call.reply.ok()
 
         def finish(cause: str) -> None:
-            if client.wait is wait:
+            if client.call.wait is wait:
                 self.finish(client, functools.partial(answer, cause))
 
         def done(cause: str) -> None:
-            self._server.timers.after(0, functools.partial(finish, cause))
+            self._timers.after(0, functools.partial(finish, cause))
 
-        self.park(call, 0, functools.partial(answer, "the wait for it was ended"))
-        wait = client.wait
+        client.call.park(0, functools.partial(answer, "the wait for it was ended"))
+        wait = client.call.wait
         return done
 
     def finish(self, client: Client, answer: Answer) -> None:
@@ -78,37 +62,38 @@ class Blocking:
         self._try(client, always)
 
     def time_out(self, client: Client) -> None:
-        if client.wait is not None:
-            self.finish(client, client.wait.on_timeout)
+        if client.call.wait is not None:
+            self.finish(client, client.call.wait.on_timeout)
 
     def interrupt(self, client: Client, answer: Answer | None) -> bool:
         """End a wait from inside another client's request; by default, as its timeout would.
 
         False if the client does not wait, or waits for work of its own, such as a save.
         """
-        wait = client.wait
+        wait = client.call.wait
         if wait is None or (wait.serve is None and client.call.name not in ("wait", "waitaof")):
             return False
         # An answer is a unit of its own, so it comes a moment later, when the open one has ended.
         self.cancel(client)
-        self.park(client.call, 1, answer or wait.on_timeout)
+        client.call.park(1, answer or wait.on_timeout)
+        self.add(client)
         return True
 
     def cancel(self, client: Client) -> None:
         """End a client's wait without a reply."""
-        wait, client.wait = client.wait, None
-        if wait is None:
+        call = client.call
+        wait, call.wait = call.wait, None
+        if wait is None or client not in self.blocked:
             return
-        self.blocked.discard(client)
-        self._server.timers.cancel(wait.timer)
+        self._timers.cancel(self.blocked.pop(client))
         for key in wait.keys:
-            del wait.db.waiters[key][client]
-            if not wait.db.waiters[key]:
-                del wait.db.waiters[key]
+            del call.db.waiters[key][client]
+            if not call.db.waiters[key]:
+                del call.db.waiters[key]
 
     def serve_ready(self) -> None:
-        ready = self._server.keyspace.ready
-        while ready and not self._server.keyspace.loading:
+        ready = self._keyspace.ready
+        while ready and not self._keyspace.loading:
             db, key = entry = next(iter(ready))
             del ready[entry]
             existed = key in db.values
@@ -120,27 +105,15 @@ class Blocking:
                     break
 
     def _serve_from(self, key: bytes, call: Call) -> bool:
-        wait, journal = call.client.wait, self._server.journal
-        assert wait is not None and wait.serve is not None
-        journal.need(journal.newest_write)
-        return wait.serve(call, key)
+        journal = self._keyspace.journal
+        assert call.wait is not None and call.wait.serve is not None
+        journal.require(journal.newest_write)
+        return call.wait.serve(call, key)
 
     def _try(self, client: Client, action: Callable[[Call], bool]) -> None:
-        if client.wait is not None and self._server.dispatcher.answer(client, action):
+        reply_start = client.output.size
+        if client.call.wait is not None and self._executor.resume(client.call, action):
             self.cancel(client)
-            self._server.clients.runnable.append(client)
-
-    def _start(
-        self,
-        call: Call,
-        keys: Sequence[bytes],
-        serve: Serve | None,
-        timeout_ms: int,
-        on_timeout: Answer,
-    ) -> None:
-        timer = 0
-        if timeout_ms:
-            time_out = functools.partial(self.time_out, call.client)
-            timer = self._server.timers.after(timeout_ms / 1000, time_out)
-        call.client.wait = Wait(call.db, keys, serve, on_timeout, timer)
-        self.blocked.add(call.client)
+            self._connections.finish_reply(client, reply_start)
+            self._connections.flush_later(client)
+            self._connections.runnable.append(client)

@@ -1,47 +1,34 @@
 cimport cython
 
-from coordinator.execution.admission cimport Admission
-from coordinator.session.call cimport Call
-from coordinator.db.keyspace cimport Keyspace
+from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
+from coordinator.db.keyspace cimport Keyspace
+from coordinator.execution.admission cimport Admission
+from coordinator.execution.executor cimport Executor
+from coordinator.execution.registry cimport CommandTable
+from coordinator.network.connections cimport Connections
 from coordinator.session.client cimport Client
-from coordinator.network.connections cimport Clients
-from coordinator.execution.registry cimport Command, CommandTable
-from protocol.resp cimport RequestParser
-
-cdef object wall_clock
+from coordinator.session.command cimport Command
 
 
 @cython.final
 cdef class Dispatcher:
-    cdef public long long commands_run, error_replies, slow_us
-    cdef public object error_counts, on_slow, on_command
-    cdef object _server
     cdef CommandTable _table
     cdef Keyspace _keyspace
     cdef Journal _journal
-    cdef Clients _clients
+    cdef Connections _connections
     cdef Admission _admission
+    cdef Executor _executor
+    cdef object _blocking
+    cdef Timers _timers
     cdef list _postponed
-    cdef bint _busy
-    cdef long long _clock_us
+    cdef bint _nested
 
     cpdef read_clock(self)
     @cython.locals(argv=list)
     cpdef serve(self, Client client)
-    @cython.locals(started_us=cython.longlong, duration_us=cython.longlong, reply_start=Py_ssize_t)
-    cpdef execute(self, Call call, Command command, list argv)
-    @cython.locals(argv=list, command=Command)
-    cpdef replay(self, Call call, RequestParser parser)
     cpdef follow_up(self)
-    @cython.locals(call=Call, command=Command, reply_start=Py_ssize_t)
-    cdef _request(self, Client client, list argv)
+    @cython.locals(command=Command, reply_start=Py_ssize_t)
+    cdef _handle(self, Client client, list argv)
     @cython.locals(command=Command)
     cdef Command _admit(self, Client client, list argv)
-    cdef _settle(self, Client client, Py_ssize_t reply_start)
-    @cython.locals(seconds=double)
-    cdef _measure(self)
-
-
-@cython.locals(count=Py_ssize_t)
-cdef _invoke(Call call, Command command, list argv)

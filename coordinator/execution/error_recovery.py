@@ -1,19 +1,17 @@
 """Keeps memory and log in agreement when a command fails in a way that nobody foresaw."""
 
 import logging
-import os
+from collections.abc import Callable
 
 from coordinator.datatypes.values import from_plain, to_plain
 from coordinator.session.call import Call
-from protocol.messages import Install
 from protocol.rebuild import record_commands
 from protocol.records import NO_DEADLINE
-from protocol.runtime.process import EXIT_RESTART
 
 log = logging.getLogger(__name__)
 
 
-def contain(call: Call, error: Exception) -> str:
+def recover(call: Call, error: Exception, on_divergence: Callable[[], None]) -> str:
     """Log the command's keys as they now are, whatever it did to them. Returns the error reply."""
     log.error("The command '%s' failed unexpectedly", call.name, exc_info=error)
     if call.command is not None and call.command.write:
@@ -24,19 +22,8 @@ def contain(call: Call, error: Exception) -> str:
             for key in keys:
                 _log_again(call, key)
         except Exception:
-            _keep_one_of_the_two(call)
+            on_divergence()
     return f"ERR internal error in '{call.name}' command ({type(error).__name__}); see the log"
-
-
-def _keep_one_of_the_two(call: Call) -> None:
-    persistence = call.server.persistence
-    if persistence.needs_rewrite() and not persistence.link.awaits(Install):
-        # Memory is the only copy, and the next snapshot takes it as it is.
-        persistence.rewrites.cancel("its diffs may lack what a failed command did")
-    elif call.server.journal.recording:
-        # The open frame is not published, so the log holds the state before this command.
-        log.exception("Memory may differ from the log, so the coordinator starts again")
-        os._exit(EXIT_RESTART)
 
 
 def _log_again(call: Call, key: bytes) -> None:

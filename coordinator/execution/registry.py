@@ -1,70 +1,17 @@
 # cython: annotation_typing=False
 """The command table. A command declares here, once, all that the server needs to know of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from types import MethodType
 from typing import Any, Final, TypeVar
 
 from coordinator.base.errors import CommandError, as_c_text, wrong_arity
+from coordinator.session.call import Call
+from coordinator.session.command import Command
 
 Handler = TypeVar("Handler", bound=Callable[..., None])
-KeyFinder = Callable[[Sequence[bytes]], Sequence[bytes]]
 
 _QUOTED_BYTES: Final = 128
-
-
-class Command:
-    """See `command` for the meaning of the arguments."""
-
-    def __init__(
-        self,
-        name: str,
-        handler: Callable[..., None],
-        arity: int,
-        keys: tuple[int, int, int] = (0, 0, 0),
-        find_keys: KeyFinder | None = None,
-        key_flags: str | Callable[[Sequence[bytes]], str] = "",
-        write: bool = False,
-        whole_keyspace: bool = False,
-        flags: str = "",
-    ) -> None:
-        self.name = name.lower()
-        self.handler = handler
-        self.arity = arity
-        self.keys = keys
-        self.find_keys = find_keys
-        self.key_flags = key_flags
-        self.write = write
-        self.whole_keyspace = whole_keyspace
-        self.flags = frozenset(flags.split())
-        self.may_write = write or "may_replicate" in self.flags
-        self.name_words = name.count("|") + 1
-        self.subcommands: dict[bytes, Command] = {}
-        self.reset_figures()
-
-    def reset_figures(self) -> None:
-        self.calls = self.total_us = self.rejected_calls = self.failed_calls = 0
-        # At `n`: the calls that took up to 2**n microseconds, and more than half of that.
-        self.durations = [0] * 64
-
-    def count(self, duration_us: int) -> None:
-        self.calls += 1
-        self.total_us += duration_us
-        power, rest = 0, duration_us - 1
-        while rest > 0:
-            power += 1
-            rest >>= 1
-        self.durations[power] += 1
-
-    def takes(self, word_count: int) -> bool:
-        return word_count == self.arity if self.arity > 0 else word_count >= -self.arity
-
-    def keys_of(self, argv: Sequence[bytes]) -> Sequence[bytes]:
-        if self.find_keys is not None:
-            return self.find_keys(argv)
-        first, last, step = self.keys
-        if first == 0:
-            return ()
-        return argv[first : (last if last >= 0 else len(argv) + last) + 1 : step]
 
 
 class CommandTable:
@@ -83,6 +30,12 @@ class CommandTable:
             if name in self.commands:
                 entry.subcommands = self.commands[name].subcommands
             self.commands[name] = self._spellings[name] = self._spellings[name.upper()] = entry
+
+    def bind(self, server: object) -> None:
+        """Give each `server_command` its first argument."""
+        for entry in self.everything():
+            if entry.takes_server:
+                entry.handler = MethodType(entry.function, server)
 
     def everything(self) -> list[Command]:
         """The commands, each followed by its subcommands."""
@@ -144,8 +97,18 @@ def command(name: str, **declaration: Any) -> Callable[[Handler], Handler]:
     return register
 
 
-def _needs_subcommand(call: Any) -> None:
-    raise wrong_arity(call.command.name)
+def client_command(name: str, **declaration: Any) -> Callable[[Handler], Handler]:
+    """Register a function `(client, *arguments)`, for a command about its own connection."""
+    return command(name, takes_client=True, **declaration)
+
+
+def server_command(name: str, **declaration: Any) -> Callable[[Handler], Handler]:
+    """Register a function `(server, client, *arguments)`, for a command beyond the data."""
+    return command(name, takes_client=True, takes_server=True, **declaration)
+
+
+def _needs_subcommand(call: Call) -> None:
+    raise wrong_arity(call.name)
 
 
 def _shown(word: bytes, limit: int) -> str:

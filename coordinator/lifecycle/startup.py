@@ -2,125 +2,165 @@
 
 import functools
 import logging
-import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Final
+from enum import Enum, auto
+from typing import Final
 
 from coordinator.base.errors import CommandError
+from coordinator.base.states import transition
+from coordinator.base.timers import Timers
+from coordinator.db.keyspace import Keyspace
 from coordinator.lifecycle.loading import Load
+from coordinator.lifecycle.replay import Replay
 from coordinator.persistence.children import remove_stray_temp_files
+from coordinator.persistence.manager import Persistence
 from coordinator.persistence.writer_link import Done
-from coordinator.session.call import Call
 from protocol.messages import Create, LoadFinished
 from protocol.runtime import failpoints, process
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
+from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS: Final = 2
 
 
-class Starting:
-    def __init__(self, server: "Server") -> None:
+class StartupState(Enum):
+    WAITING_FOR_WRITER = auto()
+    LOADING = auto()
+    OPENING_LOG = auto()  # the writer opens the log that was loaded, or creates the first
+    IMPORTING = auto()  # until the data is in aofd's own log, and Redis's are set aside
+    READY = auto()
+
+
+# The way back to the first state is `DEBUG LOADAOF`.
+_TRANSITIONS: Final = {
+    StartupState.WAITING_FOR_WRITER: {StartupState.LOADING},
+    StartupState.LOADING: {StartupState.OPENING_LOG, StartupState.IMPORTING},
+    StartupState.OPENING_LOG: {
+        StartupState.IMPORTING,
+        StartupState.READY,
+        StartupState.WAITING_FOR_WRITER,
+    },
+    StartupState.IMPORTING: {StartupState.READY, StartupState.WAITING_FOR_WRITER},
+    StartupState.READY: {StartupState.WAITING_FOR_WRITER},
+}
+
+
+class Startup:
+    def __init__(
+        self,
+        settings: Settings,
+        keyspace: Keyspace,
+        replay: Replay,
+        persistence: Persistence,
+        timers: Timers,
+    ) -> None:
+        self.state = StartupState.WAITING_FOR_WRITER
         self.load: Load | None = None
-        self.has_data = False
         self.keys_loaded = self.keys_expired = 0
-        self._server = server
+        self._settings = settings
+        self._keyspace = keyspace
+        self._journal = keyspace.journal
+        self._replay = replay
+        self._persistence = persistence
+        self._timers = timers
         self._after_load: Callable[[LoadFinished], None] = self._loaded
-        self._log_is_settled = False  # the writer has answered the first order
         self._announced = False
-        self._complain_at: float | None = time.monotonic() + _PATIENCE_SECONDS
+        self._no_writer_timer = timers.after(_PATIENCE_SECONDS, _warn_of_no_writer)
 
-    def advance(self) -> None:
+    @property
+    def has_data(self) -> bool:
+        return self.state not in (StartupState.WAITING_FOR_WRITER, StartupState.LOADING)
+
+    def begin_loading(self) -> None:
         """The loader reads only once no writer can still append to what it reads."""
-        link = self._server.persistence.link
-        if self.has_data or self.load is not None or self._server.stopping.under_way:
+        persistence, link = self._persistence, self._persistence.link
+        if self.state is not StartupState.WAITING_FOR_WRITER or persistence.shutting_down:
             return
-        if link.fenced and link.feed.oldest() is None and not link.orders:
-            self._server.journal.recording = False
-            self._complain_at = None
-            self.load = Load(self._server, self._after_load)
+        if link.is_connected() and link.unwritten.oldest() is None and not link.requests:
+            self._enter(StartupState.LOADING)
+            self._timers.cancel(self._no_writer_timer)
+            self._journal.recording = False
+            self.load = Load(self._settings, self._replay, persistence.children, self._after_load)
 
-    def tick(self) -> None:
-        if self.load is not None:
-            self.load.tick()
-        elif self._complain_at is not None and time.monotonic() > self._complain_at:
-            self._complain_at = None
-            log.warning("Waiting for a writer: start `aofd writer` with the same arguments")
-        elif self.has_data and self._server.admission.loading:
-            process.notify_status("Writing a new log")
-
-    def open_doors(self) -> None:
+    def finish_loading(self) -> None:
         """Stop answering `-LOADING` once writes can be accepted, or have a reason not to be."""
-        server, persistence = self._server, self._server.persistence
-        if not (server.admission.loading and self.has_data):
+        persistence = self._persistence
+        if self.state is StartupState.READY or not self.has_data:
             return
-        if (
-            self._log_is_settled and not persistence.folder.importing
-        ) or persistence.safety.trouble:
-            server.admission.loading = False
+        is_imported = self.state is StartupState.IMPORTING and not persistence.folder.importing
+        if is_imported or persistence.aof_error:
+            self._enter(StartupState.READY)
             if not self._announced:
                 self._announced = True
                 log.info("Ready to accept connections")
                 process.notify_ready()
 
-    def reload(self, call: Call, from_log: bool) -> None:
-        """`DEBUG LOADAOF` and `DEBUG RELOAD`."""
-        server, persistence = self._server, self._server.persistence
-        if not call.can_block:
-            raise CommandError("ERR the data cannot be reloaded inside a transaction")
-        if not self.has_data or persistence.saves.running or persistence.safety.trouble:
+    def tick(self) -> None:
+        if self.load is not None:
+            self.load.tick()
+        elif self.state in (StartupState.OPENING_LOG, StartupState.IMPORTING):
+            process.notify_status("Writing a new log")
+
+    def check_reload(self, from_log: bool) -> None:
+        """Raise the reason why `DEBUG LOADAOF` or `DEBUG RELOAD` cannot run now."""
+        persistence = self._persistence
+        if not self.has_data or persistence.saves.running or persistence.aof_error:
             raise CommandError("ERR the data cannot be reloaded now: it is being loaded or saved")
-        if from_log and (persistence.link.file is None or not server.journal.recording):
+        if from_log and (persistence.link.file is None or not self._journal.recording):
             raise CommandError("ERR there is no log to load: appendonly is no")
-        done = server.blocking.await_outcome(call, "ERR the data could not be reloaded")
-        if from_log:
-            server.admission.loading, self.has_data = True, False
-            self._after_load = functools.partial(self._reloaded, done)
-            persistence.stir()
-        else:
-            persistence.saves.save_now(done, read_back=True)
+
+    def reload_log(self, done: Done) -> None:
+        self._enter(StartupState.WAITING_FOR_WRITER)
+        self._after_load = functools.partial(self._reloaded, done)
+
+    def _enter(self, state: StartupState) -> None:
+        self.state = transition(_TRANSITIONS, self.state, state)
+        self._keyspace.write_gate.loading = state is not StartupState.READY
+        self._persistence.request_reconcile()
 
     def _loaded(self, verdict: LoadFinished) -> None:
         failpoints.reach("coordinator.loaded")
-        server, persistence = self._server, self._server.persistence
-        self._have_data()
+        settings, persistence, link = self._settings, self._persistence, self._persistence.link
+        self._end_load(recording=settings.appendonly)
         self.keys_expired = verdict.expired_keys
-        persistence.saves.saved_changes = server.journal.changes
+        persistence.saves.saved_changes = self._journal.changes
         persistence.rewrites.base_bytes = verdict.base_bytes
-        remove_stray_temp_files(server.settings.dir)
-        server.journal.start_after(verdict.written.number)
-        if server.settings.appendonly and verdict.file is not None:
-            persistence.link.open(verdict.file, verdict.written, verdict.synced, self._settled)
-        elif server.settings.appendonly and not verdict.source and not verdict.set_aside:
-            persistence.link.order(Create(server.settings.appendfilename, 0), self._created)
+        remove_stray_temp_files(settings.dir)
+        self._journal.start_after(verdict.written.number)
+        if settings.appendonly and verdict.file is not None:
+            self._enter(StartupState.OPENING_LOG)
+            link.open(verdict.file, verdict.written, verdict.synced, self._opened)
+        elif settings.appendonly and not verdict.source and not verdict.set_aside:
+            self._enter(StartupState.OPENING_LOG)
+            link.request(Create(settings.appendfilename, 0), self._created)
         else:
-            self._log_is_settled = True  # With `appendonly yes`, a rewrite is now due.
+            self._enter(StartupState.IMPORTING)  # With `appendonly yes`, a rewrite is now due.
         persistence.folder.loaded(verdict)
 
-    def _have_data(self) -> None:
-        server = self._server
-        self.load, self.has_data = None, True
-        self.keys_loaded = sum(db.values.size for db in server.keyspace.databases)
-        server.journal.recording = server.settings.appendonly
-        server.journal.forget_db()
-        server.persistence.stir()
+    def _reloaded(self, done: Done, verdict: LoadFinished) -> None:
+        self._end_load(recording=True)  # as it was; a change since then is dealt with next
+        self._enter(StartupState.IMPORTING)
+        done("")
+
+    def _end_load(self, *, recording: bool) -> None:
+        self.load, self.keys_loaded = None, self._keyspace.key_count()
+        self._journal.recording = recording
+        self._journal.forget_db()
 
     def _created(self, cause: str) -> None:
-        persistence = self._server.persistence
+        persistence = self._persistence
         if cause:
             persistence.rewrites.error = cause  # A rewrite takes over, and is tried each second.
         else:
             persistence.rewrites.base_bytes = persistence.link.written.offset
             persistence.folder.installed()
-        self._settled(cause)
+        self._opened(cause)
 
-    def _settled(self, cause: str) -> None:
-        self._log_is_settled = True
+    def _opened(self, cause: str) -> None:
+        if self.state is StartupState.OPENING_LOG:
+            self._enter(StartupState.IMPORTING)
 
-    def _reloaded(self, done: Done, verdict: LoadFinished) -> None:
-        self._have_data()
-        self._server.journal.recording = True  # as it was; a change since then is dealt with next
-        done("")
+
+def _warn_of_no_writer() -> None:
+    log.warning("Waiting for a writer: start `aofd writer` with the same arguments")

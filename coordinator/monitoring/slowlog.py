@@ -5,7 +5,7 @@ from collections import deque
 from typing import Final, NamedTuple
 
 from coordinator.monitoring.redaction import redacted
-from coordinator.session.call import Call
+from coordinator.session.client import Client
 
 _MAX_WORDS: Final = 32
 _MAX_WORD_BYTES: Final = 128
@@ -31,8 +31,8 @@ class Slowlog:
         if max_length != self.entries.maxlen:
             self.entries = deque(list(self.entries)[:max_length], max_length)
 
-    def add(self, call: Call, duration_us: int) -> None:
-        words, client = _abridged(redacted(call.argv)), call.client
+    def add(self, client: Client, duration_us: int) -> None:
+        words = _abridged(redacted(client.call.argv))
         self.entries.appendleft(
             Entry(self._next_id, int(time.time()), duration_us, words, client.address, client.name)
         )

@@ -1,5 +1,6 @@
 cimport cython
 
+from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
 from coordinator.session.client cimport Client
 
@@ -7,13 +8,14 @@ cdef int READABLE, WRITABLE
 
 
 @cython.final
-cdef class Clients:
+cdef class Connections:
     cdef readonly dict by_fd
-    cdef public list runnable, pushes
+    cdef public list runnable, pushes, on_close
     cdef readonly set holding
-    cdef public long long input_bytes, output_bytes, connections
+    cdef public long long input_bytes, output_bytes, accepted
     cdef readonly Py_ssize_t output_alarm_bytes
-    cdef object _server, _epoll, _last_id
+    cdef object _settings, _keyspace, _epoll, _last_id
+    cdef Timers _timers
     cdef Journal _journal
     cdef list _to_flush
     cdef dict _over_soft_limit
@@ -21,10 +23,12 @@ cdef class Clients:
 
     @cython.locals(data=bytes)
     cpdef receive(self, Client client)
+    cpdef finish_reply(self, Client client, Py_ssize_t start)
+    cpdef hold(self, Client client, Py_ssize_t start, long long frame)
     @cython.locals(client=Client)
     cpdef deliver_pushes(self)
     cpdef flush_later(self, Client client)
     @cython.locals(client=Client, clients=list)
     cpdef flush(self, Client running=*)
-    @cython.locals(unsent=Py_ssize_t, sent=Py_ssize_t, deaf=bint, events=int)
+    @cython.locals(unsent=Py_ssize_t, sent=Py_ssize_t, stops_reading=bint, events=int)
     cdef _send(self, Client client)

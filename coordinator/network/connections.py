@@ -5,13 +5,15 @@ import logging
 import os
 import select
 import socket
-from typing import TYPE_CHECKING, Final
+from collections.abc import Callable
+from typing import Final
 
+from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
+from coordinator.db.keyspace import Keyspace
+from coordinator.session.call import Call
 from coordinator.session.client import Client
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
+from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -19,29 +21,34 @@ READ_BYTES: Final = 64 * 1024
 # Where no limit would close it, a client with this much unread output runs no more requests.
 CONGESTED_BYTES: Final = 64 * 1024 * 1024
 # All the requests and unread replies that a client may pile up before it has authenticated.
-GUEST_BYTES: Final = 1024 * 1024
+UNAUTHENTICATED_BYTES: Final = 1024 * 1024
 READABLE: Final = select.EPOLLIN
 WRITABLE: Final = select.EPOLLOUT
 
 
-class Clients:
-    def __init__(self, server: "Server", epoll: select.epoll) -> None:
+class Connections:
+    def __init__(
+        self, settings: Settings, keyspace: Keyspace, timers: Timers, epoll: select.epoll
+    ) -> None:
+        self.on_close: list[Callable[[Client], None]] = []  # each is told of every closed client
         self.by_fd: dict[int, Client] = {}
         self.runnable: list[Client] = []  # they were paused, and may have requests waiting
         self.holding: set[Client] = set()  # part of their output waits for a frame
         self.pushes: list[tuple[Client, bytes]] = []
-        self.input_bytes = self.output_bytes = self.connections = 0
-        self._server = server
-        self._journal: Journal = server.journal
+        self.input_bytes = self.output_bytes = self.accepted = 0
+        self._settings = settings
+        self._keyspace = keyspace
+        self._journal: Journal = keyspace.journal
+        self._timers = timers
         self._epoll = epoll
         self._to_flush: list[Client] = []
         self._released = 0  # `safe` at the last flush
         self._last_id = 0
-        self._over_soft_limit: dict[Client, int] = {}  # since when, in Unix ms
+        self._over_soft_limit: dict[Client, float] = {}  # since when
         self.apply_settings()
 
     def apply_settings(self) -> None:
-        settings = self._server.settings
+        settings = self._settings
         self._query_limit_bytes = settings.client_query_buffer_limit
         limits = settings.client_output_buffer_limit.values()
         # No client with less output than this is over any limit.
@@ -49,15 +56,16 @@ class Clients:
         self.output_alarm_bytes = min(sizes + [CONGESTED_BYTES])  # noqa: RUF005 - for Cython
         for client in self.by_fd.values():
             client.parser.max_word_bytes = settings.proto_max_bulk_len
-            client.parser.guest = bool(settings.requirepass) and not client.authenticated
+            client.parser.unauthenticated = bool(settings.requirepass) and not client.authenticated
 
     def add(self, sock: socket.socket) -> Client:
         self._last_id += 1
-        self.connections += 1
-        client = Client(self._server, sock, self._last_id)
-        client.parser.max_word_bytes = self._server.settings.proto_max_bulk_len
-        client.authenticated = not self._server.settings.requirepass
-        client.parser.guest = not client.authenticated
+        self.accepted += 1
+        client = Client(Call(self._keyspace, self._settings), sock, self._last_id)
+        client.created_at = client.active_at = self._timers.now
+        client.parser.max_word_bytes = self._settings.proto_max_bulk_len
+        client.authenticated = not self._settings.requirepass
+        client.parser.unauthenticated = not client.authenticated
         client.epoll_events = READABLE
         self._epoll.register(client.fd, READABLE)
         self.by_fd[client.fd] = client
@@ -70,16 +78,14 @@ class Clients:
         if reason:
             log.warning("Closing client %d at %s: %s", client.id, client.address, reason)
         client.closed = client.closing = True
-        self._server.blocking.cancel(client)
         client.end_transaction()
-        for hook in client.on_close:
+        for hook in self.on_close:
             hook(client)
         self.holding.discard(client)
         self._over_soft_limit.pop(client, None)
         del self.by_fd[client.fd]
         self._epoll.unregister(client.fd)
         client.socket.close()
-        self.flush_later(client)
 
     def close_after_reply(self, client: Client) -> None:
         client.closing = True
@@ -102,9 +108,22 @@ class Clients:
         if client.parser.pending_bytes() > self._query_limit_bytes:
             self.close(client, "its requests exceed client-query-buffer-limit")
         elif (
-            client.parser.guest and client.parser.pending_bytes() + client.output.size > GUEST_BYTES
+            client.parser.unauthenticated
+            and client.parser.pending_bytes() + client.output.size > UNAUTHENTICATED_BYTES
         ):
             self.close(client, "it piles up requests or replies without having authenticated")
+
+    def finish_reply(self, client: Client, start: int) -> None:
+        """Hold the reply that begins at offset `start` until all that it shows is safe."""
+        if client.muted_replies:
+            client.output.truncate(start)
+            client.muted_replies -= client.muted_replies > 0
+        self.hold(client, start, self._journal.required_frame)
+        if client.output.size >= self.output_alarm_bytes:
+            self.check_output(client)
+
+    def hold(self, client: Client, start: int, frame: int) -> None:
+        client.hold(start, frame, self._journal.safe, self._timers.now)
 
     def push(self, client: Client, message: bytes) -> None:
         """Send a client something that it did not ask for, after the running request."""
@@ -115,7 +134,7 @@ class Clients:
         pushes, self.pushes = self.pushes, []
         for client, message in pushes:
             if not client.closing:
-                client.hold(client.output.size, self._journal.newest_write, self._journal.safe)
+                self.hold(client, client.output.size, self._journal.newest_write)
                 client.output.add(message)
                 self.flush_later(client)
                 if client.output.size >= self.output_alarm_bytes:
@@ -137,24 +156,20 @@ class Clients:
             clients, self._to_flush = self._to_flush, []
             for client in clients:
                 client.flush_pending = False
-                if client is running:
-                    continue
-                if client.closed:
-                    client.call.client = None  # type: ignore[assignment]  # Frees it: no cycle.
-                else:
+                if client is not running and not client.closed:
                     self._send(client)
 
     def check_output(self, client: Client) -> None:
         """Apply `client-output-buffer-limit`, to held replies as well."""
         kind = "pubsub" if client.subscriptions or client.monitoring else "normal"
-        hard, soft, soft_seconds = self._server.settings.client_output_buffer_limit[kind]
-        size, now_ms = client.output.size, self._server.keyspace.now_ms
+        hard, soft, soft_seconds = self._settings.client_output_buffer_limit[kind]
+        size, now = client.output.size, self._timers.now
         if not soft or size < soft:
             self._over_soft_limit.pop(client, None)
         elif not client.closed:
-            self._over_soft_limit.setdefault(client, now_ms)
-        over_soft_ms = now_ms - self._over_soft_limit.get(client, now_ms)
-        if (hard and size >= hard) or over_soft_ms > soft_seconds * 1000:
+            self._over_soft_limit.setdefault(client, now)
+        seconds_over = now - self._over_soft_limit.get(client, now)
+        if (hard and size >= hard) or seconds_over > soft_seconds:
             self.close(client, "its replies exceed client-output-buffer-limit")
         elif not hard and not soft and size >= CONGESTED_BYTES:
             client.congested = True
@@ -185,8 +200,8 @@ class Clients:
         if client.congested and client.output.size < CONGESTED_BYTES // 2:
             client.congested = False
             self.runnable.append(client)
-        deaf = client.input_ended or client.closing or client.postponed is not None
-        events = (0 if deaf else READABLE) | (WRITABLE if unsent else 0)
+        stops_reading = client.input_ended or client.closing or client.postponed is not None
+        events = (0 if stops_reading else READABLE) | (WRITABLE if unsent else 0)
         if events != client.epoll_events:
             client.epoll_events = events
             self._epoll.modify(client.fd, events)

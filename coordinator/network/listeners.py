@@ -10,13 +10,14 @@ import resource
 import socket
 import stat
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
+from coordinator.base.timers import Timers
+from coordinator.network.connections import Connections
+from coordinator.network.poller import Poller
 from protocol.runtime.disk import describe
 from protocol.runtime.process import StartError
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
+from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +35,18 @@ _DENIED: Final = (
 
 
 class Listeners:
-    def __init__(self, server: "Server") -> None:
+    def __init__(
+        self, settings: Settings, connections: Connections, poller: Poller, timers: Timers
+    ) -> None:
         self.rejected_connections = 0
-        self._server = server
+        self._settings = settings
+        self._connections = connections
+        self._poller = poller
+        self._timers = timers
         self._sockets: list[socket.socket] = []
 
     def open(self) -> None:
-        settings = self._server.settings
+        settings = self._settings
         _raise_fd_limit(settings.maxclients + RESERVED_FDS)
         self._open_tcp()
         if settings.unixsocket:
@@ -55,12 +61,12 @@ class Listeners:
     def follow(self, changed: Collection[str]) -> None:
         """Act on settings that have changed. After a StartError, restore them and call it again."""
         if "maxclients" in changed:
-            _raise_fd_limit(self._server.settings.maxclients + RESERVED_FDS)
+            _raise_fd_limit(self._settings.maxclients + RESERVED_FDS)
         if "port" in changed or "bind" in changed:
             for listener in [each for each in self._sockets if each.family != socket.AF_UNIX]:
                 self._sockets.remove(listener)
                 with contextlib.suppress(KeyError):  # It may be resting after a failed accept.
-                    self._server.loop.unwatch(listener.fileno())
+                    self._poller.unwatch(listener.fileno())
                 listener.close()
             self._open_tcp()
             self._check_reachable()
@@ -77,7 +83,7 @@ class Listeners:
             raise StartError("There is nowhere to listen: set 'port' and 'bind', or 'unixsocket'")
 
     def _open_tcp(self) -> None:
-        settings = self._server.settings
+        settings = self._settings
         for address in settings.bind if settings.port else ():
             host = address.removeprefix("-")
             try:
@@ -110,14 +116,14 @@ class Listeners:
         self._start(listener)
 
     def _start(self, listener: socket.socket) -> None:
-        listener.listen(self._server.settings.tcp_backlog)
+        listener.listen(self._settings.tcp_backlog)
         listener.setblocking(False)
         self._sockets.append(listener)
         self._watch(listener)
 
     def _watch(self, listener: socket.socket) -> None:
         if listener in self._sockets:
-            self._server.loop.watch(listener.fileno(), functools.partial(self._accept, listener))
+            self._poller.watch(listener.fileno(), functools.partial(self._accept, listener))
 
     def _accept(self, listener: socket.socket) -> None:
         for _ in range(_ACCEPTS_PER_TURN):
@@ -128,8 +134,8 @@ class Listeners:
             except OSError as error:
                 # The connection stays in the queue, and epoll would report it without pause.
                 log.warning("Cannot accept a client, trying again in 1 s: %s", describe(error))
-                self._server.loop.unwatch(listener.fileno())
-                self._server.timers.after(1, functools.partial(self._watch, listener))
+                self._poller.unwatch(listener.fileno())
+                self._timers.after(1, functools.partial(self._watch, listener))
                 return
             sock.setblocking(False)
             if refusal := self._refusal(sock, peer):
@@ -140,9 +146,9 @@ class Listeners:
                 self._admit(sock, peer)
 
     def _refusal(self, sock: socket.socket, peer: Any) -> bytes:
-        settings = self._server.settings
+        settings = self._settings
         fd_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        if len(self._server.clients.by_fd) >= settings.maxclients:
+        if len(self._connections.by_fd) >= settings.maxclients:
             return _FULL
         if sock.fileno() >= fd_limit - RESERVED_FDS // 2:
             return _FULL
@@ -151,14 +157,14 @@ class Listeners:
         return b""
 
     def _admit(self, sock: socket.socket, peer: Any) -> None:
-        client = self._server.clients.add(sock)
+        client = self._connections.add(sock)
         client.is_local = is_local(sock, peer)
         if sock.family == socket.AF_UNIX:
             client.address = client.local_address = f"{sock.getsockname()}:0"
             return
         client.address, client.local_address = _spell(peer), _spell(sock.getsockname())
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if seconds := min(self._server.settings.tcp_keepalive, 32767):
+        if seconds := min(self._settings.tcp_keepalive, 32767):
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, seconds)
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, max(seconds // 3, 1))

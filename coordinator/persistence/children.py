@@ -7,86 +7,124 @@ import os
 import resource
 import signal
 import threading
-import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
+from coordinator.base.timers import Timers
+from coordinator.persistence.stats import PersistenceStats
 from protocol.messages import Message
 from protocol.runtime import failpoints, process
 from protocol.runtime.bus import Peer
 from protocol.runtime.disk import TEMP_PREFIX, Disk, temp_name
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
+from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
 
 class Child:
-    """A child never ends by itself, so that its last message cannot lose a race with its exit.
-
-    `on_death` takes its exit code, negative for a signal, unless it was ended with `end`.
-    Raises OSError if it cannot be started.
-    """
+    """A child never ends by itself, so that its last message cannot lose a race with its exit."""
 
     def __init__(
         self,
-        server: "Server",
-        role: str,
-        work: Callable[[], None],
+        children: "Children",
+        pid: int,
         on_message: Callable[[Message], None],
         on_death: Callable[[int], None],
     ) -> None:
-        self._server = server
+        self.pid = pid
+        self.last_message_at = children.timers.clock()
+        self.on_death: Callable[[int], None] | None = on_death
+        self.keeps_log = False
+        self._children = children
         self._on_message = on_message
-        self._on_death: Callable[[int], None] | None = on_death
         self._peer: Peer | None = None
-        self._keeps_log = False
-        self._reaped = False
-        parent_pid, self.started = os.getpid(), time.monotonic()
-        failpoints.reach("coordinator.before-fork")
-        # A signal between the fork and the child's own handlers would count as the parent's.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-        try:
-            self.pid = os.fork()
-            if self.pid == 0:
-                _run(server, role, parent_pid, work)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        self.heard_at = time.monotonic()
-        self.fork_seconds = self.heard_at - self.started
-        server.persistence.children[self.pid] = self
 
     def receive(self, peer: Peer, message: Message) -> None:
-        if self._on_death is not None:
-            self._peer, self.heard_at = peer, time.monotonic()
+        if self.on_death is not None:
+            self._peer, self.last_message_at = peer, self._children.timers.clock()
             self._on_message(message)
 
     def send(self, message: Message) -> None:
         if self._peer is not None:
-            self._server.persistence.send(self._peer, message)
+            self._children.send(self._peer, message)
 
     def is_frozen(self) -> bool:
         return os.waitid(os.P_PID, self.pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
 
     def end(self, *, keep_log: bool = False) -> None:
         """Kill it. With `keep_log`, the log that it wrote is now the writer's."""
-        self._on_death, self._keeps_log = None, keep_log or self._keeps_log
-        if not self._reaped:
-            os.kill(self.pid, signal.SIGKILL)
+        self.on_death, self.keeps_log = None, keep_log or self.keeps_log
+        self._children.kill(self)
+
+
+class Children:
+    """`on_change` is called when one has been started or ended."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        timers: Timers,
+        stats: PersistenceStats,
+        send: Callable[[Peer, Message], bool],
+        on_change: Callable[[], None],
+    ) -> None:
+        self.by_pid: dict[int, Child] = {}  # until they are reaped
+        self.timers = timers
+        self.send = send
+        self._settings = settings
+        self._stats = stats
+        self._on_change = on_change
+
+    def start(
+        self,
+        role: str,
+        work: Callable[[], None],
+        on_message: Callable[[Message], None],
+        on_death: Callable[[int], None],
+    ) -> Child:
+        """Raises OSError if the fork fails.
+
+        `on_death` takes the exit code, negative for a signal, unless `end` was the cause.
+        """
+        started_at = self.timers.clock()
+        pid = self.fork(role, work)
+        if role == "rewriter":
+            self._stats.forked(self.timers.clock() - started_at)
+        child = self.by_pid[pid] = Child(self, pid, on_message, on_death)
+        self._on_change()
+        return child
+
+    def fork(self, role: str, work: Callable[[], None]) -> int:
+        parent_pid = os.getpid()
+        failpoints.reach("coordinator.before-fork")
+        # A signal between the fork and the child's own handlers would count as the parent's.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+        try:
+            return os.fork() or _run(self._settings, role, parent_pid, work)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def kill(self, child: Child) -> None:
+        if child.pid in self.by_pid:  # Once it is reaped, its pid may be another process's.
+            os.kill(child.pid, signal.SIGKILL)
+        self._on_change()
 
     def reap(self, *, wait: bool = False) -> None:
-        """Deal with its end, if it has ended."""
-        pid, status = os.waitpid(self.pid, 0 if wait else os.WNOHANG)
-        if pid == 0:
-            return
-        self._reaped = True
-        del self._server.persistence.children[self.pid]
-        suffixes = ["diffs", "rdb", *([] if self._keeps_log else ["aof"])]
-        for suffix in suffixes:
-            _remove(os.path.join(self._server.settings.dir, temp_name(self.pid, suffix)))
-        if self._on_death is not None:
-            self._on_death(os.waitstatus_to_exitcode(status))
+        """Deal with those that have ended."""
+        for child in list(self.by_pid.values()):
+            pid, status = os.waitpid(child.pid, 0 if wait else os.WNOHANG)
+            if pid == 0:
+                continue
+            del self.by_pid[pid]
+            for suffix in ["diffs", "rdb", *([] if child.keeps_log else ["aof"])]:
+                _remove(os.path.join(self._settings.dir, temp_name(pid, suffix)))
+            if child.on_death is not None:
+                child.on_death(os.waitstatus_to_exitcode(status))
+
+    def end_all(self) -> None:
+        for child in self.by_pid.values():
+            child.end()
+        self.reap(wait=True)
 
 
 def describe_exit(code: int) -> str:
@@ -110,7 +148,7 @@ def _remove(path: str) -> None:
             threading.Thread(target=functools.partial(os.close, fd), daemon=True).start()
 
 
-def _run(server: "Server", role: str, parent_pid: int, work: Callable[[], None]) -> NoReturn:
+def _run(settings: Settings, role: str, parent_pid: int, work: Callable[[], None]) -> NoReturn:
     try:
         process.die_with_parent(parent_pid)
         signal.set_wakeup_fd(-1)
@@ -120,7 +158,7 @@ def _run(server: "Server", role: str, parent_pid: int, work: Callable[[], None])
         logging.basicConfig(handlers=[], force=True)
         # An inherited socket would keep a client or the port open, and a lock the folder taken.
         os.closerange(3, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
-        process.begin(role, server.settings)
+        process.begin(role, settings)
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
         work()
     except BaseException:

@@ -1,9 +1,10 @@
 cimport cython
 
+from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
+from coordinator.db.keyspace cimport Keyspace
+from coordinator.persistence.durability cimport Durability
 from coordinator.persistence.writer_link cimport WriterLink
-from coordinator.persistence.durability cimport Safety
-from protocol.runtime.bus cimport CoordinatorEnd
 
 cdef int _MESSAGES_PER_TURN
 
@@ -11,15 +12,21 @@ cdef int _MESSAGES_PER_TURN
 @cython.final
 cdef class Persistence:
     cdef dict __dict__  # for all that no hot path reads
-    cdef readonly CoordinatorEnd bus
+    cdef readonly str aof_error
+    cdef public bint shutting_down, must_reconcile
+    cdef readonly object bus, rewrites
     cdef readonly WriterLink link
-    cdef readonly Safety safety
-    cdef readonly object rewrites, figures
-    cdef object _server
+    cdef readonly Durability durability
+    cdef Keyspace _keyspace
     cdef Journal _journal
+    cdef Timers _timers
+    cdef dict _waits
+    cdef double _next_sample_at
     cdef long long _quiet_ticks
-    cdef bint _may_have_mail, _stirred
+    cdef bint _may_have_messages
 
+    cpdef bint has_work(self) except -1
     cpdef publish(self)
-    cdef _read_mail(self)
-    cdef _hear_writer(self, peer, message)
+    cpdef handle_messages(self)
+    cpdef release_replies(self)
+    cdef _handle_writer(self, peer, message)

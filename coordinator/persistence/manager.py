@@ -1,28 +1,35 @@
 # cython: annotation_typing=False
-"""Ties the log's parts to the event loop: frames out, the workers' mail in, and what is due."""
+"""Joins the log's parts to the event loop: frames out, the workers' messages in, what is due."""
 
+import functools
 import logging
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Final
+import os
+from typing import Final
 
+from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
-from coordinator.lifecycle.startup import Starting
-from coordinator.persistence.children import Child
-from coordinator.persistence.durability import Safety
+from coordinator.db.keyspace import Keyspace
+from coordinator.db.write_gate import Refusal
+from coordinator.execution.blocking import Blocking
+from coordinator.monitoring.latency import LatencyMonitor
+from coordinator.network.connections import Connections
+from coordinator.persistence.children import Children
+from coordinator.persistence.durability import Durability
 from coordinator.persistence.folder import Folder
-from coordinator.persistence.overrides import Overrides
+from coordinator.persistence.frame_ages import SAMPLE_SECONDS, FrameAges
 from coordinator.persistence.rewrite import Rewrites
 from coordinator.persistence.save import Saves
-from coordinator.persistence.stats import PersistenceFigures
-from coordinator.persistence.writer_link import WriterLink
-from coordinator.session.call import Call
+from coordinator.persistence.stats import PersistenceStats
+from coordinator.persistence.sync_waiters import SyncWaiters
+from coordinator.persistence.writer_link import Done, WriterLink
+from coordinator.persistence.writer_timeout import WriterTimeout
+from coordinator.scripting.libraries import Libraries
 from protocol import messages
 from protocol.messages import Frame, Message
 from protocol.runtime import failpoints
 from protocol.runtime.bus import CoordinatorEnd, Peer
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
+from protocol.runtime.process import EXIT_RESTART
+from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -31,191 +38,250 @@ _MESSAGES_PER_TURN: Final = 4
 _UNANSWERED_PINGS: Final = 100
 # A writer that has reported nothing for this many ticks is pinged only once in as many.
 _QUIET_TICKS: Final = 10
+_SAVE_REFUSAL: Final = (
+    "MISCONF Redis is configured to save RDB snapshots, but it's currently unable to persist to "
+    "disk. Commands that may modify the data set are disabled, because this instance is "
+    "configured to report errors during writes if RDB snapshotting fails "
+    "(stop-writes-on-bgsave-error option). Please check the Redis logs for details about the "
+    "RDB error."
+)
 
 
 class Persistence:
-    def __init__(self, server: "Server", overrides: Overrides) -> None:
-        self._server = server
-        self._journal: Journal = server.journal
-        self.overrides = overrides
-        self.bus = CoordinatorEnd()
-        self.children: dict[int, Child] = {}  # by pid, until they are reaped
-        self.link = WriterLink(server.settings.appendfilename, self.bus.epoch, self.send)
-        self.safety = Safety(server, self.link)
-        self.folder = Folder(server)
-        self.rewrites = Rewrites(server)
-        self.saves = Saves(server)
-        self.starting = Starting(server)
-        self.figures = PersistenceFigures(server)
-        self._may_have_mail = True
-        self._stirred = True
+    def __init__(
+        self,
+        settings: Settings,
+        keyspace: Keyspace,
+        libraries: Libraries,
+        connections: Connections,
+        blocking: Blocking,
+        latency: LatencyMonitor,
+        timers: Timers,
+        bus: CoordinatorEnd,
+    ) -> None:
+        self.aof_error = ""  # why the log cannot take writes
+        self.shutting_down = False
+        self.must_reconcile = True
+        self.bus = bus
+        self.stats = PersistenceStats(latency)
+        self.link = WriterLink(settings.appendfilename, bus.epoch, self.send)
+        self.folder = Folder(settings, self.link, timers)
+        self.durability = Durability(settings, keyspace, self.link, self.folder)
+        self.sync_waiters = SyncWaiters(settings, self.link, blocking)
+        self.children = Children(settings, timers, self.stats, self.send, self.request_reconcile)
+        self.rewrites = Rewrites(
+            settings, keyspace, libraries, self.link, self.folder, self.children
+        )
+        self.saves = Saves(settings, keyspace, libraries, self.link, self.folder, self.children)
+        self.saves.mark_saved(0)
+        self._settings = settings
+        self._keyspace = keyspace
+        self._journal: Journal = keyspace.journal
+        self._timers = timers
+        self._timeout = WriterTimeout(settings, self._journal, self.link, connections, timers)
+        self._waits = self.sync_waiters.waits
+        self._unsynced_ages = FrameAges()
+        self._next_sample_at = 0.0
+        self._may_have_messages = True
         self._unanswered_pings = self._quiet_ticks = 0
 
     def send(self, peer: Peer, message: Message) -> bool:
-        self._may_have_mail = True  # A send can swallow the edge that announces mail.
+        self._may_have_messages = True  # A send can swallow the edge that announces one.
         return self.bus.send(peer, message)
 
-    def notice_mail(self) -> None:
-        self._may_have_mail = True
+    def on_bus_readable(self) -> None:
+        self._may_have_messages = True
 
-    def stir(self) -> None:
+    def request_reconcile(self) -> None:
         """Have the end of this turn look at everything again: something rare has changed."""
-        self._stirred = True
+        self.must_reconcile = True
 
     def has_work(self) -> bool:
-        return self._may_have_mail or self._stirred
-
-    def end_turn(self) -> None:
-        self.publish()
-        self._read_mail()
-        if self._stirred:
-            self._stirred = False
-            self._review()
-        self.safety.advance()
+        return self._may_have_messages or self.must_reconcile
 
     def publish(self) -> None:
+        """Close the open frame, and send it to the writer and to a running rewrite."""
         body = self._journal.close_frame()
         if body is None:
             return
         failpoints.reach("coordinator.before-publish")
-        frame = Frame(self._journal.number - 1, self._server.keyspace.now_ms, body)
+        frame = Frame(self._journal.number - 1, self._keyspace.now_ms, body)
         self.link.publish(frame)
         self.rewrites.publish(frame)
-        self.figures.published(frame)
+        if self._timers.now >= self._next_sample_at:
+            self._sample_age(frame.number)
         failpoints.reach("coordinator.after-publish")
+
+    def handle_messages(self) -> None:
+        for _ in range(_MESSAGES_PER_TURN):
+            self._may_have_messages = self._may_have_messages and self.bus.has_mail()
+            if not self._may_have_messages:
+                return
+            peer, message = self.bus.receive()
+            if peer.role == "writer":
+                self._handle_writer(peer, message)
+            elif peer.pid in self.children.by_pid:
+                self.children.by_pid[peer.pid].receive(peer, message)
+
+    def release_replies(self) -> None:
+        self.durability.advance()
+        if self._waits:
+            self.sync_waiters.answer_synced()
 
     def tick(self) -> None:
         self._ping_writer()
-        self.reap_children()
-        self.starting.tick()
-        self.rewrites.watch()
-        self.saves.watch()
-        self.safety.enforce_timeout()
-        self.stir()
+        self.children.reap()
+        self.rewrites.enforce_timeout()
+        self.saves.enforce_timeout()
+        self._timeout.enforce()
+        self.request_reconcile()
 
-    def reap_children(self) -> None:
-        for child in list(self.children.values()):
-            child.reap()
+    def reconcile(self, has_data: bool) -> None:
+        """Bring the log, the writer and the write gate into line with settings and events."""
+        if has_data:
+            self._follow_appendonly()
+            self._start_due_job()
+        self._configure_writer()
+        self._update_write_gate()
 
     def apply_settings(self) -> None:
-        if self._journal.recording and not self._server.settings.appendonly:
+        if self._journal.recording and not self._settings.appendonly:
             # The reply waits for a last frame, which is safe only once the log is synced.
             self._journal.newest_write = self._journal.number
-            self._journal.need(self._journal.number)
-        self.safety.apply_policy()
-        self.stir()
-
-    def remember(self, names: Iterable[str]) -> None:
-        self.overrides.remember(names)
-
-    def reset_figures(self) -> None:
-        self.figures.reset()
-
-    def reload(self, call: Call, from_log: bool) -> None:
-        self.starting.reload(call, from_log)
+            self._journal.require(self._journal.number)
+        self.durability.apply_policy()
+        self.request_reconcile()
 
     def may_fork(self) -> bool:
         """One snapshot at a time, and none while a change of `appendonly` is under way."""
-        settled = self._journal.recording == self._server.settings.appendonly
-        return settled and not (self.rewrites.running or self.saves.running or self.link.orders)
+        settled = self._journal.recording == self._settings.appendonly
+        return settled and not (self.rewrites.running or self.saves.running or self.link.requests)
 
-    def needs_rewrite(self) -> bool:
-        """Whether there is data that is meant to be logged, and no log to take it."""
-        link = self.link
-        return self._journal.recording and (not link.takes_frames or bool(link.lost))
+    def start_rewrite(self) -> bool:
+        self.publish()
+        return self.rewrites.start()
+
+    def save_now(self, done: Done, *, read_back: bool = False) -> None:
+        """Save with the loop stopped. `done` is called now or later.
+
+        With `read_back`, the keyspace is then replaced by what the dump holds.
+        """
+        if not self._journal.recording:
+            self.rewrites.cancel("its log would be older than this save")
+        self.saves.save_now(done, read_back)
+        self.request_reconcile()
+
+    def on_divergence(self) -> None:
+        """A bug may have left memory and log in disagreement. One of the two is kept."""
+        if self.rewrites.is_needed() and not self.link.awaits(messages.Install):
+            # Memory is the only copy, and the next snapshot takes it as it is.
+            self.rewrites.cancel("its diffs may lack what a failed command did")
+        elif self._journal.recording:
+            # The open frame is not published, so the log holds the state before this command.
+            log.exception("Memory may differ from the log, so the coordinator starts again")
+            os._exit(EXIT_RESTART)
+
+    def oldest_unsynced_seconds(self) -> float:
+        synced_number, now = self.link.synced_number, self._timers.now
+        if not self._journal.recording or synced_number >= self._journal.number - 1:
+            return 0
+        return now - self._unsynced_ages.oldest_after(synced_number, now)
+
+    def reset_stats(self) -> None:
+        self.stats.reset()
+        self.rewrites.count = self.saves.count = 0
+
+    def _sample_age(self, number: int) -> None:
+        now = self._timers.now
+        self._next_sample_at = now + SAMPLE_SECONDS
+        self._timeout.unwritten_ages.add(number, now, self.link.written.number)
+        self._unsynced_ages.add(number, now, self.link.synced_number)
 
     def _ping_writer(self) -> None:
         self._quiet_ticks += 1
-        is_quiet = self._quiet_ticks > _QUIET_TICKS and not self.figures.fsync_running
+        is_quiet = self._quiet_ticks > _QUIET_TICKS and not self.stats.fsync_running
         if is_quiet and self._quiet_ticks % _QUIET_TICKS:
             return
         if self._unanswered_pings < _UNANSWERED_PINGS:  # They would pile up at a frozen writer.
             self._unanswered_pings += 1
             self.link.ping()
 
-    def _read_mail(self) -> None:
-        for _ in range(_MESSAGES_PER_TURN):
-            self._may_have_mail = self._may_have_mail and self.bus.has_mail()
-            if not self._may_have_mail:
-                return
-            peer, message = self.bus.receive()
-            if peer.role == "writer":
-                self._hear_writer(peer, message)
-            elif peer.pid in self.children:
-                self.children[peer.pid].receive(peer, message)
-
-    def _hear_writer(self, peer: Peer, message: Message) -> None:
+    def _handle_writer(self, peer: Peer, message: Message) -> None:
         known = self.link.peer
         self.link.receive(peer, message)
-        if not isinstance(message, messages.WriterStats):
-            self._quiet_ticks = 0
+        if isinstance(message, messages.WriterStats):
+            self._unanswered_pings = 0
+            self.stats.add(message)
+            return
+        self._quiet_ticks = 0
         if isinstance(message, messages.Progress):
             failpoints.reach("coordinator.before-reply")
-            if self.safety.trouble:
-                self.safety.enforce_timeout()
-            if not (self.safety.trouble or self._server.stopping.under_way):
+            if not (self.aof_error or self.shutting_down):
                 return
         self._unanswered_pings = 0
-        if isinstance(message, messages.WriterStats):
-            self.figures.add(message)
-            return
         if self.link.peer not in (known, None):
             log.info("The writer in pid %d has connected", peer.pid)
-        self.safety.enforce_timeout()
-        self.stir()
-
-    def _review(self) -> None:
-        self.starting.advance()
-        if self.starting.has_data:
-            self._follow_appendonly()
-            self._start_what_is_due()
-        self._configure_writer()
-        self.safety.review()
-        self.starting.open_doors()
-        self._server.stopping.advance()
+        self._timeout.enforce()
+        self.request_reconcile()
 
     def _follow_appendonly(self) -> None:
-        journal, wanted = self._journal, self._server.settings.appendonly
-        if journal.recording == wanted:
-            return
-        log.info("The log is switched %s", "on" if wanted else "off")
-        journal.recording = wanted
-        # Either its diffs stop here, or it has missed the writes so far.
-        self.rewrites.cancel("appendonly has changed")
-        if not wanted:
-            self.folder.importing = False
-            self.link.order(messages.Close(), _log_failure("close the log"))
+        journal, wanted = self._journal, self._settings.appendonly
+        if journal.recording != wanted:
+            log.info("The log is switched %s", "on" if wanted else "off")
+            journal.recording = wanted
+            # Either its diffs stop here, or it has missed the writes so far.
+            self.rewrites.cancel("appendonly has changed")
+            if not wanted:
+                self.folder.importing = False
+                self.link.request(messages.Close(), functools.partial(_warn, "close the log"))
+        is_off = not (self.link.takes_frames() or self.link.requests or self.durability.closing)
+        if is_off and self.folder.dump_is_newer():
+            self.folder.set_own_log_aside(functools.partial(_warn, "set the log aside"))
 
-    def _start_what_is_due(self) -> None:
-        if not self.may_fork():
+    def _start_due_job(self) -> None:
+        if not self.may_fork() or self.durability.closing:
             return
-        stopping = self._server.stopping
-        if stopping.closing or (stopping.under_way and not self.needs_rewrite()):
+        if self.shutting_down and not self.rewrites.is_needed():
             return
-        for job in (self.rewrites, self.saves):
-            if job.is_due():
-                job.start()
-                return
+        if self.rewrites.is_due():
+            self.start_rewrite()
+        elif self.saves.is_due():
+            self.saves.start()
 
     def _configure_writer(self) -> None:
-        settings = self._server.settings
+        settings = self._settings
         child_active = self.rewrites.child is not None or self.saves.child is not None
-        self.safety.skips_fsync = child_active and settings.no_appendfsync_on_rewrite
+        self.durability.skips_fsync = child_active and settings.no_appendfsync_on_rewrite
         self.link.configure(
             messages.Configure(
                 settings.appendfsync,
                 child_active,
-                self.safety.skips_fsync,
+                self.durability.skips_fsync,
                 settings.aof_reply_after == "published" and settings.appendfsync != "always",
                 settings.aof_flush_sleep,
                 settings.aof_keep_history,
             )
         )
 
+    def _update_write_gate(self) -> None:
+        link, settings, gate = self.link, self._settings, self._keyspace.write_gate
+        error = (
+            (link.lost or link.write_error or self._timeout.error) if settings.appendonly else ""
+        )
+        if self.folder.importing and self._journal.recording:
+            error = error or self.folder.error or self.rewrites.error or self.aof_error
+        if error and not self.aof_error:
+            log.warning("Writes are refused until the log works again: %s", error)
+        elif self.aof_error and not error:
+            state = "works again" if settings.appendonly else "is off"
+            log.info("The log %s, and writes are accepted", state)
+        self.aof_error = error
+        refusal = f"MISCONF Errors writing to the AOF file: {error}" if error else ""
+        gate.set_error(Refusal.AOF_ERROR, refusal)
+        save_failed = self.saves.error and settings.save and settings.stop_writes_on_bgsave_error
+        gate.set_error(Refusal.SAVE_ERROR, _SAVE_REFUSAL if save_failed else "")
 
-def _log_failure(what: str) -> Callable[[str], None]:
-    def done(cause: str) -> None:
-        if cause:
-            log.warning("Could not %s: %s", what, cause)
 
-    return done
+def _warn(what: str, cause: str) -> None:
+    if cause:
+        log.warning("Could not %s: %s", what, cause)

@@ -1,13 +1,15 @@
-"""The two directives whose change by `CONFIG SET` outlives a crash.
+"""The directives whose change by `CONFIG SET` outlives a crash.
 
 Without this, a crash would quietly take back a promise of durability that a user had asked for.
+An override holds only while the config file and the flags say of its directive what they said
+when it was made: whoever changes those has spoken later.
 """
 
 import contextlib
 import logging
 import os
 from collections.abc import Iterable
-from typing import Final
+from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError
 from protocol import settings as directives
@@ -17,7 +19,18 @@ from protocol.settings import SettingError, Settings, lock_folder
 
 log = logging.getLogger(__name__)
 
-NAMES: Final = ("appendonly", "appendfsync")
+# The values of each, from the least durable to the most.
+_VALUES: Final = {"appendonly": (b"no", b"yes"), "appendfsync": (b"no", b"everysec", b"always")}
+_UNSTATED: Final = b"-"
+
+
+class _Line(NamedTuple):
+    """Version 0.1 wrote only the name and the value."""
+
+    name: bytes
+    value: bytes
+    in_file: bytes | None = None
+    in_flags: bytes | None = None
 
 
 class Overrides:
@@ -30,28 +43,32 @@ class Overrides:
     def recall(self) -> None:
         try:
             with open(self._path, "rb") as file:
-                pairs = [(name, value) for name, value in map(bytes.split, file)]
-            directives.change(self._settings, pairs)
+                lines = [_parse(text) for text in file]
+            kept = [line for line in lines if self._holds(line)]
+            directives.change(self._settings, [(line.name, line.value) for line in kept])
+            self._names = {line.name.decode() for line in kept}
+            if kept != lines:  # Or they would come back with the old flags.
+                self._write(self._names)
         except FileNotFoundError:
             return
         except (OSError, ValueError, SettingError) as error:
             raise StartError(f"Cannot use {self._path}: {error}. Remove it to go on.") from None
-        for name, value in pairs:
-            self._names.add(name.decode())
-            log.info("Keeping '%s %s', set before the crash", name.decode(), value.decode())
+        for line in lines:
+            what = f"'{line.name.decode()} {line.value.decode()}', set before the crash"
+            if line in kept:
+                log.info("Keeping %s", what)
+            else:
+                log.warning("Dropping %s: the config file or the flags have changed since", what)
 
     def remember(self, changed: Iterable[str]) -> None:
-        names = set(changed).intersection(NAMES)
+        names = set(changed).intersection(_VALUES)
         if not names:
             return
         # This is the way out of a full disk, and a crash that forgets it breaks no promise.
         may_be_forgotten = names == {"appendonly"} and not self._settings.appendonly
         names |= self._names
-        lines = [
-            b"%b %b\n" % (n.encode(), directives.text(self._settings, n)) for n in sorted(names)
-        ]
         try:
-            self._write(b"".join(lines))
+            self._write(names)
         except OSError as error:
             if not may_be_forgotten:
                 raise CommandError(
@@ -63,17 +80,45 @@ class Overrides:
     def forget(self) -> None:
         if self._names:
             with contextlib.suppress(OSError):
-                Disk().remove(self._path)
-                Disk().sync_folder(self._folder)
+                self._write(set())
 
-    def _write(self, data: bytes) -> None:
+    def _current(self, name: str) -> _Line:
+        settings = self._settings
+        return _Line(
+            name.encode(),
+            directives.text(settings, name),
+            settings.in_file.get(name, _UNSTATED),
+            settings.in_flags.get(name, _UNSTATED),
+        )
+
+    def _holds(self, line: _Line) -> bool:
+        name = line.name.decode()
+        now = self._current(name)
+        if line.in_file is None:  # What was stated then is unknown, so the safer value wins.
+            rank = _VALUES[name].index
+            return name not in self._settings.given or rank(line.value) >= rank(now.value)
+        # A file that has come to agree, as by `CONFIG REWRITE`, does not speak against it.
+        return now.in_flags == line.in_flags and now.in_file in (line.in_file, line.value)
+
+    def _write(self, names: set[str]) -> None:
         disk, temp_path = Disk(), f"{self._path}.new"
-        disk.remove(temp_path)
-        fd = disk.create(temp_path)
-        try:
-            disk.write(fd, 0, data)
-            disk.sync(fd)
-        finally:
-            disk.close(fd)
-        disk.rename(temp_path, self._path)
+        if names:
+            lines = [b" ".join(filter(None, self._current(name))) for name in sorted(names)]
+            disk.remove(temp_path)
+            fd = disk.create(temp_path)
+            try:
+                disk.write(fd, 0, b"\n".join(lines) + b"\n")
+                disk.sync(fd)
+            finally:
+                disk.close(fd)
+            disk.rename(temp_path, self._path)
+        else:
+            disk.remove(self._path)
         disk.sync_folder(self._folder)
+
+
+def _parse(text: bytes) -> _Line:
+    words = text.split()
+    if len(words) not in (2, 4) or words[1] not in _VALUES.get(words[0].decode("latin-1"), ()):
+        raise ValueError("a line in it is not a remembered setting")
+    return _Line(*words)

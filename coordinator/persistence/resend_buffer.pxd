@@ -4,7 +4,7 @@ cdef Py_ssize_t FRAME_OVERHEAD_BYTES
 
 
 @cython.final
-cdef class Feed:
+cdef class ResendBuffer:
     cdef readonly Py_ssize_t size_bytes
     cdef object _sent, _unsent
     cdef Py_ssize_t _sent_bytes

@@ -12,7 +12,7 @@ FRAME_OVERHEAD_BYTES: Final = 200
 WINDOW_BYTES: Final = 8 * 1024 * 1024
 
 
-class Feed:
+class ResendBuffer:
     def __init__(self) -> None:
         self.size_bytes = 0
         self._sent: deque[Frame] = deque()

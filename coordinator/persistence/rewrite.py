@@ -3,19 +3,15 @@
 import functools
 import logging
 import time
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 import rewriter.main
-from coordinator.db.snapshot import snapshot_of
-from coordinator.persistence.background_job import BackgroundJob
+from coordinator.persistence.background_job import BackgroundJob, JobState
 from coordinator.persistence.diffs import Diffs
 from protocol import marks
 from protocol.messages import Close, Frame, Install, Message, Rewritten
 from protocol.runtime import failpoints
 from protocol.runtime.disk import temp_name
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
 
 log = logging.getLogger(__name__)
 
@@ -26,28 +22,27 @@ _BACKLOG_STEP_BYTES: Final = 10 * 1024 * 1024
 
 class Rewrites(BackgroundJob):
     noun = "rewrite"
+    base_bytes = 0  # the log's size after the last one
+    diffs: Diffs | None = None  # while it is writing
+    _base_number = 0
+    _logged_backlog_bytes = 0
 
-    def __init__(self, server: "Server") -> None:
-        super().__init__(server)
-        self.base_bytes = 0  # the log's size after the last one
-        self.diffs: Diffs | None = None
-        self._base_number = 0
-        self._logged_backlog_bytes = 0
+    def is_needed(self) -> bool:
+        """Whether there is data that is meant to be logged, and no log to take it."""
+        return self._journal.recording and (not self._link.takes_frames() or bool(self._link.lost))
 
     def is_due(self) -> bool:
-        settings, persistence = self._server.settings, self._server.persistence
-        idle_seconds = time.monotonic() - self.ended_at
+        settings, idle_seconds = self._settings, self._clock() - self.ended_at
         if self.scheduled:
             return True
-        if persistence.needs_rewrite():
+        if self.is_needed():
             return not self.error or idle_seconds >= _URGENT_RETRY_SECONDS
-        if persistence.link.file is None or not settings.auto_aof_rewrite_percentage:
+        if self._link.file is None or not settings.auto_aof_rewrite_percentage:
             return False
-        if self.error and idle_seconds < min(
-            2**self.consecutive_failures, _LONGEST_BACK_OFF_SECONDS
-        ):
+        back_off_seconds = min(2**self.consecutive_failures, _LONGEST_BACK_OFF_SECONDS)
+        if self.error and idle_seconds < back_off_seconds:
             return False
-        size_bytes = persistence.link.written.offset
+        size_bytes = self._link.written.offset
         growth_percent = size_bytes * 100 // max(self.base_bytes, 1) - 100
         return (
             size_bytes > settings.auto_aof_rewrite_min_size
@@ -55,19 +50,18 @@ class Rewrites(BackgroundJob):
         )
 
     def start(self) -> bool:
-        server = self._server
-        server.persistence.publish()  # The snapshot must stand between two frames.
-        server.journal.forget_db()
-        self._base_number = server.journal.number - 1
+        """The snapshot must stand between two frames: publish the open one first."""
+        self._journal.forget_db()
+        self._base_number = self._journal.number - 1
         header = marks.Header(
             marks.new_log_id(),
             self._base_number,
             time.time_ns() // 1_000_000,
-            "rdb" if server.settings.aof_use_rdb_preamble else "commands",
-            server.persistence.folder.imported,
+            "rdb" if self._settings.aof_use_rdb_preamble else "commands",
+            self._folder.imported,
         )
         work = functools.partial(
-            rewriter.main.run_rewrite, server.settings, snapshot_of(server), header
+            rewriter.main.run_rewrite, self._settings, self._snapshot(), header
         )
         if not self._fork(work):
             return False
@@ -79,12 +73,16 @@ class Rewrites(BackgroundJob):
         if self.diffs is None:
             return
         self.diffs.publish(frame)
-        backlog_bytes = self.diffs.feed.size_bytes
-        if backlog_bytes > self._server.settings.aof_rewrite_buffer_limit:
+        backlog_bytes = self.diffs.backlog.size_bytes
+        if backlog_bytes > self._settings.aof_rewrite_buffer_limit:
             self._fail("its diffs have reached aof-rewrite-buffer-limit")
         elif backlog_bytes >= self._logged_backlog_bytes + _BACKLOG_STEP_BYTES:
             self._logged_backlog_bytes = backlog_bytes
             log.info("The rewriter is %d MB of diffs behind", backlog_bytes >> 20)
+
+    def _enter(self, state: JobState) -> None:
+        super()._enter(state)
+        self.diffs = None
 
     def _receive(self, message: Message) -> None:
         assert self.diffs is not None
@@ -95,34 +93,30 @@ class Rewrites(BackgroundJob):
             super()._receive(message)
 
     def _install(self, rewritten: Rewritten, residual: list[Frame]) -> None:
+        """Hand the new log to the writer, which appends the residual and renames it."""
         failpoints.reach("coordinator.before-install")
         assert self.child is not None
-        persistence, name = self._server.persistence, self._server.settings.appendfilename
-        order = Install(
+        name = self._settings.appendfilename
+        install = Install(
             name,
             temp_name(self.child.pid, "aof"),
             rewritten.file,
             self._base_number,
             rewritten.end,
             residual,
-            keep_old=name in persistence.folder.foreign,
+            keep_old=name in self._folder.foreign,
         )
         self.copied_bytes = rewritten.copied_bytes
-        self.child.end(keep_log=True)
-        self.child = self.diffs = None
-        persistence.link.order(order, self._installed)
-        if not self._server.journal.recording:
-            persistence.link.order(Close())  # It was a one-off, with `appendonly no`.
+        self._enter(JobState.INSTALLING)
+        self._link.request(install, self._installed)
+        if not self._journal.recording:
+            self._link.request(Close())  # It was a one-off, with `appendonly no`.
 
     def _installed(self, cause: str) -> None:
         if cause:
             self._fail(cause)
             return
         failpoints.reach("coordinator.installed")
-        self.base_bytes = self._server.persistence.link.written.offset
-        self._server.persistence.folder.installed()
+        self.base_bytes = self._link.written.offset
+        self._folder.installed()
         self._succeed()
-
-    def _stop(self) -> None:
-        self.diffs = None
-        super()._stop()

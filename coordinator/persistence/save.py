@@ -1,69 +1,57 @@
-"""Saves of `dump.rdb`: on request, at save points and at a stop."""
+"""Saves of `dump.rdb`: on request, at save points and at a shutdown."""
 
 import functools
 import os
 import time
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 import rewriter.main
 from coordinator.db import snapshot
-from coordinator.persistence.background_job import BackgroundJob
+from coordinator.persistence.background_job import BackgroundJob, JobState
 from coordinator.persistence.writer_link import Done
 from protocol.messages import Message, Saved
 from protocol.rdb import Batch, Library, RdbError, RdbReader
 from protocol.runtime.disk import Disk, describe
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
 
 _RETRY_SECONDS: Final = 5
 
 
 class Saves(BackgroundJob):
     noun = "save"
+    last_save_s = 0  # in Unix time, for `LASTSAVE`
+    saved_changes = 0  # `Journal.changes` as of the last dump
+    _saved_at = 0.0  # on the monotonic clock, for the save points
+    _changes = _frame = 0  # as of the running save
+    _supersedes_log = False
+    _done: Done | None = None
 
-    def __init__(self, server: "Server") -> None:
-        super().__init__(server)
-        self.last_save_s = int(time.time())
-        self.saved_changes = 0  # `Journal.changes` as of the last dump
-        self._changes = 0
-        self._supersedes_log = False
-        self._done: Done | None = None
+    def mark_saved(self, changes: int) -> None:
+        self.saved_changes = changes
+        self.last_save_s, self._saved_at = int(time.time()), self._clock()
 
     def is_due(self) -> bool:
+        now = self._clock()
         if self.scheduled:
             return True
-        if self.error and time.monotonic() - self.ended_at < _RETRY_SECONDS:
+        if self.error and now - self.ended_at < _RETRY_SECONDS:
             return False
-        changes = self._server.journal.changes - self.saved_changes
-        age_s = time.time() - self.last_save_s
+        changes = self._journal.changes - self.saved_changes
         return any(
-            changes >= least_changes and age_s > seconds
-            for seconds, least_changes in self._server.settings.save
+            changes >= least_changes and now - self._saved_at > seconds
+            for seconds, least_changes in self._settings.save
         )
 
     def start(self) -> bool:
         self._begin(None)
-        server = self._server
-        return self._fork(
-            functools.partial(rewriter.main.run_save, server.settings, snapshot.snapshot_of(server))
-        )
+        work = functools.partial(rewriter.main.run_save, self._settings, self._snapshot())
+        return self._fork(work)
 
-    def save_now(self, done: Done, *, read_back: bool = False) -> None:
-        """Save with the loop stopped. `done` is called now or later.
-
-        With `read_back`, the keyspace is then replaced by what the dump holds.
-        """
-        server = self._server
-        if not server.journal.recording:
-            server.persistence.rewrites.cancel("its log would be older than this save")
+    def save_now(self, done: Done, read_back: bool) -> None:
         self._begin(done)
-        self.running, self.started_at = True, time.monotonic()
+        self._enter(JobState.WRITING)
         self.count += 1
         try:
-            rewriter.main.save(
-                Disk(), server.settings, snapshot.snapshot_of(server), lambda _: None
-            )
+            rewriter.main.save(Disk(), self._settings, self._snapshot(), lambda _: None)
             if read_back:
                 self._read_back()
         except OSError as error:
@@ -74,39 +62,38 @@ class Saves(BackgroundJob):
             self._saved()
 
     def _read_back(self) -> None:
-        server = self._server
-        with open(os.path.join(server.settings.dir, server.settings.dbfilename), "rb") as file:
+        with open(os.path.join(self._settings.dir, self._settings.dbfilename), "rb") as file:
             events = list(RdbReader(file.read, os.fstat(file.fileno()).st_size))
-        server.keyspace.clear()
-        server.functions.clear()
+        self._keyspace.clear()
+        self._libraries.clear()
         for event in events:
             if isinstance(event, Batch):
-                snapshot.store(server.keyspace.database(event.db), event.records)
+                snapshot.store(self._keyspace.database(event.db), event.records)
             elif isinstance(event, Library):
-                server.functions.load(event.code)
+                self._libraries.load(event.code)
 
     def _begin(self, done: Done | None) -> None:
-        persistence = self._server.persistence
-        self._done, self._changes = done, self._server.journal.changes
+        journal = self._journal
+        self._done, self._changes = done, journal.changes
+        self._frame = journal.number if journal.recording else 0
         # Also while `appendonly yes` waits for its first rewrite, the folder's log is an old one.
-        self._supersedes_log = not self._server.journal.recording or not (
-            persistence.link.takes_frames or persistence.folder.importing
+        self._supersedes_log = not journal.recording or not (
+            self._link.takes_frames() or self._folder.importing
         )
 
     def _receive(self, message: Message) -> None:
         if isinstance(message, Saved):
-            assert self.child is not None
             self.copied_bytes = message.copied_bytes
-            self.child.end()
-            self.child = None
             self._saved()
         else:
             super()._receive(message)
 
     def _saved(self) -> None:
-        # Until an older log is out of the way, the next start would load it and not this dump.
-        if self._supersedes_log:
-            self._server.persistence.folder.set_own_log_aside(self._finish)
+        self._enter(JobState.INSTALLING)
+        self._folder.dump_frame = self._frame
+        closed_since = not (self._journal.recording or self._link.requests)
+        if self._supersedes_log or (closed_since and self._folder.dump_is_newer()):
+            self._folder.set_own_log_aside(self._finish)
         else:
             self._finish("")
 
@@ -114,7 +101,7 @@ class Saves(BackgroundJob):
         if cause:
             self._fail(cause)
         else:
-            self.saved_changes, self.last_save_s = self._changes, int(time.time())
+            self.mark_saved(self._changes)
             self._succeed()
         if self._done is not None:
             self._done(cause)

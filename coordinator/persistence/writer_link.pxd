@@ -1,20 +1,20 @@
 cimport cython
 
-from coordinator.persistence.resend_buffer cimport Feed
+from coordinator.persistence.resend_buffer cimport ResendBuffer
 
 
 @cython.final
 cdef class WriterLink:
     cdef dict __dict__  # for all that no hot path reads
-    cdef readonly object peer, file, written, orders
+    cdef readonly object state, peer, file, written, requests
     cdef public str lost
-    cdef readonly bint fenced
-    cdef readonly Feed feed
+    cdef readonly ResendBuffer unwritten
     cdef readonly long long synced_number
     cdef object _send_to, _synced
-    cdef bint _is_open, _asked
-    cdef long long _sync_wanted, _sync_asked, _last_sent
+    cdef long long _sync_wanted, _sync_requested, _last_sent
 
+    cpdef bint is_connected(self) except -1
+    cpdef bint takes_frames(self) except -1
     cpdef publish(self, frame)
     cpdef receive(self, peer, message)
     cdef _progressed(self, progress)

@@ -1,90 +1,119 @@
 # cython: annotation_typing=False
 """The conversation with whichever writer is alive. It does no I/O of its own.
 
-The link remembers all that a writer must know: the log, the place in it, the unwritten frames and
-the unanswered orders. So a writer can die at any moment, and its successor is simply told again.
+The link remembers all that a writer must know: the log, the position in it, the unwritten frames
+and the unanswered requests. So a writer can die at any moment, and its successor is told again.
 """
 
 import sys
 from collections import deque
 from collections.abc import Callable
+from enum import Enum, auto
+from typing import Final
 
-from coordinator.persistence.resend_buffer import Feed
+from coordinator.base.states import transition
+from coordinator.persistence.resend_buffer import ResendBuffer
 from protocol import messages
 from protocol.marks import LogPosition
 from protocol.messages import Close, Create, Frame, Install, LogFile, Message, Open, SetAside
 from protocol.runtime.bus import Peer
 
-Order = Open | Create | Install | SetAside | Close
-# Takes the cause of the order's failure, which is empty on success.
+Request = Open | Create | Install | SetAside | Close
+# Takes the cause of the request's failure, which is empty on success.
 Done = Callable[[str], None]
+
+
+class LinkState(Enum):
+    DISCONNECTED = auto()
+    FENCING = auto()  # the writer has yet to let go of all that it did before
+    CLOSED = auto()  # it has no log open
+    OPEN = auto()  # it takes frames
+    CLOSED_WAITING = auto()  # as the two above, with a request that it has not answered
+    OPEN_WAITING = auto()
+
+
+DISCONNECTED: Final = LinkState.DISCONNECTED
+FENCING: Final = LinkState.FENCING
+CLOSED: Final = LinkState.CLOSED
+OPEN: Final = LinkState.OPEN
+CLOSED_WAITING: Final = LinkState.CLOSED_WAITING
+OPEN_WAITING: Final = LinkState.OPEN_WAITING
+
+_TRANSITIONS: Final = {
+    DISCONNECTED: {FENCING},
+    FENCING: {DISCONNECTED, CLOSED},
+    CLOSED: {DISCONNECTED, FENCING, CLOSED_WAITING},
+    OPEN: {DISCONNECTED, FENCING, CLOSED, OPEN_WAITING},
+    CLOSED_WAITING: {DISCONNECTED, FENCING, CLOSED, OPEN},
+    OPEN_WAITING: {DISCONNECTED, FENCING, CLOSED, OPEN, CLOSED_WAITING},
+}
 
 
 class WriterLink:
     def __init__(self, name: str, epoch: int, send: Callable[[Peer, Message], bool]) -> None:
+        self.state = DISCONNECTED
         self.peer: Peer | None = None
-        self.fenced = False  # `peer` has let go of all that it did before
-        self.feed = Feed()
+        self.unwritten = ResendBuffer()
         self.file: LogFile | None = None  # the log that frames go to
         self.written = LogPosition(0, 0)
         self.synced_number = 0  # as a writer of this epoch has reported it
         self.write_error = ""  # the writer is trying again
         self.lost = ""  # why there is no log any more; only a rewrite ends this
         self.lost_at_close = ""  # what `lost` was when the log was last closed
-        self.orders: deque[tuple[Order, Done | None]] = deque()  # the first is with the writer
+        self.requests: deque[tuple[Request, Done | None]] = deque()  # only the first is sent
         self._name = name
         self._epoch = epoch
         self._send_to = send
         self._newest_peer_ns = 0
         self._policy: messages.Configure | None = None
         self._synced = LogPosition(0, 0)
-        self._torn_at: LogPosition | None = None  # what follows this place is a crash's tail
-        self._is_open = False  # in this writer
-        self._asked = False
+        self._torn_at: LogPosition | None = None  # what follows this position is a crash's tail
         self._sync_wanted = 0  # up to this frame
-        self._sync_asked = 0
+        self._sync_requested = 0
         self._last_sent = 0
 
-    @property
+    def is_connected(self) -> bool:
+        return self.state is not DISCONNECTED and self.state is not FENCING
+
     def takes_frames(self) -> bool:
         """Whether there is a log, or about to be one, that replies must wait for."""
         takes = self.file is not None or bool(self.lost)
-        for order, _ in self.orders:
-            if not isinstance(order, SetAside):
-                takes = not isinstance(order, Close)
+        if self.requests:
+            for request, _ in self.requests:
+                if not isinstance(request, SetAside):
+                    takes = not isinstance(request, Close)
         return takes
 
     def has_synced(self, number: int) -> bool:
         """Whether a log that is to stay in use has all up to that frame on the disk."""
         return self.file is not None and self.synced_number >= number and not self.awaits(Close)
 
-    @property
     def last_number(self) -> int:
         """Of the last frame that the log has or is owed."""
-        newest = self.feed.newest()
+        newest = self.unwritten.newest()
         return max(self.written.number, 0 if newest is None else newest.number)
 
-    def awaits(self, kind: type[Order]) -> bool:
-        return any(isinstance(order, kind) for order, _ in self.orders)
+    def awaits(self, kind: type[Request]) -> bool:
+        return any(isinstance(request, kind) for request, _ in self.requests)
 
     def open(self, file: LogFile, written: LogPosition, synced: LogPosition, done: Done) -> None:
         """Go on with the log that was loaded."""
         self.file, self.written, self._synced, self._torn_at = file, written, synced, written
-        self.order(self._open_order(), done)
+        self.request(self._open_request(), done)
 
-    def order(self, order: Order, done: Done | None = None) -> None:
-        self.orders.append((order, done))
+    def request(self, request: Request, done: Done | None = None) -> None:
+        self.requests.append((request, done))
         self._advance()
 
     def configure(self, policy: messages.Configure) -> None:
         if policy != self._policy:
             self._policy = policy
-            if self.fenced:
+            if self.is_connected():
                 self._send(policy)
 
     def publish(self, frame: Frame) -> None:
-        if self.takes_frames:
-            self.feed.add(frame)
+        if self.takes_frames():
+            self.unwritten.add(frame)
             self._advance()
 
     def sync(self, number: int) -> None:
@@ -93,102 +122,105 @@ class WriterLink:
         self._advance()
 
     def ping(self) -> None:
-        if self.fenced:
+        if self.is_connected():
             self._send(messages.Ping())
 
     def receive(self, peer: Peer, message: Message) -> None:
         if peer != self.peer or isinstance(message, messages.Hello):
             if peer.started_ns >= self._newest_peer_ns:
-                self._meet(peer)
-        elif self.fenced and isinstance(message, messages.Progress):
+                self.peer, self._newest_peer_ns = peer, peer.started_ns
+                self._enter(FENCING)
+                self._send(messages.Fence())
+        elif self.state is FENCING:
+            if isinstance(message, messages.Fenced) and message.epoch == self._epoch:
+                self._enter(CLOSED)
+                if self._policy is not None:
+                    self._send(self._policy)
+        elif isinstance(message, messages.Progress):
             self._progressed(message)
-        elif self.fenced:
-            self._hear(message)
-        elif isinstance(message, messages.Fenced) and message.epoch == self._epoch:
-            self._resume()
+        else:
+            self._handle(message)
         self._advance()
 
-    def _meet(self, peer: Peer) -> None:
-        self.peer, self._newest_peer_ns = peer, peer.started_ns
-        self.fenced = self._is_open = self._asked = False
-        self._send(messages.Fence())
-
-    def _resume(self) -> None:
-        self.fenced = True
-        if self._policy is not None:
-            self._send(self._policy)
+    def _enter(self, state: LinkState) -> None:
+        self.state = transition(_TRANSITIONS, self.state, state)
 
     def _progressed(self, progress: messages.Progress) -> None:
         self.written = LogPosition(progress.written_number, progress.written_offset)
-        self.feed.acknowledge(progress.written_number)
+        self.unwritten.acknowledge(progress.written_number)
         if progress.synced_offset:
             self.synced_number = progress.synced_number
             if progress.synced_offset != self._synced.offset:
                 self._synced = LogPosition(progress.synced_number, progress.synced_offset)
 
-    def _hear(self, message: Message) -> None:
+    def _handle(self, message: Message) -> None:
         match message:
             case messages.Resend(number):
-                self.feed.rewind(number)
-                self._last_sent, self._sync_asked = number, 0
+                self._rewind(number)
             case messages.WriteFailed(cause):
                 self.write_error = cause
             case messages.Opened(file, written):
                 self._opened(file, written)
             case messages.LogLost(cause):
-                self.file, self.lost, self.write_error, self._is_open = None, cause, "", False
-                if self._asked and isinstance(self.orders[0][0], Open):
-                    self._answered(cause)
+                self.file, self.lost, self.write_error = None, cause, ""
+                is_waiting = self.state in (OPEN_WAITING, CLOSED_WAITING)
+                self._enter(CLOSED_WAITING if is_waiting else CLOSED)
+                if is_waiting and isinstance(self.requests[0][0], Open):
+                    self._answered(cause, CLOSED)
             case messages.InstallFailed(cause) | messages.SetAsideDone(cause):
-                self._answered(cause)
+                self._answered(cause, OPEN if self.state is OPEN_WAITING else CLOSED)
             case messages.Closed(cause):
                 self.lost_at_close = self.lost
-                self.file, self.lost, self.write_error, self._is_open = None, "", "", False
-                self.feed = Feed()
-                self._answered(cause)
+                self.file, self.lost, self.write_error = None, "", ""
+                self.unwritten = ResendBuffer()
+                self._answered(cause, CLOSED)
 
     def _opened(self, file: LogFile, written: LogPosition) -> None:
         if file != self.file:
             self._synced, self.synced_number = written, written.number
             self._torn_at, self.write_error, self.lost = None, "", ""
-        self.file, self.written, self._is_open = file, written, True
-        self.feed.rewind(written.number)
-        self._last_sent, self._sync_asked = written.number, 0
-        self._answered("")
+        self.file, self.written = file, written
+        self._rewind(written.number)
+        self._answered("", OPEN)
 
-    def _answered(self, cause: str) -> None:
-        _, done = self.orders.popleft()
-        self._asked = False
-        if not self.orders and not self.takes_frames:
-            self.feed = Feed()
+    def _rewind(self, number: int) -> None:
+        self.unwritten.rewind(number)
+        self._last_sent, self._sync_requested = number, 0
+
+    def _answered(self, cause: str, state: LinkState) -> None:
+        _, done = self.requests.popleft()
+        self._enter(state)
+        if not self.requests and not self.takes_frames():
+            self.unwritten = ResendBuffer()
         if done is not None:
             done(cause)
 
     def _advance(self) -> None:
-        if not self.fenced or self._asked:
+        if self.state is not OPEN and self.state is not CLOSED:
             return
+        first = self.requests[0][0] if self.requests else None
+        if self.state is OPEN:
+            # A frame that followed an install's residual into the old log would be in no new one.
+            if first is None or not self.awaits(Install):
+                self._send_frames(everything=isinstance(first, Close))
         # An install goes first: the last writer may have renamed, and then the old log is gone.
-        first = self.orders[0][0] if self.orders else None
-        if self.file is not None and not self._is_open and not isinstance(first, (Open, Install)):
-            self.orders.appendleft((self._open_order(), None))
-        # A frame that followed an install's residual into the old log would be in no new one.
-        if self._is_open and not (self.orders and self.awaits(Install)):
-            self._send_frames(everything=isinstance(first, Close))
-        if self.orders and self.fenced:
-            self._asked = True
-            if isinstance(self.orders[0][0], Open):
+        elif self.file is not None and not isinstance(first, (Open, Install)):
+            self.requests.appendleft((self._open_request(), None))
+        if self.requests and self.is_connected():
+            self._enter(OPEN_WAITING if self.state is OPEN else CLOSED_WAITING)
+            if isinstance(self.requests[0][0], Open):
                 self.write_error = ""  # This writer finds out for itself.
-            self._send(self.orders[0][0])
+            self._send(self.requests[0][0])
 
     def _send_frames(self, everything: bool) -> None:
-        for frame in self.feed.take(sys.maxsize) if everything else self.feed.take():
+        for frame in self.unwritten.take(sys.maxsize) if everything else self.unwritten.take():
             self._last_sent = frame.number
             self._send(frame)
-        if max(self._sync_asked, self.synced_number) < min(self._sync_wanted, self._last_sent):
-            self._sync_asked = self._last_sent
+        if max(self._sync_requested, self.synced_number) < min(self._sync_wanted, self._last_sent):
+            self._sync_requested = self._last_sent
             self._send(messages.Sync())
 
-    def _open_order(self) -> Open:
+    def _open_request(self) -> Open:
         assert self.file is not None
         return Open(
             self._name, self.file, self.written, self._synced, self.written == self._torn_at
@@ -196,4 +228,5 @@ class WriterLink:
 
     def _send(self, message: Message) -> None:
         if self.peer is not None and not self._send_to(self.peer, message):
-            self.peer, self.fenced = None, False
+            self.peer = None
+            self._enter(DISCONNECTED)

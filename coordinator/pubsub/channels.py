@@ -65,11 +65,6 @@ class PubSub:
         self._push = push
         self._scratch = Reply()
 
-    def subscribe(self, client: Client, kind: Subscriptions, name: bytes) -> None:
-        if self.unsubscribe_all not in client.on_close:
-            client.on_close.append(self.unsubscribe_all)
-        kind.add(client, name)
-
     def unsubscribe_all(self, client: Client) -> None:
         """Without a word to the client."""
         for kind in (self.channels, self.patterns, self.shard_channels):
@@ -98,7 +93,7 @@ class PubSub:
             return 0
         encoded: dict[bool, bytes] = {}  # once for each protocol, however many listen
         for client in listeners:
-            resp3 = client.call.reply.resp3
+            resp3 = client.reply.resp3
             if resp3 not in encoded:
                 encoded[resp3] = self._encode(resp3, (kind.prefix + b"message", name, *words))
             self._push(client, encoded[resp3])

@@ -2,14 +2,13 @@
 
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Final, NamedTuple
+from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError, as_text
+from coordinator.db.keyspace import Keyspace
 from coordinator.scripting.interpreter import Function, LuaFailure
+from coordinator.scripting.scripts import Scripting
 from coordinator.scripting.shebang import split_library
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
 
 LOAD_TIMEOUT_SECONDS: Final = 0.5
 
@@ -23,10 +22,11 @@ class Library(NamedTuple):
 class Libraries:
     """A change either happens whole or raises CommandError."""
 
-    def __init__(self, server: "Server") -> None:
+    def __init__(self, keyspace: Keyspace, scripting: Scripting) -> None:
         self.by_name: dict[bytes, Library] = {}
         self.functions: dict[bytes, Function] = {}  # by name, in lower case
-        self._server = server
+        self._keyspace = keyspace
+        self._scripting = scripting
 
     def sources(self) -> list[bytes]:
         return [library.source for library in self.by_name.values()]
@@ -66,13 +66,13 @@ class Libraries:
         self.by_name, self.functions = libraries, functions
 
     def _register(self, code: bytes) -> list[Function]:
-        interpreter = self._server.scripting.interpreter
+        interpreter = self._scripting.interpreter
         compiled = interpreter.compile(code, library=True)
         deadline_seconds = time.monotonic() + LOAD_TIMEOUT_SECONDS
 
         def is_late() -> bool:
             # A library that was accepted once must load again, however slow the machine is now.
-            return time.monotonic() > deadline_seconds and not self._server.keyspace.loading
+            return time.monotonic() > deadline_seconds and not self._keyspace.loading
 
         try:
             functions = interpreter.load_library(compiled, is_late)

@@ -3,18 +3,19 @@
 import functools
 import logging
 import time
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Final, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError, as_text
-from coordinator.execution.registry import TABLE, Command
+from coordinator.db.keyspace import Keyspace
+from coordinator.execution.executor import Executor
+from coordinator.execution.registry import TABLE
 from coordinator.scripting.interpreter import Compiled, Interpreter, LuaFailure, sha1_hex
 from coordinator.scripting.shebang import NO_WRITES, split_script
 from coordinator.session.call import Call
 from coordinator.session.client import Client
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
+from coordinator.session.command import Command
+from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ class Script(NamedTuple):
 class Run:
     """A script while it runs."""
 
-    def __init__(self, script: Script, caller: Call, read_only: bool) -> None:
+    def __init__(self, script: Script, caller: Client, read_only: bool) -> None:
         self.script = script
         self.caller = caller
         self.read_only = read_only
@@ -57,10 +58,21 @@ class Run:
 
 
 class Scripting:
-    def __init__(self, server: "Server") -> None:
+    """`serve_others` takes the client of a script that overruns, and the error for the others."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        keyspace: Keyspace,
+        executor: Executor,
+        serve_others: Callable[[Client, str], None],
+    ) -> None:
         self.cache: dict[bytes, Script] = {}  # by SHA-1, in lower case
         self.running: Run | None = None
-        self._server = server
+        self._settings = settings
+        self._keyspace = keyspace
+        self._executor = executor
+        self._serve_others = serve_others
 
     @functools.cached_property
     def interpreter(self) -> Interpreter:
@@ -68,7 +80,7 @@ class Scripting:
 
     @functools.cached_property
     def _client(self) -> Client:
-        client = Client(self._server)
+        client = Client(Call(self._keyspace, self._settings, in_script=True))
         client.address = "lua"
         return client
 
@@ -85,12 +97,13 @@ class Scripting:
         return self.cache[sha]
 
     def run(
-        self, call: Call, script: Script, keys: Sequence[bytes], arguments: Sequence[bytes]
+        self, client: Client, script: Script, keys: Sequence[bytes], arguments: Sequence[bytes]
     ) -> None:
         """Run it inside the caller's unit, and reply with its result."""
-        run = self.running = Run(script, call, self._admit(call, script))
+        call = client.call
+        run = self.running = Run(script, client, self._admit(call, script))
         self._client.call.db = call.db
-        if self._server.keyspace.loading:
+        if self._keyspace.loading:
             self.interpreter.seed_random(0)  # as before each script that Redis logged verbatim
         try:
             reply = self.interpreter.run(
@@ -102,7 +115,6 @@ class Scripting:
             call.reply.buffer.add(reply)
         finally:
             self.running = None
-            self._server.admission.busy_refusal = ""
 
     def kill(self, *, function: bool) -> None:
         run = self.running
@@ -123,19 +135,19 @@ class Scripting:
             return True
         if asked_read_only:
             raise CommandError("ERR Can not execute a script with write flag using *_ro command.")
-        self._check_log()
+        self._check_write_gate()
         return False
 
-    def _check_log(self) -> None:
-        if self._server.admission.write_refusal and not self._server.keyspace.loading:
-            raise CommandError(self._server.admission.write_refusal)
+    def _check_write_gate(self) -> None:
+        if not self._keyspace.loading:
+            self._keyspace.write_gate.check()
 
     def _fail(self, run: Run, failure: LuaFailure) -> None:
-        call = run.caller
+        call = run.caller.call
         text = _KILLED if run.killed else failure.text.rstrip("\r\n")
         if failure.where:
             text += f" script: {as_text(run.script.name)}, on {failure.where}."
-        if self._server.keyspace.loading:
+        if self._keyspace.loading:
             # An old Redis also logged scripts that failed after a write. They replay that far.
             log.warning("A script in the log ended with an error: %a", text)
         elif not failure.counted:
@@ -150,9 +162,9 @@ class Scripting:
         try:
             command = self._admit_command(argv)
         except CommandError as error:
-            self._server.dispatcher.reply_error(call, str(error))
+            self._executor.reply_error(call, str(error))
         else:
-            self._server.dispatcher.execute(call, command, argv)
+            self._executor.execute(self._client, command, argv)
         return call.reply.buffer.take()
 
     def _admit_command(self, argv: list[bytes]) -> Command:
@@ -170,7 +182,7 @@ class Scripting:
                 raise CommandError("ERR Write commands are not allowed from read-only scripts.")
             # After its first write a script is let finish, or its effects would be half of it.
             if command.write and not run.wrote:
-                self._check_log()
+                self._check_write_gate()
                 run.wrote = True
         except CommandError:
             command.rejected_calls += 1
@@ -179,19 +191,18 @@ class Scripting:
 
     def _tick(self) -> bool:
         """Answer other clients if the script has overrun. Returns whether it must stop."""
-        run, server = self.running, self._server
+        run = self.running
         assert run is not None
         if not run.next_turn_seconds:
-            threshold_ms = server.settings.busy_reply_threshold
-            if not 0 < threshold_ms <= run.elapsed_ms() or server.keyspace.loading:
+            threshold_ms = self._settings.busy_reply_threshold
+            if not 0 < threshold_ms <= run.elapsed_ms() or self._keyspace.loading:
                 return False
             log.warning(
                 "The script %s is still running after %d ms, so other clients get BUSY",
                 as_text(run.script.name),
                 run.elapsed_ms(),
             )
-            server.admission.busy_refusal = run.busy_error()
         if not run.killed and time.monotonic() >= run.next_turn_seconds:
-            server.loop.turn_while_busy(run.caller.client)
+            self._serve_others(run.caller, run.busy_error())
             run.next_turn_seconds = time.monotonic() + BUSY_TURN_SECONDS
         return run.killed

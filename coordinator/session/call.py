@@ -2,29 +2,39 @@
 """What a command's function is handed: where it runs, and where its reply and effects go."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
-from coordinator.db.keyspace import Database
-from coordinator.execution.registry import Command
+from coordinator.db.keyspace import Database, Keyspace
+from coordinator.session.command import Command
 from coordinator.session.reply import Reply
+from protocol.settings import Settings
 
-if TYPE_CHECKING:
-    from coordinator.server import Server
-    from coordinator.session.client import Client
+# Tries to finish a blocked command from one key. If it can, it replies, logs and returns True.
+Serve = Callable[["Call", bytes], bool]
+Answer = Callable[["Call"], None]
+
+
+class Wait(NamedTuple):
+    """What a command that has not replied waits for."""
+
+    keys: Sequence[bytes]
+    serve: Serve | None
+    timeout_ms: int  # 0 for none
+    on_timeout: Answer
 
 
 class Call:
     """Each client has one, and uses it for request after request."""
 
-    def __init__(self, server: "Server", client: "Client") -> None:
-        self.server = server
-        self.client = client
-        self.settings = server.settings
-        self.db: Database = server.keyspace.databases[0]
+    def __init__(self, keyspace: Keyspace, settings: Settings, in_script: bool = False) -> None:
+        self.db: Database = keyspace.databases[0]
+        self.settings = settings
+        self.in_script = in_script
         self.reply = Reply()
         self.argv: list[bytes] = []
         self.command: Command | None = None
         self.can_block = False  # false inside a transaction, a script or a replay
+        self.wait: Wait | None = None
 
     @property
     def now_ms(self) -> int:
@@ -36,15 +46,6 @@ class Call:
         """Of the running command, as error texts spell it."""
         return "NULL" if self.command is None else self.command.name
 
-    @property
-    def in_script(self) -> bool:
-        return self.client.socket is None
-
-    def block(
-        self, keys: Sequence[bytes], timeout_ms: int, serve: Callable[["Call", bytes], bool]
-    ) -> None:
-        self.server.blocking.block(self, keys, timeout_ms, serve)
-
     def log(self, *words: bytes) -> None:
         """Log an effect: a command that does the same whenever it is replayed."""
         self.log_words(words)
@@ -55,3 +56,15 @@ class Call:
     def log_request(self) -> None:
         """Log the request as it came, where it is its own effect."""
         self.log_words(self.argv)
+
+    def block(self, keys: Sequence[bytes], timeout_ms: int, serve: Serve) -> None:
+        """In place of a reply, and only if `can_block`: try `serve` after each change to a key."""
+        self.wait = Wait(list(dict.fromkeys(keys)), serve, timeout_ms, _null_array)
+
+    def park(self, timeout_ms: int, on_timeout: Answer) -> None:
+        """In place of a reply: wait for `Blocking.finish`."""
+        self.wait = Wait((), None, timeout_ms, on_timeout)
+
+
+def _null_array(call: Call) -> None:
+    call.reply.null_array()

@@ -1,6 +1,7 @@
 cimport cython
 
 from coordinator.session.call cimport Call
+from coordinator.session.reply cimport Reply
 from protocol.buffer cimport Buffer
 from protocol.resp cimport RequestParser
 
@@ -8,7 +9,8 @@ from protocol.resp cimport RequestParser
 @cython.final
 @cython.trashcan(True)  # A long chain is freed without recursion.
 cdef class Hold:
-    cdef readonly long long offset, frame, since_ms
+    cdef readonly long long offset, frame
+    cdef readonly double since
     cdef Hold next
 
 
@@ -18,18 +20,20 @@ cdef class Client:
     cdef readonly int fd
     cdef readonly RequestParser parser
     cdef readonly Call call
+    cdef readonly Reply reply
     cdef readonly Buffer output
-    cdef public long long active_ms, needed, sent_bytes
+    cdef public double active_at
+    cdef public long long required_frame, sent_bytes
     cdef public Py_ssize_t subscriptions, muted_replies
     cdef public bint monitoring
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
     cdef public list transaction, postponed
-    cdef public object wait
     cdef readonly Hold first_hold
     cdef Hold _last_hold
 
     cpdef bint is_paused(self) except -1
+    cpdef bint is_blocked(self) except -1
     @cython.locals(hold=Hold)
-    cpdef hold(self, Py_ssize_t start, long long frame, long long safe)
+    cpdef hold(self, Py_ssize_t start, long long frame, long long safe, double now)
     cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1

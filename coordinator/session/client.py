@@ -2,47 +2,41 @@
 """One connection: its state, and its replies until they may leave."""
 
 import socket
-from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from coordinator.db.keyspace import Database
-from coordinator.execution.registry import Command
 from coordinator.session.call import Call
+from coordinator.session.command import Command
 from protocol.resp import RequestParser
-
-if TYPE_CHECKING:
-    from coordinator.execution.blocking import Wait
-    from coordinator.server import Server
 
 
 class Hold:
     """From byte `offset` of all a client's output on, it waits for `frame`."""
 
-    __slots__ = ("frame", "next", "offset", "since_ms")
+    __slots__ = ("frame", "next", "offset", "since")
 
     frame: int
     next: "Hold | None"
     offset: int
-    since_ms: int
+    since: float  # on the monotonic clock
 
 
 class Client:
     """Without a socket, it runs the commands of a script or of a replay."""
 
-    def __init__(self, server: "Server", sock: socket.socket | None = None, id: int = 0) -> None:
+    def __init__(self, call: Call, sock: socket.socket | None = None, id: int = 0) -> None:
         self.id = id
         self.socket = sock
         self.fd = -1 if sock is None else sock.fileno()
         self.parser = RequestParser()
-        self.call = Call(server, self)
-        self.output = self.call.reply.buffer
-        self.created_ms = self.active_ms = server.keyspace.now_ms
+        self.call = call
+        self.reply = call.reply
+        self.output = call.reply.buffer
+        self.created_at = self.active_at = 0.0  # on the monotonic clock
         self.address = self.local_address = ""
         self.name = self.lib_name = self.lib_version = b""
         self.authenticated = True
         self.is_local = False  # it came over loopback or the Unix socket
         self.no_evict = False
-        self.on_close: list[Callable[[Client], None]] = []
 
         self.subscriptions = 0  # channels and patterns of all kinds
         self.monitoring = False
@@ -53,8 +47,7 @@ class Client:
         self.watched: list[tuple[Database, bytes]] = []
         self.watch_broken = False
 
-        # Its next requests do not run while any of these is set.
-        self.wait: Wait | None = None
+        # Its next requests do not run while `call.wait` or any of these is set.
         self.postponed: list[bytes] | None = None  # a request that may not start yet
         self.congested = False  # it does not read its replies
         self.closing = False  # it is closed once its replies have left
@@ -64,33 +57,33 @@ class Client:
         self.flush_pending = False
         self.epoll_events = 0
 
-        self.needed = 0  # the newest frame that any of its replies has waited for
+        self.required_frame = 0  # the newest frame that any of its replies has waited for
         self.sent_bytes = 0
         self.first_hold: Hold | None = None
         self._last_hold: Hold | None = None
 
     def is_paused(self) -> bool:
-        return self.wait is not None or self.postponed is not None or self.congested or self.closing
+        return self.is_blocked() or self.congested or self.closing
 
     def is_blocked(self) -> bool:
-        return self.wait is not None or self.postponed is not None
+        return self.call.wait is not None or self.postponed is not None
 
     def is_unix(self) -> bool:
         return self.socket is not None and self.socket.family == socket.AF_UNIX
 
-    def hold(self, start: int, frame: int, safe: int) -> None:
+    def hold(self, start: int, frame: int, safe: int, now: float) -> None:
         """Keep back the output from offset `start` on, until `frame` is safe."""
-        if frame > safe and (frame > self.needed or self._last_hold is None):
+        if frame > safe and (frame > self.required_frame or self._last_hold is None):
             hold = Hold.__new__(Hold)
             hold.offset, hold.frame, hold.next = self.sent_bytes + start, frame, None
-            hold.since_ms = self.call.db.keyspace.now_ms
+            hold.since = now
             if self._last_hold is None:
                 self.first_hold = hold
             else:
                 self._last_hold.next = hold
             self._last_hold = hold
-        if frame > self.needed:
-            self.needed = frame
+        if frame > self.required_frame:
+            self.required_frame = frame
 
     def releasable_bytes(self, safe: int) -> int:
         while self.first_hold is not None:

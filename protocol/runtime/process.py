@@ -20,6 +20,8 @@ EXIT_REFUSED: Final = 78  # EX_CONFIG: a person must look, and a restart would n
 
 # Names the descriptor of a socket on which `aofd serve` hears sd_notify's messages from a worker.
 SUPERVISOR_FD_VARIABLE: Final = "AOFD_SUPERVISOR_FD"
+# A supervised worker leaves its refusal to the supervisor, so that the user is told only once.
+REFUSAL_PREFIX: Final = "REFUSED="
 
 _LOCK_PATIENCE_S: Final = 1.0
 _LOCK_RETRY_S: Final = 0.005

@@ -123,6 +123,9 @@ class Settings:
         self.dir = os.getcwd()
         self.config_file = ""
         self.given: set[str] = set()  # the directives that a file, a flag or CONFIG SET has set
+        # What the config file says of each live directive, and the flags or standard input.
+        self.in_file: dict[str, bytes] = {}
+        self.in_flags: dict[str, bytes] = {}
 
     @property
     def run_dir(self) -> str:

@@ -35,6 +35,7 @@ def load(argv: Sequence[str], stdin: bytes | None = None) -> Settings:
     if arguments.config_file:
         loading.settings.config_file = os.path.abspath(arguments.config_file)
         loading.read(arguments.config_file, "")
+    loading.stated = loading.settings.in_flags
     if arguments.reads_stdin:
         data = sys.stdin.buffer.read(_MAX_FILE_BYTES) if stdin is None else stdin
         loading.apply(parse_config(data, "standard input"))
@@ -53,6 +54,7 @@ def read_config_file(path: str) -> bytes:
 class _Loading:
     def __init__(self) -> None:
         self.settings = Settings()
+        self.stated = self.settings.in_file
         self._open_files: list[str] = []
         self._user_lines: list[Line] = []
 
@@ -110,6 +112,8 @@ class _Loading:
         value = directive.kind.merge(earlier, value, in_file=True)
         setattr(self.settings, directive.attribute, value)
         self.settings.given.add(directive.name)
+        if directive.access == "live":
+            self.stated[directive.name] = directive.kind.spell(value)
 
     def _include(self, pattern: str, place: str) -> None:
         paths = [pattern]

@@ -18,8 +18,8 @@ from protocol.rdb import PayloadDataError, RdbError, dump_value, load_value
 from protocol.rdb.listpack import encode_listpack
 from protocol.rebuild import encode_commands
 from protocol.resp import ProtocolError, RequestParser
+from protocol.runtime.config_rewrite import rewritten
 from protocol.settings.parser import parse_config
-from protocol.settings.rewriting import rewritten
 from tests.loader import logs
 from tests.support.snapshots import RECORDS, SNAPSHOT, rdb_bytes, read_snapshot, sealed
 

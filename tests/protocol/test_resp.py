@@ -47,10 +47,10 @@ def test_a_log_is_held_to_the_letter(data):
 
 
 @pytest.mark.parametrize("data", [b"*11\r\n", b"*1\r\n$16385\r\n"])
-def test_a_guest_may_send_only_small_requests(data):
+def test_an_unauthenticated_client_may_send_only_small_requests(data):
     assert parse([data]) == []
     with pytest.raises(ProtocolError, match="unauthenticated"):
-        parse([data], guest=True)
+        parse([data], unauthenticated=True)
 
 
 def test_pending_bytes_are_those_of_no_whole_command():

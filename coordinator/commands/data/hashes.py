@@ -7,8 +7,9 @@ from coordinator.base.errors import SYNTAX, CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text, check_increment
 from coordinator.commands.helpers import sampling, scanning
 from coordinator.datatypes.table import Hash
-from coordinator.execution.registry import TABLE, Command, command
+from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
+from coordinator.session.command import Command
 from protocol.numbers import INT64_MAX, INT64_MIN
 
 

@@ -44,7 +44,7 @@ def pfcount(call: Call, *keys: bytes) -> None:
         count = cached
     else:
         count = hyperloglog.estimate(hyperloglog.registers(data))
-        if call.db.keyspace.loading or call.server.admission.takes_writes():
+        if call.db.keyspace.loading or call.db.keyspace.write_gate.is_open():
             hyperloglog.cache_count(editable(call, keys[0], data, 0), count)
             call.db.mark_unsafe(keys[0])
             call.db.keyspace.journal.log_unawaited(call.db.index, call.argv)

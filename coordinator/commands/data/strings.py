@@ -13,8 +13,9 @@ from coordinator.commands.data.expiry import (
     remove,
     to_deadline_ms,
 )
-from coordinator.execution.registry import TABLE, Command, command
+from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
+from coordinator.session.command import Command
 from protocol.numbers import INT64_MAX, INT64_MIN, parse_int
 
 # Each option has a group, and two different options of one group clash.

@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Final
 
-from coordinator.execution.registry import TABLE, Command
+from coordinator.execution.registry import TABLE
+from coordinator.session.command import Command
 
 # In the order in which Redis lists them. It keeps `may_replicate` to itself.
 _FLAGS: Final = """write readonly denyoom admin pubsub noscript blocking loading stale skip_monitor
@@ -57,7 +58,7 @@ def title(command: Command) -> str:
 def summary(command: Command) -> str:
     if is_only_a_container(command):
         return f"A container for the {title(command)} subcommands."
-    return first_line(command.handler)
+    return first_line(command.function)
 
 
 def first_line(function: Callable[..., None]) -> str:
@@ -66,7 +67,7 @@ def first_line(function: Callable[..., None]) -> str:
 
 def differences(command: Command) -> str:
     """The paragraph of the docstring that starts with "Differs:"."""
-    text = (inspect.getdoc(command.handler) or "").partition("\nDiffers:")[2]
+    text = (inspect.getdoc(command.function) or "").partition("\nDiffers:")[2]
     return " ".join(text.partition("\n\n")[0].split())
 
 
@@ -76,7 +77,7 @@ def group(command: Command) -> str:
     member = next(iter(command.subcommands.values()), command)
     if member.name.endswith("|help"):  # They all have one function.
         return group(TABLE.commands[member.name.partition("|")[0].encode()])
-    module = member.handler.__module__.split(".", 3)[3]  # below `commands.data` or `.server`
+    module = member.function.__module__.split(".", 3)[3]  # below `commands.data` or `.server`
     return next(name for name, starts in GROUPS.items() if module.startswith(starts))
 
 
@@ -103,7 +104,7 @@ def categories(command: Command) -> list[str]:
 
 def usage(command: Command) -> str:
     """Its name and its arguments: `BLPOP key [key ...] timeout`."""
-    return usage_of(title(command), command.handler)
+    return usage_of(title(command), command.function)
 
 
 def usage_of(name: str, function: Callable[..., None]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Final, NamedTuple
 
 from coordinator.commands.helpers import catalogue
-from coordinator.execution.registry import Command
+from coordinator.session.command import Command
 
 _MOST: Final = "RW access update"
 _Search = tuple[str, dict[str, int]]

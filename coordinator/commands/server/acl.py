@@ -109,5 +109,5 @@ def acl_dryrun(call: Call, user: bytes, name: bytes, *arguments: bytes) -> None:
 
 
 def _password_digests(call: Call) -> list[str]:
-    password = call.server.settings.requirepass
+    password = call.settings.requirepass
     return [hashlib.sha256(password).hexdigest()] if password else []

@@ -8,7 +8,8 @@ from coordinator.base.arguments import to_int, to_int_between, to_timeout_ms
 from coordinator.base.errors import SYNTAX, CommandError, as_text, bad_subcommand_syntax
 from coordinator.commands.server.client_info import describe
 from coordinator.commands.server.connection import USER, to_label
-from coordinator.execution.registry import command
+from coordinator.execution.registry import client_command, server_command
+from coordinator.server import Server
 from coordinator.session.call import Call
 from coordinator.session.client import Client
 
@@ -18,30 +19,30 @@ _OWN: Final = "noscript loading stale"
 _ADMIN: Final = "admin noscript loading stale"
 
 
-@command("CLIENT|ID", arity=2, flags=_OWN)
-def client_id(call: Call) -> None:
+@client_command("CLIENT|ID", arity=2, flags=_OWN)
+def client_id(client: Client) -> None:
     """Give the connection's id."""
-    call.reply.integer(call.client.id)
+    client.reply.integer(client.id)
 
 
-@command("CLIENT|GETNAME", arity=2, flags=_OWN)
-def client_getname(call: Call) -> None:
+@client_command("CLIENT|GETNAME", arity=2, flags=_OWN)
+def client_getname(client: Client) -> None:
     """Give the connection's name."""
-    call.reply.bulk(call.client.name or None)
+    client.reply.bulk(client.name or None)
 
 
-@command("CLIENT|SETNAME", arity=3, flags=_OWN)
-def client_setname(call: Call, name: bytes) -> None:
+@client_command("CLIENT|SETNAME", arity=3, flags=_OWN)
+def client_setname(client: Client, name: bytes) -> None:
     """Name the connection.
 
     CLIENT SETNAME connection-name
     """
-    call.client.name = to_label(name)
-    call.reply.ok()
+    client.name = to_label(name)
+    client.reply.ok()
 
 
-@command("CLIENT|SETINFO", arity=4, flags=_OWN)
-def client_setinfo(call: Call, attribute: bytes, value: bytes) -> None:
+@client_command("CLIENT|SETINFO", arity=4, flags=_OWN)
+def client_setinfo(client: Client, attribute: bytes, value: bytes) -> None:
     """Record the name or the version of the client's library.
 
     CLIENT SETINFO <LIB-NAME name | LIB-VER version>
@@ -49,25 +50,25 @@ def client_setinfo(call: Call, attribute: bytes, value: bytes) -> None:
     Differs: Redis has it from 7.2 on.
     """
     if attribute.upper() == b"LIB-NAME":
-        call.client.lib_name = to_label(value, as_text(attribute))
+        client.lib_name = to_label(value, as_text(attribute))
     elif attribute.upper() == b"LIB-VER":
-        call.client.lib_version = to_label(value, as_text(attribute))
+        client.lib_version = to_label(value, as_text(attribute))
     else:
         raise CommandError(f"ERR Unrecognized option '{as_text(attribute)}'")
-    call.reply.ok()
+    client.reply.ok()
 
 
-@command("CLIENT|INFO", arity=2, flags=_OWN)
-def client_info(call: Call) -> None:
+@server_command("CLIENT|INFO", arity=2, flags=_OWN)
+def client_info(server: Server, client: Client) -> None:
     """Describe this connection.
 
     Differs: as `CLIENT LIST`.
     """
-    call.reply.verbatim(describe(call.client))
+    client.reply.verbatim(describe(server, client))
 
 
-@command("CLIENT|LIST", arity=-2, flags=_ADMIN)
-def client_list(call: Call, *filters: bytes) -> None:
+@server_command("CLIENT|LIST", arity=-2, flags=_ADMIN)
+def client_list(server: Server, client: Client, *filters: bytes) -> None:
     """Describe the connections: all, those of a `TYPE`, or those with an `ID`.
 
     CLIENT LIST [TYPE <NORMAL | MASTER | REPLICA | PUBSUB> | ID client-id [client-id ...]]
@@ -75,91 +76,93 @@ def client_list(call: Call, *filters: bytes) -> None:
     Differs: the buffer sizes are those of aofd's own buffers, and `lib-name` and `lib-ver` follow
     as in Redis 7.2.
     """
-    clients = list(call.server.clients.by_fd.values())
+    clients = list(server.connections.by_fd.values())
     if len(filters) == 2 and filters[0].upper() == b"TYPE":
         clients = list(filter(_of_type(filters[1]), clients))
     elif len(filters) > 1 and filters[0].upper() == b"ID":
-        by_id = {client.id: client for client in clients}
+        by_id = {each.id: each for each in clients}
         ids = [to_int(text, "ERR Invalid client ID") for text in filters[1:]]
         clients = [by_id[each] for each in ids if each in by_id]
     elif filters:
         raise CommandError(SYNTAX)
-    call.reply.verbatim(b"".join(map(describe, clients)))
+    client.reply.verbatim(b"".join(describe(server, each) for each in clients))
 
 
-@command("CLIENT|KILL", arity=-3, flags=_ADMIN)
-def client_kill(call: Call, *filters: bytes) -> None:
+@server_command("CLIENT|KILL", arity=-3, flags=_ADMIN)
+def client_kill(server: Server, client: Client, *filters: bytes) -> None:
     """Close the connections that match `ID`, `ADDR`, `LADDR`, `TYPE`, `USER` and `SKIPME`.
 
     CLIENT KILL <ip:port | <ID client-id | TYPE <NORMAL | MASTER | REPLICA | PUBSUB> |
         USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO>> ...>
     """
     is_old_form = len(filters) == 1
-    tests = _kill_filters(call, (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters)
-    clients = call.server.clients
-    victims = [client for client in clients.by_fd.values() if all(test(client) for test in tests)]
+    tests = _kill_filters(client, (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters)
+    connections = server.connections
+    victims = [each for each in connections.by_fd.values() if all(test(each) for test in tests)]
     if not is_old_form:
-        call.reply.integer(len(victims))
+        client.reply.integer(len(victims))
     elif victims:
-        call.reply.ok()
+        client.reply.ok()
     else:
         raise CommandError("ERR No such client")
-    for client in victims:
-        if client is call.client:
-            clients.close_after_reply(client)
+    for victim in victims:
+        if victim is client:
+            connections.close_after_reply(victim)
         else:
-            clients.close(client)
+            connections.close(victim)
 
 
-@command("CLIENT|PAUSE", arity=-3, flags=_ADMIN)
-def client_pause(call: Call, timeout_ms: bytes, *mode: bytes) -> None:
+@server_command("CLIENT|PAUSE", arity=-3, flags=_ADMIN)
+def client_pause(server: Server, client: Client, timeout_ms: bytes, *mode: bytes) -> None:
     """Keep `ALL` requests, or those that may `WRITE`, waiting for a time.
 
     CLIENT PAUSE timeout [WRITE | ALL]
     """
-    chosen = _choice(call, mode, (b"ALL", b"WRITE"), "ERR CLIENT PAUSE mode must be WRITE or ALL")
+    chosen = _choice(
+        client.call, mode, (b"ALL", b"WRITE"), "ERR CLIENT PAUSE mode must be WRITE or ALL"
+    )
     seconds = to_timeout_ms(timeout_ms, seconds=False) / 1000
-    call.server.pause.begin(seconds, only_writes=chosen == b"WRITE")
-    call.reply.ok()
+    server.client_pause.begin(seconds, only_writes=chosen == b"WRITE")
+    client.reply.ok()
 
 
-@command("CLIENT|UNPAUSE", arity=2, flags=_ADMIN)
-def client_unpause(call: Call) -> None:
+@server_command("CLIENT|UNPAUSE", arity=2, flags=_ADMIN)
+def client_unpause(server: Server, client: Client) -> None:
     """End a pause."""
-    call.server.pause.end()
-    call.reply.ok()
+    server.client_pause.end()
+    client.reply.ok()
 
 
-@command("CLIENT|REPLY", arity=3, flags=_OWN)
-def client_reply(call: Call, mode: bytes) -> None:
+@client_command("CLIENT|REPLY", arity=3, flags=_OWN)
+def client_reply(client: Client, mode: bytes) -> None:
     """Turn the connection's replies `ON` or `OFF`, or `SKIP` the next one.
 
     CLIENT REPLY <ON | OFF | SKIP>
     """
     # The count takes in this command's own reply.
-    muted = {b"ON": 0, b"OFF": -1, b"SKIP": -1 if call.client.muted_replies < 0 else 2}
+    muted = {b"ON": 0, b"OFF": -1, b"SKIP": -1 if client.muted_replies < 0 else 2}
     if mode.upper() not in muted:
         raise CommandError(SYNTAX)
-    call.client.muted_replies = muted[mode.upper()]
-    call.reply.ok()
+    client.muted_replies = muted[mode.upper()]
+    client.reply.ok()
 
 
-@command("CLIENT|UNBLOCK", arity=-3, flags=_ADMIN)
-def client_unblock(call: Call, client_id: bytes, *reason: bytes) -> None:
+@server_command("CLIENT|UNBLOCK", arity=-3, flags=_ADMIN)
+def client_unblock(server: Server, client: Client, client_id: bytes, *reason: bytes) -> None:
     """End a blocked command, as by its `TIMEOUT` or with an `ERROR`.
 
     CLIENT UNBLOCK client-id [TIMEOUT | ERROR]
     """
     error = "ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR"
-    chosen = _choice(call, reason, (b"TIMEOUT", b"ERROR"), error)
-    wanted_id, blocking = to_int(client_id), call.server.blocking
-    client = next((each for each in blocking.blocked if each.id == wanted_id), None)
+    chosen = _choice(client.call, reason, (b"TIMEOUT", b"ERROR"), error)
+    wanted_id, blocking = to_int(client_id), server.blocking
+    other = next((each for each in blocking.blocked if each.id == wanted_id), None)
     answer = _unblocked if chosen == b"ERROR" else None
-    call.reply.integer(int(client is not None and blocking.interrupt(client, answer)))
+    client.reply.integer(int(other is not None and blocking.interrupt(other, answer)))
 
 
-@command("CLIENT|NO-EVICT", arity=3, flags=_ADMIN)
-def client_no_evict(call: Call, mode: bytes) -> None:
+@client_command("CLIENT|NO-EVICT", arity=3, flags=_ADMIN)
+def client_no_evict(client: Client, mode: bytes) -> None:
     """Set the connection's no-evict flag `ON` or `OFF`.
 
     CLIENT NO-EVICT <ON | OFF>
@@ -168,8 +171,8 @@ def client_no_evict(call: Call, mode: bytes) -> None:
     """
     if mode.upper() not in (b"ON", b"OFF"):
         raise CommandError(SYNTAX)
-    call.client.no_evict = mode.upper() == b"ON"
-    call.reply.ok()
+    client.no_evict = mode.upper() == b"ON"
+    client.reply.ok()
 
 
 def _choice(call: Call, words: tuple[bytes, ...], choices: tuple[bytes, ...], error: str) -> bytes:
@@ -192,17 +195,17 @@ def _of_type(name: bytes) -> Filter:
     return lambda client: name.lower() == (b"pubsub" if client.subscriptions else b"normal")
 
 
-def _kill_filters(call: Call, words: tuple[bytes, ...]) -> list[Filter]:
+def _kill_filters(client: Client, words: tuple[bytes, ...]) -> list[Filter]:
     """Of filters with the same name, the last one holds."""
-    filters = {b"SKIPME": _kill_filter(call, b"SKIPME", b"yes")}
+    filters = {b"SKIPME": _kill_filter(client, b"SKIPME", b"yes")}
     for name, value in zip(words[::2], words[1::2], strict=False):
-        filters[name.upper()] = _kill_filter(call, name.upper(), value)
+        filters[name.upper()] = _kill_filter(client, name.upper(), value)
     if len(words) % 2:
         raise CommandError(SYNTAX)
     return list(filters.values())
 
 
-def _kill_filter(call: Call, name: bytes, value: bytes) -> Filter:
+def _kill_filter(caller: Client, name: bytes, value: bytes) -> Filter:
     if name == b"ID":
         wanted_id = to_int_between(value, 1, error="ERR client-id should be greater than 0")
         return lambda client: client.id == wanted_id
@@ -217,5 +220,5 @@ def _kill_filter(call: Call, name: bytes, value: bytes) -> Filter:
             raise CommandError(f"ERR No such user '{as_text(value)}'")
         return lambda client: True
     if name == b"SKIPME" and value.lower() in (b"yes", b"no"):
-        return lambda client: client is not call.client or value.lower() == b"no"
+        return lambda client: client is not caller or value.lower() == b"no"
     raise CommandError(SYNTAX)

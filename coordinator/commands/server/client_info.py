@@ -3,14 +3,15 @@
 import os
 import select
 
+from coordinator.server import Server
 from coordinator.session.client import Client
 
 
-def describe(client: Client) -> bytes:
+def describe(server: Server, client: Client) -> bytes:
     call, queued = client.call, client.transaction
     input_bytes = client.parser.pending_bytes()
     queued_bytes = sum(len(word) for _, argv in queued or () for word in argv)
-    pubsub = call.server.pubsub
+    pubsub = server.pubsub
     events = {"r": select.EPOLLIN, "w": select.EPOLLOUT}
     fields = {
         "id": client.id,
@@ -18,8 +19,8 @@ def describe(client: Client) -> bytes:
         "laddr": client.local_address,
         "fd": client.fd,
         "name": client.name.decode(),
-        "age": (call.now_ms - client.created_ms) // 1000,
-        "idle": (call.now_ms - client.active_ms) // 1000,
+        "age": int(server.timers.now - client.created_at),
+        "idle": int(server.timers.now - client.active_at),
         "flags": _flags(client),
         "db": call.db.index,
         "sub": len(pubsub.channels.of(client)),

@@ -5,9 +5,12 @@ from typing import Any, Final
 
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.base.patterns import matcher
-from coordinator.execution.registry import command
+from coordinator.execution.registry import command, server_command
+from coordinator.server import Server
 from coordinator.session.call import Call
+from coordinator.session.client import Client
 from protocol import settings
+from protocol.runtime.config_rewrite import rewrite_file
 from protocol.runtime.process import StartError
 from protocol.settings.changing import failure
 
@@ -25,14 +28,14 @@ def config_get(call: Call, *patterns: bytes) -> None:
     found: dict[bytes, tuple[bytes, bytes]] = {}
     for pattern in patterns:
         matches = matcher(pattern, ignore_case=True)
-        for name, value in settings.matching(call.server.settings, matches).items():
+        for name, value in settings.matching(call.settings, matches).items():
             # A name that was asked for as it is comes back as it was spelled.
             found.setdefault(name, (pattern if pattern.lower() == name else name, value))
     call.reply.value(dict(found.values()))
 
 
-@command("CONFIG|SET", arity=-4, flags=_ADMIN)
-def config_set(call: Call, *words: bytes) -> None:
+@server_command("CONFIG|SET", arity=-4, flags=_ADMIN)
+def config_set(server: Server, client: Client, *words: bytes) -> None:
     """Change directives: all of them, or none.
 
     CONFIG SET parameter value [parameter value ...]
@@ -41,46 +44,46 @@ def config_set(call: Call, *words: bytes) -> None:
     """
     if len(words) % 2:
         raise CommandError(SYNTAX)
-    server, names = call.server, words[::2]
+    names = words[::2]
     try:
         before = settings.change(server.settings, zip(names, words[1::2], strict=True))
     except settings.SettingError as error:
         raise CommandError(f"ERR {error}") from None
     try:
         server.listeners.follow(before)
-        server.persistence.remember([name.decode().lower() for name in names])
+        server.overrides.remember([name.decode().lower() for name in names])
     except StartError as error:
-        _take_back(call, before)
+        _take_back(server, before)
         raise CommandError(
             f"ERR {failure('port' if 'port' in before else 'bind', error)}"
         ) from None
     except CommandError:
-        _take_back(call, before)
+        _take_back(server, before)
         raise
     server.apply_settings()
-    call.reply.ok()
+    client.reply.ok()
 
 
 @command("CONFIG|REWRITE", arity=2, flags=_ADMIN)
 def config_rewrite(call: Call) -> None:
     """Bring the config file up to date."""
     try:
-        settings.rewrite_file(call.server.settings)
+        rewrite_file(call.settings)
     except settings.SettingError as error:
         raise CommandError(f"ERR {error}") from None
     call.reply.ok()
 
 
-@command("CONFIG|RESETSTAT", arity=2, flags=_ADMIN)
-def config_resetstat(call: Call) -> None:
+@server_command("CONFIG|RESETSTAT", arity=2, flags=_ADMIN)
+def config_resetstat(server: Server, client: Client) -> None:
     """Zero the counters of `INFO`."""
-    call.server.vitals.reset()
-    call.reply.ok()
+    server.reset_stats()
+    client.reply.ok()
 
 
-def _take_back(call: Call, before: dict[str, Any]) -> None:
-    settings.restore(call.server.settings, before)
+def _take_back(server: Server, before: dict[str, Any]) -> None:
+    settings.restore(server.settings, before)
     try:
-        call.server.listeners.follow(before)
+        server.listeners.follow(before)
     except StartError as error:  # Another program has taken the old port in the meantime.
         log.error("%s", error)

@@ -6,52 +6,58 @@ from coordinator.base.errors import CommandError, as_text, bad_subcommand_syntax
 from coordinator.base.patterns import matcher
 from coordinator.commands.data.databases import check_flush_mode
 from coordinator.commands.server.scripts import MAY_WRITE, READS, split_keys
-from coordinator.execution.registry import command
+from coordinator.execution.registry import server_command
 from coordinator.scripting.libraries import Libraries, Library
 from coordinator.scripting.scripts import Script
+from coordinator.server import Server
 from coordinator.session.call import Call
+from coordinator.session.client import Client
 from coordinator.session.reply import Status, Unordered
 from protocol import rdb
 
 
-def _libraries(call: Call) -> Libraries:
+def _libraries(server: Server) -> Libraries:
     """Any reply may show what they are, so it waits until their last change is safe."""
-    call.server.journal.need(call.server.journal.barrier)
-    return call.server.functions
+    server.journal.require(server.journal.barrier)
+    return server.libraries
 
 
 def _log_change(call: Call, *words: bytes) -> None:
     call.log_words(words or call.argv)
-    call.server.journal.raise_barrier()
+    call.db.keyspace.journal.raise_barrier()
 
 
-@command("FCALL", **MAY_WRITE)
-def fcall(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> None:
+@server_command("FCALL", **MAY_WRITE)
+def fcall(
+    server: Server, client: Client, function: bytes, numkeys: bytes, *arguments: bytes
+) -> None:
     """Run a function.
 
     FCALL function numkeys [key [key ...]] [arg [arg ...]]
 
     Differs: as `EVAL` does.
     """
-    found = _libraries(call).functions.get(function.lower())
+    found = _libraries(server).functions.get(function.lower())
     if found is None:
         raise CommandError("ERR Function not found")
     keys, others = split_keys(numkeys, arguments, "ERR Bad number of keys provided")
     script = Script(found.name, found.callback, found.flags, is_function=True)
-    call.server.scripting.run(call, script, keys, others)
+    server.scripting.run(client, script, keys, others)
 
 
-@command("FCALL_RO", **READS)
-def fcall_ro(call: Call, function: bytes, numkeys: bytes, *arguments: bytes) -> None:
+@server_command("FCALL_RO", **READS)
+def fcall_ro(
+    server: Server, client: Client, function: bytes, numkeys: bytes, *arguments: bytes
+) -> None:
     """Run a function that has the flag `no-writes`.
 
     FCALL_RO function numkeys [key [key ...]] [arg [arg ...]]
     """
-    fcall(call, function, numkeys, *arguments)
+    fcall(server, client, function, numkeys, *arguments)
 
 
-@command("FUNCTION|LOAD", arity=-3, write=True, flags="denyoom noscript")
-def function_load(call: Call, *arguments: bytes) -> None:
+@server_command("FUNCTION|LOAD", arity=-3, write=True, flags="denyoom noscript")
+def function_load(server: Server, client: Client, *arguments: bytes) -> None:
     """Add a library, or with `REPLACE` exchange it.
 
     FUNCTION LOAD [REPLACE] function-code
@@ -60,46 +66,46 @@ def function_load(call: Call, *arguments: bytes) -> None:
     for option in options:
         if option.upper() != b"REPLACE":
             raise CommandError(f"ERR Unknown option given: {as_text(option)}")
-    name = _libraries(call).load(source, replace=bool(options))
-    _log_change(call)
-    call.reply.bulk(name)
+    name = _libraries(server).load(source, replace=bool(options))
+    _log_change(client.call)
+    client.reply.bulk(name)
 
 
-@command("FUNCTION|DELETE", arity=3, write=True, flags="noscript")
-def function_delete(call: Call, library: bytes) -> None:
+@server_command("FUNCTION|DELETE", arity=3, write=True, flags="noscript")
+def function_delete(server: Server, client: Client, library: bytes) -> None:
     """Remove a library with its functions.
 
     FUNCTION DELETE library-name
     """
-    _libraries(call).delete(library)
-    _log_change(call)
-    call.reply.ok()
+    _libraries(server).delete(library)
+    _log_change(client.call)
+    client.reply.ok()
 
 
-@command("FUNCTION|FLUSH", arity=-2, write=True, flags="noscript")
-def function_flush(call: Call, *options: bytes) -> None:
+@server_command("FUNCTION|FLUSH", arity=-2, write=True, flags="noscript")
+def function_flush(server: Server, client: Client, *options: bytes) -> None:
     """Remove all libraries.
 
     FUNCTION FLUSH [ASYNC | SYNC]
     """
     if len(options) > 1:
-        raise bad_subcommand_syntax(call.argv)
+        raise bad_subcommand_syntax(client.call.argv)
     check_flush_mode(options, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option")
-    libraries = _libraries(call)
+    libraries = _libraries(server)
     if libraries.by_name:
         libraries.clear()
-        _log_change(call)
-    call.reply.ok()
+        _log_change(client.call)
+    client.reply.ok()
 
 
-@command("FUNCTION|DUMP", arity=2, flags="noscript")
-def function_dump(call: Call) -> None:
+@server_command("FUNCTION|DUMP", arity=2, flags="noscript")
+def function_dump(server: Server, client: Client) -> None:
     """Give all libraries as one payload for `FUNCTION RESTORE`."""
-    call.reply.bulk(rdb.dump_libraries(_libraries(call).sources()))
+    client.reply.bulk(rdb.dump_libraries(_libraries(server).sources()))
 
 
-@command("FUNCTION|RESTORE", arity=-3, write=True, flags="denyoom noscript")
-def function_restore(call: Call, payload: bytes, *options: bytes) -> None:
+@server_command("FUNCTION|RESTORE", arity=-3, write=True, flags="denyoom noscript")
+def function_restore(server: Server, client: Client, payload: bytes, *options: bytes) -> None:
     """Add the libraries of a `FUNCTION DUMP`: all of them, or none.
 
     FUNCTION RESTORE serialized-value [FLUSH | APPEND | REPLACE]
@@ -107,7 +113,7 @@ def function_restore(call: Call, payload: bytes, *options: bytes) -> None:
     Differs: it also takes the payloads of later versions of Redis and of Valkey.
     """
     if len(options) > 1:
-        raise bad_subcommand_syntax(call.argv)
+        raise bad_subcommand_syntax(client.call.argv)
     policy = options[0].upper() if options else b"APPEND"
     if policy not in (b"APPEND", b"REPLACE", b"FLUSH"):
         raise CommandError(
@@ -119,17 +125,17 @@ def function_restore(call: Call, payload: bytes, *options: bytes) -> None:
         raise CommandError("ERR DUMP payload version or checksum are wrong") from None
     except rdb.PayloadDataError:
         raise CommandError("ERR given type is not a function") from None
-    libraries = _libraries(call)
+    libraries = _libraries(server)
     before = libraries.sources()
     libraries.load_all(sources, replace=policy == b"REPLACE", flush=policy == b"FLUSH")
     if sources or before != libraries.sources():
         # Dumped anew, because Redis 7.0 could not replay a payload of a later version.
-        _log_change(call, b"FUNCTION", b"RESTORE", rdb.dump_libraries(sources), policy)
-    call.reply.ok()
+        _log_change(client.call, b"FUNCTION", b"RESTORE", rdb.dump_libraries(sources), policy)
+    client.reply.ok()
 
 
-@command("FUNCTION|LIST", arity=-2, flags="noscript")
-def function_list(call: Call, *options: bytes) -> None:
+@server_command("FUNCTION|LIST", arity=-2, flags="noscript")
+def function_list(server: Server, client: Client, *options: bytes) -> None:
     """Describe the libraries and their functions.
 
     FUNCTION LIST [LIBRARYNAME library-name-pattern] [WITHCODE]
@@ -146,8 +152,8 @@ def function_list(call: Call, *options: bytes) -> None:
         else:
             raise CommandError(f"ERR Unknown argument {as_text(word)}")
     matches = matcher(b"*" if pattern is None else pattern, ignore_case=True)
-    libraries = _libraries(call).by_name.values()
-    call.reply.value([_describe(each, with_code) for each in libraries if matches(each.name)])
+    libraries = _libraries(server).by_name.values()
+    client.reply.value([_describe(each, with_code) for each in libraries if matches(each.name)])
 
 
 def _describe(library: Library, with_code: bool) -> dict[str, Any]:
@@ -163,27 +169,27 @@ def _describe(library: Library, with_code: bool) -> dict[str, Any]:
     return {**described, "library_code": library.source} if with_code else described
 
 
-@command("FUNCTION|STATS", arity=2, flags="noscript allow_busy")
-def function_stats(call: Call) -> None:
+@server_command("FUNCTION|STATS", arity=2, flags="noscript allow_busy")
+def function_stats(server: Server, client: Client) -> None:
     """Describe the running function, and count libraries and functions."""
-    run, libraries, running = call.server.scripting.running, _libraries(call), None
+    run, libraries, running = server.scripting.running, _libraries(server), None
     if run is not None:
         if not run.script.is_function:
             raise CommandError(run.busy_error())
         running = {
             "name": run.script.name,
-            "command": run.caller.argv,
+            "command": run.caller.call.argv,
             "duration_ms": run.elapsed_ms(),
         }
     counts = {
         "libraries_count": len(libraries.by_name),
         "functions_count": len(libraries.functions),
     }
-    call.reply.value({"running_script": running, "engines": {"LUA": counts}})
+    client.reply.value({"running_script": running, "engines": {"LUA": counts}})
 
 
-@command("FUNCTION|KILL", arity=2, flags="noscript allow_busy")
-def function_kill(call: Call) -> None:
+@server_command("FUNCTION|KILL", arity=2, flags="noscript allow_busy")
+def function_kill(server: Server, client: Client) -> None:
     """Stop a function that has overrun `busy-reply-threshold`, unless it has written."""
-    call.server.scripting.kill(function=True)
-    call.reply.ok()
+    server.scripting.kill(function=True)
+    client.reply.ok()

@@ -5,14 +5,16 @@ import time
 from coordinator.base.arguments import to_int, to_timeout_ms
 from coordinator.base.errors import CommandError
 from coordinator.commands.server import info_sections
-from coordinator.execution.registry import command
+from coordinator.execution.registry import command, server_command
+from coordinator.server import Server
 from coordinator.session.call import Call
+from coordinator.session.client import Client
 from protocol.version import REDIS_VERSION, VERSION
 
 
-@command("INFO", arity=-1, flags="loading stale")
-def info_(call: Call, *sections: bytes) -> None:
-    """Give the server's figures, by section.
+@server_command("INFO", arity=-1, flags="loading stale")
+def info_(server: Server, client: Client, *sections: bytes) -> None:
+    """Give the server's statistics, by section.
 
     INFO [section [section ...]]
 
@@ -20,7 +22,7 @@ def info_(call: Call, *sections: bytes) -> None:
     counts it. Percentiles are rounded up to a power of two. Fields about Redis's build, its
     allocator and what aofd does not support are left out.
     """
-    call.reply.verbatim(info_sections.report(call.server, sections))
+    client.reply.verbatim(info_sections.report(server, sections))
 
 
 @command("TIME", arity=1, flags="loading stale fast")
@@ -29,18 +31,18 @@ def time_(call: Call) -> None:
     call.reply.bulks([b"%d" % part for part in divmod(time.time_ns() // 1000, 1_000_000)])
 
 
-@command("MONITOR", arity=1, flags="admin noscript loading stale")
-def monitor(call: Call) -> None:
+@server_command("MONITOR", arity=1, flags="admin noscript loading stale")
+def monitor(server: Server, client: Client) -> None:
     """Stream every command that runs.
 
     Differs: a line waits until the writes before it are safe, and the `pubsub` class of
     `client-output-buffer-limit` closes a monitor that does not keep up.
     """
-    if not call.can_block:
+    if not client.call.can_block:
         raise CommandError("ERR MONITOR isn't allowed for DENY BLOCKING client")
-    if not call.client.monitoring:
-        call.server.observer.add_monitor(call.client)
-        call.reply.ok()
+    if not client.monitoring:
+        server.command_monitor.add_monitor(client)
+        client.reply.ok()
 
 
 @command("ROLE", arity=1, flags="noscript loading stale fast")
@@ -58,7 +60,7 @@ def wait(call: Call, replicas: bytes, timeout_ms: bytes) -> None:
     wanted = to_int(replicas)
     wait_ms = to_timeout_ms(timeout_ms, seconds=False)
     if wanted > 0 and call.can_block:
-        call.server.blocking.park(call, wait_ms, _no_replicas)
+        call.park(wait_ms, _no_replicas)
     else:
         _no_replicas(call)
 

@@ -7,32 +7,32 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 from coordinator.base.timers import TICK_SECONDS
-from coordinator.execution.registry import TABLE, Command
-from coordinator.monitoring.stats import human
+from coordinator.commands.server.info_persistence import persistence_section, workers_section
+from coordinator.execution.registry import TABLE
+from coordinator.monitoring.memory import human
+from coordinator.server import Server
+from coordinator.session.command import Command
 from protocol import settings
 from protocol.numbers import parse_float
 from protocol.version import REDIS_VERSION, VERSION
-
-if TYPE_CHECKING:
-    from coordinator.server import Server
 
 Section = Mapping[str, object]
 
 _ONLY_ON_REQUEST: Final = ("Commandstats", "Latencystats")
 
 
-def report(server: "Server", asked: Sequence[bytes]) -> bytes:
+def report(server: Server, asked: Sequence[bytes]) -> bytes:
     names = {name.lower() for name in asked} or {b"default"}
     texts = [
-        f"# {title}\r\n" + "".join(_line(*field) for field in section(server).items())
+        b"# %b\r\n" % title.encode() + b"".join(_line(*field) for field in section(server).items())
         for title, section in _SECTIONS.items()
         if names & {title.lower().encode(), b"all", b"everything"}
         or (b"default" in names and title not in _ONLY_ON_REQUEST)
     ]
-    return os.fsencode("\r\n".join(texts))
+    return b"\r\n".join(texts)
 
 
 def histogram(command: Command) -> dict[int, int]:
@@ -42,13 +42,14 @@ def histogram(command: Command) -> dict[int, int]:
     return {2**power: total for power, total in enumerate(totals) if counts[power]}
 
 
-def _line(name: str, value: object) -> str:
+def _line(name: str, value: object) -> bytes:
     # A path or a script's error code must not pass for further fields.
-    return re.sub(r"[^\w|.-]", "_", name) + ":" + re.sub(r"[\r\n]", " ", str(value)) + "\r\n"
+    safe_name = re.sub(rb"[#:\r\n]", b"_", name.encode("latin-1", "backslashreplace"))
+    return b"%b:%b\r\n" % (safe_name, re.sub(rb"[\r\n]", b" ", os.fsencode(str(value))))
 
 
-def _server(server: "Server") -> Section:
-    system, uptime_seconds = os.uname(), server.vitals.uptime_seconds()
+def _server(server: Server) -> Section:
+    system, uptime_seconds = os.uname(), server.stats.uptime_seconds()
     return {
         "redis_version": REDIS_VERSION,
         "aofd_version": VERSION,
@@ -58,7 +59,7 @@ def _server(server: "Server") -> Section:
         "multiplexing_api": "epoll",
         "python_version": sys.version.split()[0],
         "process_id": os.getpid(),
-        "run_id": server.vitals.run_id,
+        "run_id": server.stats.run_id,
         "tcp_port": server.settings.port,
         "server_time_usec": time.time_ns() // 1000,
         "uptime_in_seconds": uptime_seconds,
@@ -70,9 +71,8 @@ def _server(server: "Server") -> Section:
     }
 
 
-def _clients(server: "Server") -> Section:
-    clients = server.clients.by_fd.values()
-    waits = [client.wait for client in server.blocking.blocked]
+def _clients(server: Server) -> Section:
+    clients = server.connections.by_fd.values()
     return {
         "connected_clients": len(clients),
         "cluster_connections": 0,
@@ -85,18 +85,17 @@ def _clients(server: "Server") -> Section:
         ),
         "blocked_clients": sum(client.is_blocked() for client in clients),
         "tracking_clients": 0,
-        "clients_in_timeout_table": sum(1 for wait in waits if wait and wait.timer),
+        "clients_in_timeout_table": sum(map(bool, server.blocking.blocked.values())),
     }
 
 
-def _memory(server: "Server") -> Section:
-    vitals = server.vitals
-    resident_bytes, used_bytes = memory = vitals.memory()
-    usage = vitals.usage(memory)
+def _memory(server: Server) -> Section:
+    memory, usage = server.memory, server.memory.usage()
+    resident_bytes, used_bytes = usage.resident_bytes, usage.used_bytes
     sizes = {
         "used_memory": used_bytes,
         "used_memory_rss": resident_bytes,
-        "used_memory_peak": vitals.peak_bytes,
+        "used_memory_peak": memory.peak_bytes,
         "total_system_memory": os.sysconf("SC_PHYS_PAGES") * resource.getpagesize(),
         "used_memory_lua": server.scripting.used_bytes(),
         "used_memory_vm_total": server.scripting.used_bytes(),
@@ -107,13 +106,13 @@ def _memory(server: "Server") -> Section:
         section |= {name: size_bytes, f"{name}_human": human(size_bytes)}
     return section | {
         "maxmemory_policy": "noeviction",
-        "used_memory_peak_perc": f"{used_bytes / vitals.peak_bytes:.2%}",
+        "used_memory_peak_perc": f"{used_bytes / memory.peak_bytes:.2%}",
         "used_memory_overhead": usage.overhead_bytes,
-        "used_memory_startup": vitals.startup_bytes,
+        "used_memory_startup": memory.startup_bytes,
         "used_memory_dataset": usage.dataset_bytes,
         "number_of_cached_scripts": len(server.scripting.cache),
-        "number_of_functions": len(server.functions.functions),
-        "number_of_libraries": len(server.functions.by_name),
+        "number_of_functions": len(server.libraries.functions),
+        "number_of_libraries": len(server.libraries.by_name),
         "mem_fragmentation_ratio": f"{resident_bytes / used_bytes:.2f}",
         "mem_fragmentation_bytes": resident_bytes - used_bytes,
         "mem_clients_normal": usage.client_bytes,
@@ -122,14 +121,14 @@ def _memory(server: "Server") -> Section:
     }
 
 
-def _stats(server: "Server") -> Section:
-    rates = server.vitals.per_second()
+def _stats(server: Server) -> Section:
+    rates = server.stats.per_second()
     return {
-        "total_connections_received": server.clients.connections,
-        "total_commands_processed": server.dispatcher.commands_run,
+        "total_connections_received": server.connections.accepted,
+        "total_commands_processed": server.executor.commands_run,
         "instantaneous_ops_per_sec": round(rates.commands),
-        "total_net_input_bytes": server.clients.input_bytes,
-        "total_net_output_bytes": server.clients.output_bytes,
+        "total_net_input_bytes": server.connections.input_bytes,
+        "total_net_output_bytes": server.connections.output_bytes,
         "instantaneous_input_kbps": f"{rates.input_bytes / 1024:.2f}",
         "instantaneous_output_kbps": f"{rates.output_bytes / 1024:.2f}",
         "rejected_connections": server.listeners.rejected_connections,
@@ -144,24 +143,24 @@ def _stats(server: "Server") -> Section:
         "pubsub_channels": len(server.pubsub.channels.listeners),
         "pubsub_patterns": len(server.pubsub.patterns.listeners),
         "pubsubshard_channels": len(server.pubsub.shard_channels.listeners),
-        "latest_fork_usec": server.persistence.figures.latest_fork_us,
-        "total_forks": server.persistence.figures.forks,
-        "total_error_replies": server.dispatcher.error_replies,
+        "latest_fork_usec": server.persistence.stats.latest_fork_us,
+        "total_forks": server.persistence.stats.forks,
+        "total_error_replies": server.executor.error_replies,
     }
 
 
-def _replication(server: "Server") -> Section:
+def _replication(server: Server) -> Section:
     return {
         "role": "master",
         "connected_slaves": 0,
         "master_failover_state": "no-failover",
-        "master_replid": server.vitals.run_id,
+        "master_replid": server.stats.run_id,
         "master_repl_offset": 0,
         "repl_backlog_active": 0,
     }
 
 
-def _cpu(server: "Server") -> Section:
+def _cpu(server: Server) -> Section:
     section = {}
     for suffix, whose in (("", resource.RUSAGE_SELF), ("_children", resource.RUSAGE_CHILDREN)):
         usage = resource.getrusage(whose)
@@ -170,7 +169,7 @@ def _cpu(server: "Server") -> Section:
     return section
 
 
-def _commandstats(server: "Server") -> Section:
+def _commandstats(server: Server) -> Section:
     return {
         f"cmdstat_{each.name}": f"calls={each.calls},usec={each.total_us},"
         f"usec_per_call={each.total_us / max(each.calls, 1):.2f},"
@@ -180,12 +179,12 @@ def _commandstats(server: "Server") -> Section:
     }
 
 
-def _errorstats(server: "Server") -> Section:
-    counts = sorted(server.dispatcher.error_counts.items())
+def _errorstats(server: Server) -> Section:
+    counts = sorted(server.executor.error_counts.items())
     return {f"errorstat_{code}": f"count={count}" for code, count in counts}
 
 
-def _latencystats(server: "Server") -> Section:
+def _latencystats(server: Server) -> Section:
     def percentiles(command: Command) -> str:
         totals = histogram(command).items()
         return ",".join(
@@ -203,21 +202,21 @@ def _latencystats(server: "Server") -> Section:
     }
 
 
-def _keyspace(server: "Server") -> Section:
+def _keyspace(server: Server) -> Section:
     return {
         f"db{db.index}": f"keys={db.values.size},expires={db.deadlines.size},"
-        f"avg_ttl={server.sweeper.average_ttl_ms[db.index] if db.deadlines.size else 0}"
+        f"avg_ttl={server.active_expiry.average_ttl_ms[db.index] if db.deadlines.size else 0}"
         for db in server.keyspace.databases
         if db.values.size
     }
 
 
-_SECTIONS: Final[dict[str, Callable[["Server"], Section]]] = {
+_SECTIONS: Final[dict[str, Callable[[Server], Section]]] = {
     "Server": _server,
     "Clients": _clients,
     "Memory": _memory,
-    "Persistence": lambda server: server.persistence.figures.persistence_section(),
-    "Workers": lambda server: server.persistence.figures.workers_section(),
+    "Persistence": persistence_section,
+    "Workers": workers_section,
     "Stats": _stats,
     "Replication": _replication,
     "CPU": _cpu,

@@ -7,8 +7,9 @@ from coordinator.base.errors import SYNTAX, CommandError, as_text
 from coordinator.base.patterns import matcher
 from coordinator.commands.helpers import catalogue, syntax
 from coordinator.commands.helpers.key_specs import KeySpec, key_specs, keys_and_flags
-from coordinator.execution.registry import TABLE, Command, command
+from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
+from coordinator.session.command import Command
 from coordinator.session.reply import Status, Unordered
 
 _ANY_TIME: Final = "loading stale"

@@ -5,52 +5,54 @@ from typing import Final
 
 from coordinator.base.errors import CommandError, as_text
 from coordinator.commands.server.info_sections import histogram
-from coordinator.execution.registry import TABLE, command
+from coordinator.execution.registry import TABLE, command, server_command
+from coordinator.server import Server
 from coordinator.session.call import Call
+from coordinator.session.client import Client
 from protocol.phrases import counted
 
 _ADMIN: Final = "admin noscript loading stale"
 _BAR_COLUMNS: Final = 50
 
 
-@command("LATENCY|LATEST", arity=2, flags=_ADMIN)
-def latency_latest(call: Call) -> None:
+@server_command("LATENCY|LATEST", arity=2, flags=_ADMIN)
+def latency_latest(server: Server, client: Client) -> None:
     """Give each event's latest spike, and its worst."""
-    monitor = call.server.latency
-    call.reply.value(
+    monitor = server.latency
+    client.reply.value(
         [[event, *spikes[-1], monitor.worst_ms[event]] for event, spikes in monitor.history.items()]
     )
 
 
-@command("LATENCY|HISTORY", arity=3, flags=_ADMIN)
-def latency_history(call: Call, event: bytes) -> None:
+@server_command("LATENCY|HISTORY", arity=3, flags=_ADMIN)
+def latency_history(server: Server, client: Client, event: bytes) -> None:
     """Give an event's recent spikes.
 
     LATENCY HISTORY event
     """
-    call.reply.value(call.server.latency.history.get(as_text(event), ()))
+    client.reply.value(server.latency.history.get(as_text(event), ()))
 
 
-@command("LATENCY|RESET", arity=-2, flags=_ADMIN)
-def latency_reset(call: Call, *events: bytes) -> None:
+@server_command("LATENCY|RESET", arity=-2, flags=_ADMIN)
+def latency_reset(server: Server, client: Client, *events: bytes) -> None:
     """Forget the spikes of some events, or of all.
 
     LATENCY RESET [event [event ...]]
     """
-    monitor = call.server.latency
+    monitor = server.latency
     names = [as_text(event) for event in events] or list(monitor.history)
-    call.reply.integer(sum(map(monitor.reset, names)))
+    client.reply.integer(sum(map(monitor.reset, names)))
 
 
-@command("LATENCY|GRAPH", arity=3, flags=_ADMIN)
-def latency_graph(call: Call, event: bytes) -> None:
+@server_command("LATENCY|GRAPH", arity=3, flags=_ADMIN)
+def latency_graph(server: Server, client: Client, event: bytes) -> None:
     """Draw an event's recent spikes.
 
     LATENCY GRAPH event
 
     Differs: each spike is a line with a bar.
     """
-    monitor, name = call.server.latency, as_text(event)
+    monitor, name = server.latency, as_text(event)
     if name not in monitor.history:
         raise CommandError(f"ERR No samples available for event '{name}'")
     durations_ms = [spike.duration_ms for spike in monitor.history[name]]
@@ -62,16 +64,16 @@ def latency_graph(call: Call, event: bytes) -> None:
     for time_s, duration_ms in monitor.history[name]:
         bar = "#" * max(duration_ms * _BAR_COLUMNS // high_ms, 1)
         lines.append(f"{now_s - time_s:>7} s ago {duration_ms:>7} ms {bar}")
-    _reply_lines(call, lines)
+    _reply_lines(client.call, lines)
 
 
-@command("LATENCY|DOCTOR", arity=2, flags=_ADMIN)
-def latency_doctor(call: Call) -> None:
+@server_command("LATENCY|DOCTOR", arity=2, flags=_ADMIN)
+def latency_doctor(server: Server, client: Client) -> None:
     """Sum up the spikes in words.
 
     Differs: the report is aofd's own.
     """
-    monitor, threshold_ms = call.server.latency, call.server.settings.latency_monitor_threshold
+    monitor, threshold_ms = server.latency, server.settings.latency_monitor_threshold
     lines = [
         f"{event}: {counted(len(spikes), 'recent spike')} of "
         f"{sum(spike.duration_ms for spike in spikes) // len(spikes)} ms on average. "
@@ -80,7 +82,7 @@ def latency_doctor(call: Call) -> None:
     ]
     if not threshold_ms:
         lines.append("Monitoring is off. To turn it on: CONFIG SET latency-monitor-threshold <ms>")
-    _reply_lines(call, lines or [f"Nothing has taken {threshold_ms} ms or longer."])
+    _reply_lines(client.call, lines or [f"Nothing has taken {threshold_ms} ms or longer."])
 
 
 @command("LATENCY|HISTOGRAM", arity=-2, flags=_ADMIN)

@@ -2,54 +2,52 @@
 
 import sys
 
-from coordinator.execution.registry import command
-from coordinator.monitoring.stats import human
+from coordinator.execution.registry import command, server_command
+from coordinator.monitoring.memory import human
+from coordinator.server import Server
 from coordinator.session.call import Call
+from coordinator.session.client import Client
 
 
-@command("MEMORY|STATS", arity=2)
-def memory_stats(call: Call) -> None:
+@server_command("MEMORY|STATS", arity=2)
+def memory_stats(server: Server, client: Client) -> None:
     """Give the memory figures.
 
     Differs: the figures are those of `INFO memory`, without any for each database.
     """
-    vitals = call.server.vitals
-    memory = vitals.memory()
-    usage = vitals.usage(memory)
-    keys = sum(db.values.size for db in call.server.keyspace.databases)
-    call.reply.value(
+    stats, usage = server.memory, server.memory.usage()
+    keys = server.keyspace.key_count()
+    client.reply.value(
         {
-            "peak.allocated": vitals.peak_bytes,
-            "total.allocated": memory.used_bytes,
-            "startup.allocated": vitals.startup_bytes,
+            "peak.allocated": stats.peak_bytes,
+            "total.allocated": usage.used_bytes,
+            "startup.allocated": stats.startup_bytes,
             "clients.normal": usage.client_bytes,
             "overhead.total": usage.overhead_bytes,
             "keys.count": keys,
             "keys.bytes-per-key": usage.dataset_bytes // keys if keys else 0,
             "dataset.bytes": usage.dataset_bytes,
-            "peak.percentage": 100 * memory.used_bytes / vitals.peak_bytes,
-            "fragmentation": memory.resident_bytes / memory.used_bytes,
-            "fragmentation.bytes": memory.resident_bytes - memory.used_bytes,
+            "peak.percentage": 100 * usage.used_bytes / stats.peak_bytes,
+            "fragmentation": usage.resident_bytes / usage.used_bytes,
+            "fragmentation.bytes": usage.resident_bytes - usage.used_bytes,
         }
     )
 
 
-@command("MEMORY|DOCTOR", arity=2)
-def memory_doctor(call: Call) -> None:
+@server_command("MEMORY|DOCTOR", arity=2)
+def memory_doctor(server: Server, client: Client) -> None:
     """Say in words where the memory goes.
 
     Differs: the report is aofd's own.
     """
-    vitals = call.server.vitals
-    memory = vitals.memory()
-    usage = vitals.usage(memory)
+    stats, usage = server.memory, server.memory.usage()
     report = (
-        f"The coordinator uses {human(memory.used_bytes)}; its peak was "
-        f"{human(vitals.peak_bytes)}.\nIt started with {human(vitals.startup_bytes)}. Clients' "
+        f"The coordinator uses {human(usage.used_bytes)}; its peak was "
+        f"{human(stats.peak_bytes)}.\nIt started with {human(stats.startup_bytes)}. Clients' "
         f"buffers take {human(usage.client_bytes)}, and data and free heap "
         f"{human(usage.dataset_bytes)}.\n"
     )
-    call.reply.verbatim(report.encode())
+    client.reply.verbatim(report.encode())
 
 
 @command("MEMORY|MALLOC-STATS", arity=2)

@@ -6,8 +6,10 @@ from typing import Any, Final
 from coordinator.base.arguments import counted_keys, to_int
 from coordinator.base.errors import NOT_AN_INTEGER, CommandError
 from coordinator.commands.data.databases import check_flush_mode
-from coordinator.execution.registry import command
+from coordinator.execution.registry import command, server_command
+from coordinator.server import Server
 from coordinator.session.call import Call
+from coordinator.session.client import Client
 
 _NO_SCRIPT: Final = "NOSCRIPT No matching script. Please use EVAL."
 _SHA_DIGITS: Final = 40
@@ -33,8 +35,8 @@ def split_keys(
     return words[:count], words[count:]
 
 
-@command("EVAL", **MAY_WRITE)
-def eval_(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
+@server_command("EVAL", **MAY_WRITE)
+def eval_(server: Server, client: Client, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
     """Run a Lua script.
 
     EVAL script numkeys [key [key ...]] [arg [arg ...]]
@@ -49,21 +51,23 @@ def eval_(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
     `cjson` and `cmsgpack` write.
     """
     keys, others = split_keys(numkeys, arguments)
-    scripting = call.server.scripting
-    scripting.run(call, scripting.load(script), keys, others)
+    scripting = server.scripting
+    scripting.run(client, scripting.load(script), keys, others)
 
 
-@command("EVAL_RO", **READS)
-def eval_ro(call: Call, script: bytes, numkeys: bytes, *arguments: bytes) -> None:
+@server_command("EVAL_RO", **READS)
+def eval_ro(
+    server: Server, client: Client, script: bytes, numkeys: bytes, *arguments: bytes
+) -> None:
     """Run a Lua script that may only read.
 
     EVAL_RO script numkeys [key [key ...]] [arg [arg ...]]
     """
-    eval_(call, script, numkeys, *arguments)
+    eval_(server, client, script, numkeys, *arguments)
 
 
-@command("EVALSHA", **MAY_WRITE)
-def evalsha(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
+@server_command("EVALSHA", **MAY_WRITE)
+def evalsha(server: Server, client: Client, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
     """Run a cached Lua script.
 
     EVALSHA sha1 numkeys [key [key ...]] [arg [arg ...]]
@@ -71,41 +75,43 @@ def evalsha(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
     if len(sha1) != _SHA_DIGITS:
         raise CommandError(_NO_SCRIPT)
     keys, others = split_keys(numkeys, arguments)
-    script = call.server.scripting.cache.get(sha1.lower())
+    script = server.scripting.cache.get(sha1.lower())
     if script is None:
         raise CommandError(_NO_SCRIPT)
-    call.server.scripting.run(call, script, keys, others)
+    server.scripting.run(client, script, keys, others)
 
 
-@command("EVALSHA_RO", **READS)
-def evalsha_ro(call: Call, sha1: bytes, numkeys: bytes, *arguments: bytes) -> None:
+@server_command("EVALSHA_RO", **READS)
+def evalsha_ro(
+    server: Server, client: Client, sha1: bytes, numkeys: bytes, *arguments: bytes
+) -> None:
     """Run a cached Lua script that may only read.
 
     EVALSHA_RO sha1 numkeys [key [key ...]] [arg [arg ...]]
     """
-    evalsha(call, sha1, numkeys, *arguments)
+    evalsha(server, client, sha1, numkeys, *arguments)
 
 
-@command("SCRIPT|LOAD", arity=3, flags="noscript stale")
-def script_load(call: Call, script: bytes) -> None:
+@server_command("SCRIPT|LOAD", arity=3, flags="noscript stale")
+def script_load(server: Server, client: Client, script: bytes) -> None:
     """Add a script to the cache, which a restart empties.
 
     SCRIPT LOAD script
     """
-    call.reply.bulk(call.server.scripting.load(script).name)
+    client.reply.bulk(server.scripting.load(script).name)
 
 
-@command("SCRIPT|EXISTS", arity=-3, flags="noscript")
-def script_exists(call: Call, *sha1: bytes) -> None:
+@server_command("SCRIPT|EXISTS", arity=-3, flags="noscript")
+def script_exists(server: Server, client: Client, *sha1: bytes) -> None:
     """Tell which scripts are in the cache.
 
     SCRIPT EXISTS sha1 [sha1 ...]
     """
-    call.reply.value([int(each.lower() in call.server.scripting.cache) for each in sha1])
+    client.reply.value([int(each.lower() in server.scripting.cache) for each in sha1])
 
 
-@command("SCRIPT|FLUSH", arity=-2, flags="noscript")
-def script_flush(call: Call, *options: bytes) -> None:
+@server_command("SCRIPT|FLUSH", arity=-2, flags="noscript")
+def script_flush(server: Server, client: Client, *options: bytes) -> None:
     """Empty the script cache.
 
     SCRIPT FLUSH [ASYNC | SYNC]
@@ -113,15 +119,15 @@ def script_flush(call: Call, *options: bytes) -> None:
     Differs: options that a script has set in `cjson` stay set.
     """
     check_flush_mode(options, "ERR SCRIPT FLUSH only support SYNC|ASYNC option")
-    call.server.scripting.cache.clear()
-    call.reply.ok()
+    server.scripting.cache.clear()
+    client.reply.ok()
 
 
-@command("SCRIPT|KILL", arity=2, flags="noscript allow_busy")
-def script_kill(call: Call) -> None:
+@server_command("SCRIPT|KILL", arity=2, flags="noscript allow_busy")
+def script_kill(server: Server, client: Client) -> None:
     """Stop a script that has overrun `busy-reply-threshold`, unless it has written."""
-    call.server.scripting.kill(function=False)
-    call.reply.ok()
+    server.scripting.kill(function=False)
+    client.reply.ok()
 
 
 @command("SCRIPT|DEBUG", arity=3, flags="noscript")

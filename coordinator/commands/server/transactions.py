@@ -1,34 +1,34 @@
-"""Transactions. `dispatch` queues their commands."""
+"""Transactions. The dispatcher queues their commands."""
 
 from coordinator.base.errors import CommandError
-from coordinator.execution.registry import command
-from coordinator.session.call import Call
+from coordinator.execution.registry import client_command, server_command
+from coordinator.server import Server
+from coordinator.session.client import Client
 
 _ANY_TIME = "noscript loading stale fast allow_busy"
 
 
-@command("MULTI", arity=1, flags=_ANY_TIME)
-def multi(call: Call) -> None:
+@client_command("MULTI", arity=1, flags=_ANY_TIME)
+def multi(client: Client) -> None:
     """Start a transaction."""
-    if call.client.transaction is not None:
+    if client.transaction is not None:
         raise CommandError("ERR MULTI calls can not be nested")
-    call.client.transaction = []
-    call.reply.ok()
+    client.transaction = []
+    client.reply.ok()
 
 
-@command("DISCARD", arity=1, flags=_ANY_TIME)
-def discard(call: Call) -> None:
+@client_command("DISCARD", arity=1, flags=_ANY_TIME)
+def discard(client: Client) -> None:
     """Drop the queued commands."""
-    if call.client.transaction is None:
+    if client.transaction is None:
         raise CommandError("ERR DISCARD without MULTI")
-    call.client.end_transaction()
-    call.reply.ok()
+    client.end_transaction()
+    client.reply.ok()
 
 
-@command("EXEC", arity=1, flags="noscript loading stale skip_slowlog")
-def exec_(call: Call) -> None:
+@server_command("EXEC", arity=1, flags="noscript loading stale skip_slowlog")
+def exec_(server: Server, client: Client) -> None:
     """Run the queued commands, with nothing between them."""
-    client = call.client
     queued = client.transaction
     if queued is None:
         raise CommandError("ERR EXEC without MULTI")
@@ -39,16 +39,16 @@ def exec_(call: Call) -> None:
     if failed:
         raise CommandError("EXECABORT Transaction discarded because of previous errors.")
     if broken:
-        call.reply.null_array()
+        client.reply.null_array()
         return
-    call.can_block = False
-    call.reply.array(len(queued))
+    client.call.can_block = False
+    client.reply.array(len(queued))
     for entry, argv in queued:
-        call.server.dispatcher.execute(call, entry, argv)
+        server.executor.execute(client, entry, argv)
 
 
-@command("WATCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags=_ANY_TIME)
-def watch(call: Call, *keys: bytes) -> None:
+@client_command("WATCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags=_ANY_TIME)
+def watch(client: Client, *keys: bytes) -> None:
     """Make the next transaction depend on keys staying as they are.
 
     WATCH key [key ...]
@@ -56,20 +56,20 @@ def watch(call: Call, *keys: bytes) -> None:
     Differs: it and `EXEC` remove a watched key whose time is up, as a read does. Redis leaves that
     for later. The transaction's outcome is the same.
     """
-    client = call.client
     if client.transaction is not None:
         raise CommandError("ERR WATCH inside MULTI is not allowed")
+    db = client.call.db
     for key in keys:
-        call.db.peek(key)  # A key that has already expired does not count as changed later.
-        watchers = call.db.watchers.setdefault(key, set())
+        db.peek(key)  # A key that has already expired does not count as changed later.
+        watchers = db.watchers.setdefault(key, set())
         if client not in watchers:
             watchers.add(client)
-            client.watched.append((call.db, key))
-    call.reply.ok()
+            client.watched.append((db, key))
+    client.reply.ok()
 
 
-@command("UNWATCH", arity=1, flags=_ANY_TIME)
-def unwatch(call: Call) -> None:
+@client_command("UNWATCH", arity=1, flags=_ANY_TIME)
+def unwatch(client: Client) -> None:
     """Forget all watched keys."""
-    call.client.unwatch()
-    call.reply.ok()
+    client.unwatch()
+    client.reply.ok()

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from aofd.client import encode
-from coordinator.db.active_expiry import Sweeper
+from coordinator.db.active_expiry import ActiveExpiry
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from tests.support import wait_until
@@ -36,7 +36,7 @@ def test_a_key_lives_through_the_millisecond_of_its_deadline(keyspace):
 def test_an_expired_key_is_logged_as_deleted_and_no_reader_waits_for_that(keyspace):
     put(keyspace.databases[1], b"key", 1)
     keyspace.databases[1].get(b"key")
-    assert keyspace.journal.needed == 0
+    assert keyspace.journal.required_frame == 0
     expected = encode([b"SELECT", b"1"]) + encode([b"DEL", b"key"])
     assert keyspace.journal.close_frame() == expected
 
@@ -58,7 +58,7 @@ def test_sweeping_removes_the_keys_that_are_due_and_only_those(keyspace):
     for db in keyspace.databases:
         for number in range(3000):
             put(db, b"%d" % number, 999 + number % 2)
-    sweeper = Sweeper(keyspace)
+    sweeper = ActiveExpiry(keyspace)
     for _ in range(200):
         sweeper.sweep()
     for db in keyspace.databases:

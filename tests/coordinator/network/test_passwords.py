@@ -20,12 +20,12 @@ def server():
 
 
 @pytest.fixture
-def guest(server):
+def anonymous(server):
     with Client(server.port) as connection:
         yield connection
 
 
-def test_a_guest_gets_the_answers_of_redis(server, redis7):
+def test_an_unauthenticated_client_gets_the_answers_of_redis(server, redis7):
     requests = [
         *("GET k", "PING", "NOPE", "GET", "MULTI", "HELLO", "HELLO 3", "INFO"),
         *("AUTH wrong", f"AUTH {PASSWORD}x", f"AUTH nobody {PASSWORD}", "AUTH a b c"),
@@ -44,29 +44,29 @@ def test_a_guest_gets_the_answers_of_redis(server, redis7):
 @pytest.mark.parametrize(
     ("header", "what"), [(b"*11\r\n", "multibulk"), (b"*2\r\n$16385\r\n", "bulk")]
 )
-def test_a_guest_may_send_only_small_requests(guest, header, what):
-    guest.socket.sendall(header)
-    assert str(guest.read()) == f"ERR Protocol error: unauthenticated {what} length"
+def test_an_unauthenticated_client_may_send_only_small_requests(anonymous, header, what):
+    anonymous.socket.sendall(header)
+    assert str(anonymous.read()) == f"ERR Protocol error: unauthenticated {what} length"
     with pytest.raises(ConnectionError):
-        guest.read()
+        anonymous.read()
 
 
-def test_a_large_request_may_follow_hello_in_the_same_packet(guest):
+def test_a_large_request_may_follow_hello_in_the_same_packet(anonymous):
     requests = [("HELLO", 2, "AUTH", "default", PASSWORD), ("SET", "k", "v" * 2_000_000)]
-    assert guest.pipeline(requests)[1] == b"OK"
+    assert anonymous.pipeline(requests)[1] == b"OK"
 
 
-def test_a_guest_that_never_reads_is_closed(server, guest):
+def test_an_unauthenticated_client_that_never_reads_is_closed(server, anonymous):
     with pytest.raises(ConnectionError):
         for _ in range(10_000):
-            guest.socket.sendall((b"NOPE " + b"x" * 128 + b"\r\n") * 1000)
+            anonymous.socket.sendall((b"NOPE " + b"x" * 128 + b"\r\n") * 1000)
     assert "without having authenticated" in server.log
 
 
-def test_the_password_shows_nowhere(server, guest):
+def test_the_password_shows_nowhere(server, anonymous):
     with server.client() as monitor, server.client() as client:
         monitor.call("MONITOR")
-        replies = guest.pipeline(
+        replies = anonymous.pipeline(
             [
                 ("AUTH", "nobody", PASSWORD),
                 ("HELLO", 2, "AUTH", "default", PASSWORD),
@@ -91,14 +91,14 @@ def test_the_password_can_change_while_the_server_runs(start_aofd):
     server = start_aofd()
     with server.client() as old, contextlib.ExitStack() as stack:
         old.call("CONFIG", "SET", "requirepass", "first")
-        guest, late = (stack.enter_context(server.client()) for _ in range(2))
-        for connection in (guest, late):
+        anonymous, late = (stack.enter_context(server.client()) for _ in range(2))
+        for connection in (anonymous, late):
             with pytest.raises(ReplyError, match="NOAUTH"):
                 connection.call("PING")
         assert old.call("CONFIG", "SET", "requirepass", "second") == b"OK"
         with pytest.raises(ReplyError, match="WRONGPASS"):
-            guest.call("AUTH", "first")
-        assert guest.call("AUTH", "second") == b"OK"
+            anonymous.call("AUTH", "first")
+        assert anonymous.call("AUTH", "second") == b"OK"
         old.call("CONFIG", "SET", "requirepass", "")
         assert late.call("DEL", *range(20)) == 0
 

@@ -1,7 +1,7 @@
 """The coordinator's half of the "!" handshake, and the bound on frames that are under way."""
 
 from coordinator.persistence.diffs import Diffs
-from coordinator.persistence.resend_buffer import WINDOW_BYTES, Feed
+from coordinator.persistence.resend_buffer import WINDOW_BYTES, ResendBuffer
 from protocol.messages import DiffsStopped, Frame, Hello, Spooled, StopDiffs
 from tests.writer.bad_disk import frame
 
@@ -44,14 +44,14 @@ def test_diffs_that_the_window_held_back_join_the_residual():
     assert [diff.number for diff in diffs.residual(2)] == [3]
 
 
-def test_a_feed_keeps_each_frame_until_it_is_acknowledged():
-    feed = Feed()
+def test_the_resend_buffer_keeps_each_frame_until_it_is_acknowledged():
+    frames = ResendBuffer()
     for number in (1, 2, 3):
-        feed.add(frame(number))
-    assert list(feed.take(1)) == [frame(1)]
-    assert (feed.oldest(), feed.newest()) == (frame(1), frame(3))
-    assert list(feed.take()) == [frame(2), frame(3)]
-    feed.rewind(1)
-    assert list(feed.take()) == [frame(2), frame(3)]
-    feed.acknowledge(3)
-    assert (feed.size_bytes, feed.oldest(), feed.newest()) == (0, None, None)
+        frames.add(frame(number))
+    assert list(frames.take(1)) == [frame(1)]
+    assert (frames.oldest(), frames.newest()) == (frame(1), frame(3))
+    assert list(frames.take()) == [frame(2), frame(3)]
+    frames.rewind(1)
+    assert list(frames.take()) == [frame(2), frame(3)]
+    frames.acknowledge(3)
+    assert (frames.size_bytes, frames.oldest(), frames.newest()) == (0, None, None)

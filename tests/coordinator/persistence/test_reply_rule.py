@@ -3,7 +3,7 @@
 import pytest
 
 from aofd.client import ReplyError
-from tests.coordinator.persistence.probes import FOR_EVER
+from tests.coordinator.probes import FOR_EVER
 from tests.support import wait_until
 
 POLICIES = ["always", "everysec", "no"]

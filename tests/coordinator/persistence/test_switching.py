@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.coordinator.persistence.probes import FOR_EVER
+from tests.coordinator.probes import FOR_EVER
 
 
 def test_switching_on_logs_what_was_there_and_what_comes_meanwhile(probe):

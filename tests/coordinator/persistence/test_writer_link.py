@@ -35,7 +35,7 @@ class Pair:
         self.writer = None
         self.replace_writer()
         self.link.configure(policy(appendfsync))
-        self.link.order(Create(NAME, 0))
+        self.link.request(Create(NAME, 0))
 
     def replace_writer(self):
         """What the dead one has sent still arrives. What it was sent does not."""
@@ -65,7 +65,7 @@ class Pair:
             LogFile(path.stat().st_ino, header.log_id),
             LogPosition(header.base_number, size),
         )
-        self.link.order(Install(NAME, path.name, file, end.number, end, residual, False))
+        self.link.request(Install(NAME, path.name, file, end.number, end, residual, False))
 
     def link_hears(self):
         if self.to_link:
@@ -89,7 +89,7 @@ class Pair:
     def assert_all_is_kept(self):
         self.settle()
         assert self.link.synced_number == last_frame_in(self.folder / NAME) == self.published
-        assert (self.link.feed.size_bytes, list(self.link.orders)) == (0, [])
+        assert (self.link.unwritten.size_bytes, list(self.link.requests)) == (0, [])
 
     def _send(self, peer, message):
         if peer == self.peer:
@@ -137,7 +137,7 @@ def test_frames_behind_a_waiting_install_do_not_go_to_the_old_log(pair, busy_wit
         pair.writer_hears()
         pair.link_hears()
     else:
-        pair.link.order(SetAside(["other"]))
+        pair.link.request(SetAside(["other"]))
     pair.rewrite()
     pair.publish()
     pair.assert_all_is_kept()
@@ -171,7 +171,7 @@ def test_no_order_of_events_takes_back_a_reported_frame(tmp_path, seed):
     link = pair.link
 
     def rewrite():
-        if not any(isinstance(order, Install) for order, _ in link.orders):
+        if not any(isinstance(order, Install) for order, _ in link.requests):
             pair.rewrite()
 
     def repeat_a_frame():
@@ -188,7 +188,7 @@ def test_no_order_of_events_takes_back_a_reported_frame(tmp_path, seed):
         pair.reconnect: 1,
         rewrite: 3,
         repeat_a_frame: 2,
-        lambda: link.order(SetAside(["other"])): 1,
+        lambda: link.request(SetAside(["other"])): 1,
         lambda: pair.disk.fail(dice.choice(BadDisk.CHANGES)): 1,
         lambda: pair.disk.before.update({dice.choice(BadDisk.CHANGES): die}): 2,
         lambda: pair.disk.before.clear(): 2,

@@ -1,6 +1,7 @@
 import pytest
 
 from aofd.client import ReplyError
+from protocol.runtime.config_rewrite import rewrite_file
 from protocol.settings import (
     SettingError,
     Settings,
@@ -9,7 +10,6 @@ from protocol.settings import (
     matching,
     names,
     restore,
-    rewrite_file,
     text,
 )
 from protocol.settings.directive import BY_NAME

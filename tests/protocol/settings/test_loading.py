@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocol.settings import SettingError, Settings, load, names, rewrite_file
+from protocol.runtime.config_rewrite import rewrite_file
+from protocol.settings import SettingError, Settings, load, names
 from tests.support import ROOT, require
 
 CLEAN = """# A comment, with an apostrophe: it's fine

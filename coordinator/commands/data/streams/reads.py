@@ -10,9 +10,8 @@ from coordinator.commands.data.streams.access import GroupAccess
 from coordinator.commands.data.streams.ids import Entries, reply_entries, to_id
 from coordinator.datatypes.stream import MAX_ID, MIN_ID, Stream
 from coordinator.datatypes.stream_group import one_more
-from coordinator.execution.blocking import Serve
 from coordinator.execution.registry import command
-from coordinator.session.call import Call
+from coordinator.session.call import Call, Serve
 from coordinator.session.reply import Reply
 from protocol.records import StreamId
 

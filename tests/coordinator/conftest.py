@@ -3,7 +3,7 @@ import contextlib
 import pytest
 
 import aofd
-from tests.coordinator.persistence.probes import Probe
+from tests.coordinator.probes import Probe
 
 _DEFAULTS = {
     "appendonly": "yes",

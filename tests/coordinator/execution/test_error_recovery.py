@@ -23,7 +23,7 @@ def test_the_keys_of_a_failed_command_are_logged_as_it_left_them(start):
     pid, failures = probe["coordinator_pid"], 0
     with Wire(probe.server) as wire:
         wire.call("CLIENT", "SETNAME", f"botch,{REACH_FURTHER}")
-        stream = Stream("mishaps", wire.call)
+        stream = Stream("bugs", wire.call)
         for family in sorted(all_generators().keys() - {"server", "scripting", "pubsub"}):
             for step in stream.scene(family, wipes=False):
                 if not any(

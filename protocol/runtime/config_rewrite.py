@@ -6,6 +6,7 @@ import re
 from typing import Any, Final
 
 from protocol.runtime.disk import Disk
+from protocol.settings import changing
 from protocol.settings.declared import Settings
 from protocol.settings.directive import DIRECTIVES, Directive, SettingError, find
 from protocol.settings.loading import read_config_file
@@ -28,6 +29,11 @@ def rewrite_file(settings: Settings) -> None:
         _replace(path, rewritten(old, settings))
     except OSError as error:
         raise SettingError(f"Rewriting config file: {error.strerror}") from None
+    settings.in_file = {
+        each.name: changing.text(settings, each.name)
+        for each in DIRECTIVES
+        if each.name in settings.given and each.access == "live"
+    }
 
 
 def rewritten(old: bytes, settings: Settings) -> bytes:

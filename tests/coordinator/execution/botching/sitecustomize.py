@@ -10,17 +10,18 @@ import sys
 
 def _botched(handler):
     @functools.wraps(handler)
-    def run(call, *arguments):
-        name, *spared = call.client.name.decode().split(",")
+    def run(client, *arguments):
+        call = client.call
+        name, *spared = client.name.decode().split(",")
         if name != "botch" or call.name in spared:
             return handler(call, *arguments)
-        journal = call.server.journal
+        journal = call.db.keyspace.journal
         was_recording, journal.recording = journal.recording, False
         try:
             handler(call, *arguments)
         finally:
             journal.recording = was_recording
-        if call.client.wait is None:
+        if call.wait is None:
             raise ZeroDivisionError
         return None
 
@@ -28,10 +29,11 @@ def _botched(handler):
 
 
 def _declare(command, name, **declaration):
-    register = command(name, **declaration)
+    if not declaration.get("write") or declaration.get("takes_client"):
+        return command(name, **declaration)
 
     def register_botched(handler):
-        register(_botched(handler) if declaration.get("write") else handler)
+        command(name, takes_client=True, **declaration)(_botched(handler))
         return handler
 
     return register_botched
