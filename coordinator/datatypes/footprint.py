@@ -2,13 +2,13 @@
 
 import gc
 import sys
-from collections import deque
 from itertools import chain, islice
 from typing import Any
 
 from coordinator.datatypes.bucket import Bucket
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.table import Table
+from protocol.memory.value import Value
 
 _PLAIN = (bytes, bytearray, int, float)
 
@@ -22,6 +22,8 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
     if value is None or isinstance(value, bool) or callable(value) or id(value) in seen:
         return 0
     seen.add(id(value))
+    if isinstance(value, Value):
+        return value.memory_bytes()
     size = sys.getsizeof(value)
     if isinstance(value, _PLAIN):
         return size
@@ -34,7 +36,7 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
         return size + _by_sample(value.objects(), len(value), samples, seen)
     if isinstance(value, dict):
         return size + _by_sample(value.items(), len(value), samples, seen)
-    if isinstance(value, (list, deque)):
+    if isinstance(value, list):
         return size + _by_sample(zip(value), len(value), samples, seen)
     return size + sum(_measure(part, samples, seen) for part in gc.get_referents(value))
 

@@ -1,19 +1,20 @@
 """Converts between values in memory and the plain data of `protocol.records`."""
 
-from collections import deque
 from typing import Any
 
+from coordinator.datatypes.list import List
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.stream import Stream
 from coordinator.datatypes.table import Hash, Set
 from protocol import records
+from protocol.memory.limits import EncodingLimits
 
 
 def to_plain(value: Any) -> tuple[int, Any]:
     """The kind of record and its value, which shares nothing mutable with `value`."""
     if isinstance(value, (bytes, bytearray)):
         return records.STRING, bytes(value)
-    if isinstance(value, deque):
+    if isinstance(value, List):
         return records.LIST, list(value)
     if isinstance(value, Set):
         return records.SET, list(value)
@@ -26,12 +27,14 @@ def to_plain(value: Any) -> tuple[int, Any]:
     raise TypeError(f"{type(value).__name__} is not a type of value")
 
 
-def from_plain(kind: int, plain: Any) -> Any:
+def from_plain(kind: int, plain: Any, limits: EncodingLimits) -> Any:
     """The reverse. Off the bus, every list and named tuple in `plain` is a bare tuple."""
     if kind == records.STRING:
         return plain
     if kind == records.LIST:
-        return deque(plain)
+        items = List()
+        items.push_all(plain, False, limits)
+        return items
     if kind == records.SET:
         members = Set()
         for member in plain:

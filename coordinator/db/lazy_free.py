@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, Final
 
 from coordinator.datatypes.table import Table
+from protocol.memory.value import Value
 
 _STEP_ITEMS: Final = 1000
 _SLICE_SECONDS: Final = 0.002
@@ -42,7 +43,10 @@ def _take_apart(value: Any) -> Iterator[None]:
             yield
             for item in large:
                 yield from _take_apart(item)
-    elif isinstance(value, (deque, list)):
+    elif isinstance(value, Value):
+        while value.free_some():
+            yield
+    elif isinstance(value, list):
         while value:
             for _ in range(min(len(value), _STEP_ITEMS)):
                 value.pop()

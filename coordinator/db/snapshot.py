@@ -25,7 +25,7 @@ def snapshot_of(keyspace: Keyspace, libraries: list[bytes]) -> Snapshot:
 def store(db: Database, records: Sequence[Record]) -> bytes | None:
     """Returns a key that was there already, if one was, and stores no more."""
     for kind, key, value, deadline_ms in records:
-        if not db.values.put(key, value if kind == STRING else from_plain(kind, value)):
+        if not db.values.put(key, value if kind == STRING else from_plain(kind, value, db.limits)):
             return key
         if deadline_ms != NO_DEADLINE:
             db.deadlines.put(key, deadline_ms)

@@ -38,6 +38,6 @@ def _log_again(call: Call, key: bytes) -> None:
         call.db.delete(key)
         return
     # Built anew, because the parts of a value may have been left at odds with each other.
-    call.db.set(key, from_plain(kind, plain), keep_deadline=True)
+    call.db.set(key, from_plain(kind, plain, call.db.limits), keep_deadline=True)
     for words in record_commands((kind, key, plain, deadline_ms or NO_DEADLINE)):
         call.log_words(words)

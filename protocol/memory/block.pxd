@@ -18,3 +18,6 @@ cdef class Block(Value):
     ) noexcept
     cpdef int compare_bytes(self, Py_ssize_t at, Py_ssize_t size, bytes data) noexcept
     cpdef int reply_bytes(self, Buffer buffer, Py_ssize_t at, Py_ssize_t size) except -1
+
+
+cpdef bytes bytes_at(list blocks, Py_ssize_t index)

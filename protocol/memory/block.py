@@ -66,3 +66,9 @@ class Block(Value):
     def reply_bytes(self, buffer: Buffer, at: int, size: int) -> None:
         """Add them as a bulk string."""
         buffer.add_bulk(self.data[at : at + size])
+
+
+def bytes_at(blocks: list[Any], index: int) -> bytes:
+    """`to_bytes` of one of them, for a forked child: its reference count stays untouched."""
+    data: bytes = blocks[index].to_bytes()
+    return data

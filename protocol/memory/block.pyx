@@ -1,6 +1,7 @@
 """`block.py` on raw memory: one allocation that fits. No offset is checked."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from cpython.list cimport PyList_GET_ITEM
 from libc.string cimport memcmp, memcpy, memmove
 
 from protocol.buffer cimport Buffer
@@ -69,3 +70,8 @@ cdef class Block(Value):
 
     cpdef int reply_bytes(self, Buffer buffer, Py_ssize_t at, Py_ssize_t size) except -1:
         buffer.add_bulk_from(<char*>self.data + at, size)
+
+
+cpdef bytes bytes_at(list blocks, Py_ssize_t index):
+    cdef void* block = PyList_GET_ITEM(blocks, index)
+    return PyBytes_FromStringAndSize(<char*>(<Block>block).data, (<Block>block).size)

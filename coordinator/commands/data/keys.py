@@ -1,6 +1,5 @@
 """Commands on keys of any type."""
 
-from collections import deque
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int_between
@@ -8,6 +7,7 @@ from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError
 from coordinator.base.patterns import matcher
 from coordinator.commands.data.expiry import remove
 from coordinator.commands.helpers import scanning
+from coordinator.datatypes.list import List
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.stream import Stream
 from coordinator.datatypes.table import Hash, Set
@@ -21,7 +21,7 @@ _TYPE_NAMES: Final = {
     type(None): b"none",
     bytes: b"string",
     bytearray: b"string",
-    deque: b"list",
+    List: b"list",
     Set: b"set",
     Hash: b"hash",
     SortedSet: b"zset",
@@ -176,7 +176,7 @@ def copy(call: Call, key: bytes, new_key: bytes, *options: bytes) -> None:
     value = call.db.get(key)
     copyable = value is not None and (target.get(new_key) is None or replace)
     if copyable:
-        place(target, new_key, from_plain(*to_plain(value)), call.db.deadline(key))
+        place(target, new_key, from_plain(*to_plain(value), call.db.limits), call.db.deadline(key))
         target.changed(new_key, b"copy_to")
         call.log_request()
     call.reply.integer(copyable)

@@ -1,14 +1,15 @@
+# cython: infer_types=True
 """Lists: reading and changing elements by index or by value."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from itertools import compress, count, islice
+from collections.abc import Sequence
 
-from coordinator.base.arguments import index_range, to_count, to_int
+from coordinator.base.arguments import index_range, is_option, to_count, to_int
 from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError
+from coordinator.commands.data.lists import get_list
+from coordinator.datatypes.list import List
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.numbers import INT64_MIN
+from protocol.numbers import INT64_MAX, INT64_MIN
 
 
 @command("LINDEX", arity=3, keys=(1, 1, 1), flags="readonly")
@@ -17,12 +18,11 @@ def lindex(call: Call, key: bytes, index: bytes) -> None:
 
     LINDEX key index
     """
-    items = call.db.get_as(key, deque)
-    if items is None:
+    items = get_list(call, key)
+    if items is None or (position := _position(items, index)) < 0:
         call.reply.null()
-        return
-    position = to_int(index)
-    call.reply.bulk(items[position] if -len(items) <= position < len(items) else None)
+    else:
+        items.reply_from(call.reply.buffer, position, 1, False)
 
 
 @command("LSET", arity=4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom")
@@ -31,13 +31,13 @@ def lset(call: Call, key: bytes, index: bytes, element: bytes) -> None:
 
     LSET key index element
     """
-    items = call.db.get_as(key, deque)
+    items = get_list(call, key)
     if items is None:
         raise CommandError(NO_SUCH_KEY)
-    position = to_int(index)
-    if not -len(items) <= position < len(items):
+    position = _position(items, index)
+    if position < 0:
         raise CommandError("ERR index out of range")
-    items[position] = element
+    items.set(position, element, call.db.limits)
     call.db.changed(key, b"lset")
     call.log_request()
     call.reply.ok()
@@ -49,20 +49,21 @@ def linsert(call: Call, key: bytes, where: bytes, pivot: bytes, element: bytes) 
 
     LINSERT key <BEFORE | AFTER> pivot element
     """
-    if where.upper() not in (b"BEFORE", b"AFTER"):
+    after = is_option(where, b"AFTER")
+    if not after and not is_option(where, b"BEFORE"):
         raise CommandError(SYNTAX)
-    items = call.db.get_as(key, deque)
+    items = get_list(call, key)
     if items is None:
         call.reply.integer(0)
         return
-    position = next(_positions(items, pivot), None)
-    if position is None:
+    found = items.distances_to(pivot, False, 1, 0)
+    if not found:
         call.reply.integer(-1)
         return
-    items.insert(position + (where.upper() == b"AFTER"), element)
+    items.insert_at(found[0] + after, element, call.db.limits)
     call.db.changed(key, b"linsert")
     call.log_request()
-    call.reply.integer(len(items))
+    call.reply.integer(items.length())
 
 
 @command("LRANGE", arity=4, keys=(1, 1, 1), flags="readonly")
@@ -71,13 +72,12 @@ def lrange(call: Call, key: bytes, first: bytes, last: bytes) -> None:
 
     LRANGE key start stop
     """
-    indexes = to_int(first), to_int(last)
-    items = call.db.get_as(key, deque) or deque()
-    start, stop = index_range(*indexes, len(items))
-    if start <= len(items) - stop:
-        call.reply.bulks(list(islice(items, start, stop)))
-    else:
-        call.reply.bulks(list(islice(reversed(items), len(items) - stop, len(items) - start))[::-1])
+    first_index, last_index = to_int(first), to_int(last)
+    items = get_list(call, key)
+    start, stop = index_range(first_index, last_index, 0 if items is None else items.length())
+    call.reply.array(stop - start)
+    if items is not None:
+        items.reply_from(call.reply.buffer, start, stop - start, False)
 
 
 @command("LTRIM", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
@@ -88,17 +88,15 @@ def ltrim(call: Call, key: bytes, first: bytes, last: bytes) -> None:
 
     Differs: a trim that removes nothing does not count as a change for `WATCH`.
     """
-    indexes = to_int(first), to_int(last)
-    items = call.db.get_as(key, deque)
+    first_index, last_index = to_int(first), to_int(last)
+    items = get_list(call, key)
     if items is not None:
-        start, stop = index_range(*indexes, len(items))
-        if stop - start == len(items):
+        start, stop = index_range(first_index, last_index, items.length())
+        if stop - start == items.length():
             call.db.notify(key, b"ltrim")
         else:
-            for _ in range(len(items) - stop):
-                items.pop()
-            for _ in range(start):
-                items.popleft()
+            items.drop(items.length() - stop, False)
+            items.drop(start, True)
             call.db.shrunk(key, items, b"ltrim")
             call.log_request()
     call.reply.ok()
@@ -111,17 +109,19 @@ def lrem(call: Call, key: bytes, limit: bytes, element: bytes) -> None:
     LREM key count element
     """
     wanted = to_int(limit)
-    items = call.db.get_as(key, deque) or deque()
-    found = _positions(reversed(items) if wanted < 0 else items, element)
-    distances = list(islice(found, min(abs(wanted), len(items)) or None))
-    if distances:
-        _remove_at(items, distances, from_tail=wanted < 0)
+    items = get_list(call, key)
+    if items is None:
+        call.reply.integer(0)
+        return
+    is_lowest = wanted < 0 and wanted == INT64_MIN
+    removed = items.remove(element, wanted < 0, 0 if is_lowest else abs(wanted))
+    if removed:
         call.db.shrunk(key, items, b"lrem")
-        if wanted == INT64_MIN:
+        if is_lowest:
             call.log(b"LREM", key, b"0", element)  # Valkey refuses the lowest count.
         else:
             call.log_request()
-    call.reply.integer(len(distances))
+    call.reply.integer(removed)
 
 
 @command("LPOS", arity=-3, keys=(1, 1, 1), flags="readonly")
@@ -130,52 +130,51 @@ def lpos(call: Call, key: bytes, element: bytes, *options: bytes) -> None:
 
     LPOS key element [RANK rank] [COUNT num-matches] [MAXLEN len]
     """
-    rank, wanted, max_length = _parse_lpos(options)
-    items = call.db.get_as(key, deque) or deque()
-    searched = islice(reversed(items) if rank < 0 else items, max_length or None)
-    found = islice(_positions(searched, element), abs(rank) - 1, None)
-    distances = islice(found, 1 if wanted is None else wanted or None)
-    indexes = [len(items) - 1 - distance if rank < 0 else distance for distance in distances]
-    if wanted is None:
-        call.reply.value(indexes[0] if indexes else None)
-    else:
-        call.reply.value(indexes)
+    rank, count, max_length = _parse_lpos(options)
+    items = get_list(call, key)
+    indexes = []
+    if items is not None:
+        skipped = abs(rank) - 1
+        wanted = min(skipped + abs(count), INT64_MAX) if count else 0
+        indexes = items.distances_to(element, rank < 0, wanted, max_length)[skipped:]
+        if rank < 0:
+            indexes = [items.length() - 1 - distance for distance in indexes]
+    if count >= 0:
+        call.reply.array(len(indexes))
+    elif not indexes:
+        call.reply.null()
+    for index in indexes:
+        call.reply.integer(index)
 
 
-def _parse_lpos(options: tuple[bytes, ...]) -> tuple[int, int | None, int]:
-    rank, wanted, max_length = 1, None, 0
-    for name, text in zip(map(bytes.upper, options[::2]), options[1::2], strict=False):
-        if name == b"RANK":
-            rank = to_int(text)
+def _position(items: List, index: bytes) -> int:
+    """Negative if the list has no such index."""
+    position = to_int(index)
+    if position < 0:
+        return position + items.length()
+    return position if position < items.length() else -1
+
+
+def _parse_lpos(options: Sequence[bytes]) -> tuple[int, int, int]:
+    """The rank, the count or -1, and the greatest length."""
+    rank, count, max_length = 1, -1, 0
+    for at in range(1, len(options), 2):
+        if is_option(options[at - 1], b"RANK"):
+            rank = to_int(options[at])
             if rank == 0:
                 raise CommandError(
                     "ERR RANK can't be zero: use 1 to start from the first match, 2 from the "
                     "second ... or use negative to start from the end of the list"
                 )
-        elif name == b"COUNT":
-            wanted = to_count(text, "ERR COUNT can't be negative")
-        elif name == b"MAXLEN":
-            max_length = to_count(text, "ERR MAXLEN can't be negative")
+        elif is_option(options[at - 1], b"COUNT"):
+            count = to_count(options[at], "ERR COUNT can't be negative")
+        elif is_option(options[at - 1], b"MAXLEN"):
+            max_length = to_count(options[at], "ERR MAXLEN can't be negative")
         else:
             raise CommandError(SYNTAX)
     if len(options) % 2:
         raise CommandError(SYNTAX)
-    if rank == INT64_MIN:
+    if rank < 0 and rank == INT64_MIN:
         # Redis fails to negate it, and then finds all from the tail.
-        return -1, wanted and 0, max_length
-    return rank, wanted, max_length
-
-
-def _positions(items: Iterable[bytes], element: bytes) -> Iterator[int]:
-    return compress(count(), map(element.__eq__, items))
-
-
-def _remove_at(items: deque[bytes], distances: list[int], from_tail: bool) -> None:
-    """Remove the elements at rising distances from one end, and touch none beyond them."""
-    direction, pop = (1, items.pop) if from_tail else (-1, items.popleft)
-    passed = 0
-    for removed, distance in enumerate(distances):
-        items.rotate(direction * (distance - removed - passed))
-        passed = distance - removed
-        pop()
-    items.rotate(-direction * passed)
+        return -1, min(count, 0), max_length
+    return rank, count, max_length

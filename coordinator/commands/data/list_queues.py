@@ -1,23 +1,16 @@
+# cython: infer_types=True
 """Lists as queues: moving between them, popping from the first of several, and waiting."""
 
-from collections import deque
+from collections.abc import Sequence
 from functools import partial
-from typing import Final
 
 from coordinator.base.arguments import counted_keys
-from coordinator.commands.data.lists import pop_many, pop_one
-from coordinator.commands.helpers.popping import (
-    Take,
-    parse_end,
-    parse_multi_pop,
-    take_first,
-    take_or_wait,
-)
+from coordinator.commands.data.lists import get_list, pop
+from coordinator.commands.helpers.popping import parse_end, parse_multi_pop, take_or_wait
+from coordinator.datatypes.list import List
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-
-_IS_LEFT: Final = {b"LEFT": True, b"RIGHT": False}
-_END_NAMES: Final = {left: name for name, left in _IS_LEFT.items()}
+from protocol.memory import integers
 
 
 @command(
@@ -33,8 +26,7 @@ def lmove(call: Call, source: bytes, target: bytes, from_end: bytes, to_end: byt
 
     LMOVE source destination <LEFT | RIGHT> <LEFT | RIGHT>
     """
-    if not take_first(call, (source,), deque, _mover(target, from_end, to_end)):
-        call.reply.null()
+    _move_now(call, source, target, _is_left(from_end), _is_left(to_end))
 
 
 @command(
@@ -50,7 +42,7 @@ def rpoplpush(call: Call, source: bytes, target: bytes) -> None:
 
     RPOPLPUSH source destination
     """
-    lmove(call, source, target, b"RIGHT", b"LEFT")
+    _move_now(call, source, target, False, True)
 
 
 @command(
@@ -68,7 +60,8 @@ def blmove(
 
     BLMOVE source destination <LEFT | RIGHT> <LEFT | RIGHT> timeout
     """
-    if not take_or_wait(call, (source,), deque, _mover(target, from_end, to_end), timeout):
+    move = partial(_move, target, _is_left(from_end), _is_left(to_end))
+    if not take_or_wait(call, (source,), List, move, timeout):
         call.reply.null()
 
 
@@ -85,7 +78,8 @@ def brpoplpush(call: Call, source: bytes, target: bytes, timeout: bytes) -> None
 
     BRPOPLPUSH source destination timeout
     """
-    blmove(call, source, target, b"RIGHT", b"LEFT", timeout)
+    if not take_or_wait(call, (source,), List, partial(_move, target, False, True), timeout):
+        call.reply.null()
 
 
 @command(
@@ -104,7 +98,7 @@ def blpop(call: Call, *words: bytes) -> None:
     Differs: this and the other blocking pops are also served when `SORT` stores a list
     over a value of another type. Redis 7.0 leaves them waiting.
     """
-    if not take_or_wait(call, words[:-1], deque, partial(_take_one, True), words[-1]):
+    if not take_or_wait(call, words[:-1], List, _take_first, words[-1]):
         call.reply.null_array()
 
 
@@ -121,7 +115,7 @@ def brpop(call: Call, *words: bytes) -> None:
 
     BRPOP key [key ...] timeout
     """
-    if not take_or_wait(call, words[:-1], deque, partial(_take_one, False), words[-1]):
+    if not take_or_wait(call, words[:-1], List, _take_last, words[-1]):
         call.reply.null_array()
 
 
@@ -131,9 +125,7 @@ def lmpop(call: Call, *words: bytes) -> None:
 
     LMPOP numkeys key [key ...] <LEFT | RIGHT> [COUNT count]
     """
-    keys, left, count = parse_multi_pop(words, _IS_LEFT)
-    if not take_first(call, keys, deque, partial(_take_many, left, count)):
-        call.reply.null_array()
+    _pop_from_first(call, words, None)
 
 
 @command(
@@ -149,38 +141,66 @@ def blmpop(call: Call, timeout: bytes, *words: bytes) -> None:
 
     BLMPOP timeout numkeys key [key ...] <LEFT | RIGHT> [COUNT count]
     """
-    keys, left, count = parse_multi_pop(words, _IS_LEFT)
-    if not take_or_wait(call, keys, deque, partial(_take_many, left, count), timeout):
+    _pop_from_first(call, words, timeout)
+
+
+def _is_left(end: bytes) -> bool:
+    return parse_end(end, b"LEFT", b"RIGHT")
+
+
+def _take_first(call: Call, key: bytes, items: List) -> None:
+    _take_one(call, key, items, True)
+
+
+def _take_last(call: Call, key: bytes, items: List) -> None:
+    _take_one(call, key, items, False)
+
+
+def _take_one(call: Call, key: bytes, items: List, left: bool) -> None:
+    call.reply.array(2)
+    call.reply.bulk(key)
+    pop(call, key, items, left, 1)
+    call.log_words((b"LPOP" if left else b"RPOP", key))
+
+
+def _pop_from_first(call: Call, words: Sequence[bytes], timeout: bytes | None) -> None:
+    keys, left, count = parse_multi_pop(words, b"LEFT", b"RIGHT")
+    if not take_or_wait(call, keys, List, partial(_take_many, left, count), timeout):
         call.reply.null_array()
 
 
-def _take_one(left: bool, call: Call, key: bytes, items: deque[bytes]) -> None:
-    call.reply.bulks((key, pop_one(call, key, items, left)))
-    call.log(b"LPOP" if left else b"RPOP", key)
+def _take_many(left: bool, wanted: int, call: Call, key: bytes, items: List) -> None:
+    count = min(wanted, items.length())
+    call.reply.array(2)
+    call.reply.bulk(key)
+    call.reply.array(count)
+    pop(call, key, items, left, count)
+    call.log_words((b"LPOP" if left else b"RPOP", key, integers.to_text(count)))
 
 
-def _take_many(left: bool, count: int, call: Call, key: bytes, items: deque[bytes]) -> None:
-    elements = pop_many(call, key, items, left, count)
-    call.log(b"LPOP" if left else b"RPOP", key, b"%d" % len(elements))
-    call.reply.value((key, elements))
+def _move_now(call: Call, source: bytes, target: bytes, from_left: bool, to_left: bool) -> None:
+    items = get_list(call, source)
+    if items is None:
+        call.reply.null()
+    else:
+        _move(target, from_left, to_left, call, source, items)
 
 
-def _mover(target: bytes, from_end: bytes, to_end: bytes) -> Take:
-    from_left, to_left = parse_end(from_end, _IS_LEFT), parse_end(to_end, _IS_LEFT)
-
-    def move(call: Call, source: bytes, items: deque[bytes]) -> None:
-        target_items = call.db.get_as(target, deque)
-        if target_items is None:
-            target_items = deque()
-            call.db.set(target, target_items)
-        element = items.popleft() if from_left else items.pop()
-        if to_left:
-            target_items.appendleft(element)
-        else:
-            target_items.append(element)
-        call.db.changed(target, b"lpush" if to_left else b"rpush")
-        call.db.shrunk(source, items, b"lpop" if from_left else b"rpop")
-        call.log(b"LMOVE", source, target, _END_NAMES[from_left], _END_NAMES[to_left])
-        call.reply.bulk(element)
-
-    return move
+def _move(
+    target: bytes, from_left: bool, to_left: bool, call: Call, source: bytes, items: List
+) -> None:
+    target_items = items if target == source else get_list(call, target)
+    element = items.get(0 if from_left else items.length() - 1)
+    call.reply.bulk(element)
+    # The push may fail and the pop cannot, so the element is never lost between them.
+    if target_items is None:
+        target_items = List()
+        target_items.push(element, to_left, call.db.limits)
+        call.db.set(target, target_items)
+    else:
+        target_items.push(element, to_left, call.db.limits)
+    items.drop(1, from_left)
+    call.db.changed(target, b"lpush" if to_left else b"rpush")
+    call.db.shrunk(source, items, b"lpop" if from_left else b"rpop")
+    from_end, to_end = b"LEFT" if from_left else b"RIGHT", b"LEFT" if to_left else b"RIGHT"
+    call.log_words((b"LMOVE", source, target, from_end, to_end))

@@ -1,11 +1,13 @@
+# cython: infer_types=True
 """Lists: pushing and popping at the ends."""
 
-from collections import deque
 from collections.abc import Sequence
 from typing import Final
 
 from coordinator.base.arguments import to_count
+from coordinator.base.c_types import CInt
 from coordinator.base.errors import wrong_arity
+from coordinator.datatypes.list import List
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
@@ -78,54 +80,51 @@ def llen(call: Call, key: bytes) -> None:
 
     LLEN key
     """
-    call.reply.integer(len(call.db.get_as(key, deque) or ()))
+    items = get_list(call, key)
+    call.reply.integer(0 if items is None else items.length())
 
 
-def pop_one(call: Call, key: bytes, items: deque[bytes], left: bool) -> bytes:
-    element = items.popleft() if left else items.pop()
+def get_list(call: Call, key: bytes) -> List | None:
+    return call.db.get_as(key, List)
+
+
+def pop(call: Call, key: bytes, items: List, left: bool, count: CInt) -> None:
+    """Move that many elements into the reply. The list must have them."""
+    items.reply_from(call.reply.buffer, 0 if left else items.length() - 1, count, not left)
+    items.drop(count, left)
     call.db.shrunk(key, items, b"lpop" if left else b"rpop")
-    return element
-
-
-def pop_many(call: Call, key: bytes, items: deque[bytes], left: bool, count: int) -> list[bytes]:
-    pop = items.popleft if left else items.pop
-    elements = [pop() for _ in range(min(count, len(items)))]
-    call.db.shrunk(key, items, b"lpop" if left else b"rpop")
-    return elements
 
 
 def _push(call: Call, key: bytes, elements: Sequence[bytes], left: bool, create: bool) -> None:
-    items = call.db.get_as(key, deque)
-    if items is None:
-        if not create:
-            call.reply.integer(0)
-            return
-        items = deque()
+    items = get_list(call, key)
+    if items is not None:
+        items.push_all(elements, left, call.db.limits)
+    elif create:
+        items = List()
+        items.push_all(elements, left, call.db.limits)
         call.db.set(key, items)
-    for element in elements:
-        if left:
-            items.appendleft(element)
-        else:
-            items.append(element)
+    else:
+        call.reply.integer(0)
+        return
     call.db.changed(key, b"lpush" if left else b"rpush")
     call.log_request()
-    call.reply.integer(len(items))
+    call.reply.integer(items.length())
 
 
 def _pop(call: Call, key: bytes, options: Sequence[bytes], left: bool) -> None:
     if len(options) > 1:
         raise wrong_arity(call.name)
-    count = to_count(options[0]) if options else None
-    items = call.db.get_as(key, deque)
-    if items is None and count is None:
-        call.reply.null()
-    elif items is None:
-        call.reply.null_array()
-    elif count is None:
-        call.reply.bulk(pop_one(call, key, items, left))
-        call.log_request()
-    elif count == 0:
-        call.reply.array(0)
-    else:
-        call.reply.bulks(pop_many(call, key, items, left, count))
+    count = to_count(options[0]) if options else 1
+    items = get_list(call, key)
+    if items is None:
+        if options:
+            call.reply.null_array()
+        else:
+            call.reply.null()
+        return
+    if options:
+        count = min(count, items.length())
+        call.reply.array(count)
+    if count:
+        pop(call, key, items, left, count)
         call.log_request()

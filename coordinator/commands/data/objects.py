@@ -1,7 +1,6 @@
 """OBJECT and MEMORY USAGE: how a key's value is kept."""
 
 import sys
-from collections import deque
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any, Final
@@ -13,6 +12,7 @@ from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.table import Hash, Set
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from protocol.memory.value import Value
 from protocol.numbers import parse_int
 from protocol.settings import Settings
 
@@ -107,7 +107,7 @@ def _encoding(value: Any, settings: Settings) -> bytes:
     if isinstance(value, SortedSet):
         few = len(value) <= settings.zset_max_listpack_entries
         return b"listpack" if few and _fit(value, settings.zset_max_listpack_value) else b"skiplist"
-    return b"quicklist" if isinstance(value, deque) else b"stream"
+    return value.encoding() if isinstance(value, Value) else b"stream"
 
 
 def _fit(items: Iterable[bytes], max_bytes: int) -> bool:

@@ -60,7 +60,7 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
     else:
         # Encoded anew, because Redis 7.0 must be able to load the log, whoever made the payload.
         logged = b"" if call.db.keyspace.loading else dump_value(kind, plain)
-        place(call.db, key, from_plain(kind, plain), deadline_ms)
+        place(call.db, key, from_plain(kind, plain, call.db.limits), deadline_ms)
         call.db.changed(key, b"restore")
         call.log(b"RESTORE", key, b"%d" % (deadline_ms or 0), logged, b"REPLACE", b"ABSTTL")
     call.reply.ok()

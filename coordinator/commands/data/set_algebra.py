@@ -143,5 +143,5 @@ def _sets(call: Call, keys: Sequence[bytes]) -> list[Set]:
 
 
 def _store(call: Call, target: bytes, members: Iterable[bytes], event: bytes) -> None:
-    if store(call, target, from_plain(SET, members), event):
+    if store(call, target, from_plain(SET, members, call.db.limits), event):
         call.log_request()

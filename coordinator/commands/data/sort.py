@@ -1,7 +1,6 @@
 """SORT, which can take its weights and its results from other keys."""
 
 import sys
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Final
@@ -9,6 +8,7 @@ from typing import Any, Final
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, WRONG_TYPE, CommandError
 from coordinator.commands.helpers.storing import log_result, store
+from coordinator.datatypes.list import List
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.table import Hash, Set
 from coordinator.execution.registry import command
@@ -56,7 +56,8 @@ def sort(call: Call, key: bytes, *words: bytes) -> None:
     if options.destination is None:
         call.reply.bulks(results)
     else:
-        stored = deque(result or b"" for result in results)
+        stored = List()
+        stored.push_all([result or b"" for result in results], False, call.db.limits)
         if store(call, options.destination, stored, b"sortstore"):
             log_result(call, options.destination, stored)
 
@@ -108,7 +109,7 @@ def _parse(words: Sequence[bytes], *, may_store: bool) -> _Options:
 
 def _results(call: Call, key: bytes, options: _Options) -> list[bytes | None]:
     source = call.db.get(key)
-    if source is not None and not isinstance(source, (deque, Set, SortedSet)):
+    if source is not None and not isinstance(source, (List, Set, SortedSet)):
         raise CommandError(WRONG_TYPE)
     items: list[bytes] = list(source or ())
     if not options.unsorted:

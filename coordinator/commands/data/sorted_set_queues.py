@@ -1,17 +1,14 @@
 """Sorted sets as priority queues: popping the lowest or highest scores, and waiting for them."""
 
 from functools import partial
-from typing import Final
 
 from coordinator.base.arguments import counted_keys, to_count
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.sorted_sets import get_or_empty, reply_entries
-from coordinator.commands.helpers.popping import parse_multi_pop, take_first, take_or_wait
+from coordinator.commands.helpers.popping import parse_multi_pop, take_or_wait
 from coordinator.datatypes.sorted_set import Entries, SortedSet
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-
-_IS_HIGHEST: Final = {b"MIN": False, b"MAX": True}
 
 
 @command(
@@ -79,8 +76,8 @@ def zmpop(call: Call, *words: bytes) -> None:
 
     ZMPOP numkeys key [key ...] <MIN | MAX> [COUNT count]
     """
-    keys, highest, count = parse_multi_pop(words, _IS_HIGHEST)
-    if not take_first(call, keys, SortedSet, partial(_take_many, highest, count)):
+    keys, highest, count = parse_multi_pop(words, b"MAX", b"MIN")
+    if not take_or_wait(call, keys, SortedSet, partial(_take_many, highest, count), None):
         call.reply.null_array()
 
 
@@ -97,7 +94,7 @@ def bzmpop(call: Call, timeout: bytes, *words: bytes) -> None:
 
     BZMPOP timeout numkeys key [key ...] <MIN | MAX> [COUNT count]
     """
-    keys, highest, count = parse_multi_pop(words, _IS_HIGHEST)
+    keys, highest, count = parse_multi_pop(words, b"MAX", b"MIN")
     if not take_or_wait(call, keys, SortedSet, partial(_take_many, highest, count), timeout):
         call.reply.null_array()
 

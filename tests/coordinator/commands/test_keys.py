@@ -26,7 +26,7 @@ def test_a_copy_shares_nothing_with_its_source(client):
         ("SET", "key", "x" * 44),
         ("SET", "key", "x" * 45),
         ("SETRANGE", "key", 0, 1),
-        ("RPUSH", "key", 1),
+        ("RPUSH", "key", *range(3000)),
         ("SADD", "key", *range(512)),
         ("SADD", "key", *range(513)),
         ("SADD", "key", "a"),
