@@ -13,9 +13,10 @@ from protocol.records import NO_DEADLINE
 BATCH_BYTES: Final = 256 * 1024
 
 _DELAYED_BATCH_US: Final = 10_000
-_SELECT_0: Final = b"*2\r\n$6\r\nSELECT\r\n$1\r\n0\r\n"
 
-Loaded = messages.LoadedRecords | messages.LoadedLibrary | messages.LoadedCommands
+Loaded = (
+    messages.LoadedFile | messages.LoadedRecords | messages.LoadedLibrary | messages.LoadedCommands
+)
 
 
 class Batcher:
@@ -27,22 +28,18 @@ class Batcher:
         self._drop_expired = drop_expired
         self._delay_us = max(delay_us, 0)
         self._batched_bytes = 0
-        self._file_name, self._has_selected = "", False
 
     def messages_for(self, event: Event) -> Iterator[Loaded]:
         read_bytes = self._reader.read_bytes
         if isinstance(event, Commands):
-            if not self._has_selected:
-                yield messages.LoadedCommands(read_bytes, self._file_name, event.offset, _SELECT_0)
-                self._has_selected = True
             self._delay(event.command_count)
-            yield messages.LoadedCommands(read_bytes, self._file_name, event.offset, event.body)
+            yield messages.LoadedCommands(read_bytes, event.offset, event.body)
         elif isinstance(event, Batch):
             yield from self._records(event, read_bytes)
         elif isinstance(event, Library):
             yield messages.LoadedLibrary(read_bytes, event.code)
         elif isinstance(event, FileStarted):
-            self._file_name, self._has_selected = event.path.name, False
+            yield messages.LoadedFile(read_bytes, bytes(event.path))
         self._batched_bytes = read_bytes
 
     def _records(self, batch: Batch, end_bytes: int) -> Iterator[Loaded]:

@@ -8,9 +8,11 @@ from loader.options import Options
 from loader.source import READ_BYTES, Source
 from loader.verdict import Finding, Verdict, database_out_of_range
 from protocol import marks
-from protocol.words import quote
+from protocol.resp import RequestParser
+from protocol.words import quote, quote_command
 
 _MAX_DATABASES: Final = 2**31
+_SHOWN_DIGITS: Final = 32
 
 
 class Cursor:
@@ -58,15 +60,12 @@ class Cursor:
 
     def explain(self, status: int) -> tuple[Finding, str]:
         """The finding and the cause for a status at which the scanner has stopped."""
-        scanner, word = self.scanner, self.scanner.rejected_word
+        scanner = self.scanner
         match status:
             case scan.UNKNOWN_COMMAND:
-                return Finding.UNKNOWN_COMMAND, f"unknown command {quote(word)}"
-            case scan.UNKNOWN_DATABASE if word.isdigit() and int(word) < _MAX_DATABASES:
-                cause = f"it selects {database_out_of_range(int(word), self._databases)}"
-                return Finding.UNKNOWN_DATABASE, cause
+                return Finding.UNKNOWN_COMMAND, f"unknown command {quote_command(self._words())}"
             case scan.UNKNOWN_DATABASE:
-                return Finding.MALFORMED, f"it selects database {quote(word)}, which cannot exist"
+                return self._explain_select(self._words()[-1][:_SHOWN_DIGITS])
             case scan.STRAY_MARK:
                 return Finding.MARK_WITHOUT_HEADER, "a mark, but no header at the start of the log"
             case scan.NESTED_MULTI:
@@ -79,3 +78,15 @@ class Cursor:
     def verdict(self, finding: Finding = Finding.NOTHING, cause: str = "") -> Verdict:
         """On what stands at the cursor."""
         return Verdict.at(self.source, self.offset, finding, cause)
+
+    def _explain_select(self, number: bytes) -> tuple[Finding, str]:
+        if not number.isdigit() or int(number) >= _MAX_DATABASES:
+            return Finding.MALFORMED, f"it selects database {quote(number)}, which cannot exist"
+        database = database_out_of_range(int(number), self._databases)
+        return Finding.UNKNOWN_DATABASE, f"it selects {database}"
+
+    def _words(self) -> list[bytes]:
+        """Of the whole command that the scanner has rejected."""
+        parser = RequestParser(strict=True)
+        parser.feed(self.scanner.data[self.scanner.command_start : self.scanner.at])
+        return parser.next() or []

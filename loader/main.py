@@ -5,6 +5,7 @@ from collections import deque
 from pathlib import Path
 from typing import Final
 
+from loader import failures
 from loader.batching import BATCH_BYTES, Batcher, Loaded
 from loader.folder import Choice, Folder
 from loader.reader import Options, Reader
@@ -17,7 +18,7 @@ from protocol.runtime.bus import WorkerEnd
 from protocol.runtime.disk import describe
 from protocol.settings import Settings
 
-__all__ = ["Loaded", "refuse_newer_dump", "run"]
+__all__ = ["Finding", "Loaded", "Verdict", "failures", "refuse_newer_dump", "run"]
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ cdef int _WHOLE, _MULTI, _EXEC, _SELECT
 
 @cython.final
 cdef class Scanner:
-    cdef readonly bytes data, rejected_word
+    cdef readonly bytes data
     cdef const unsigned char* view
     cdef dict kinds
     cdef bint any_command
@@ -16,7 +16,7 @@ cdef class Scanner:
     cdef public list pieces
     cdef public long long position, time_ms, command_count
     cdef readonly long long origin, at, wanted, number, frame_end, base_end, batch_start, batch_end
-    cdef readonly long long synced_number, synced_end
+    cdef readonly long long synced_number, synced_end, command_start
     cdef long long candidate_number, candidate_end
 
     cpdef feed(self, bytes data, long long origin)

@@ -14,8 +14,8 @@ from protocol import marks
 FULL: Final = -1  # the batch is large enough
 SHORT: Final = -2  # the buffer ends first; it has to reach `wanted` at least
 BAD: Final = -3  # the byte at `at` is wrong, or the frame at `position` is
-UNKNOWN_COMMAND: Final = -4  # `rejected_word` is its name
-UNKNOWN_DATABASE: Final = -5  # `rejected_word` is its number
+UNKNOWN_COMMAND: Final = -4  # it lies between `command_start` and `at`
+UNKNOWN_DATABASE: Final = -5  # and so does the SELECT
 NESTED_MULTI: Final = -6
 STRAY_MARK: Final = -7  # a header or a mark among unmarked commands
 NOT_COMMANDS: Final = -8  # the checksum holds, over something else than whole transactions
@@ -27,7 +27,7 @@ _EXEC: Final = 2
 _SELECT: Final = 3
 
 _MAX_COMMENT_BYTES: Final = 1024  # Redis's limit
-_MAX_REJECTED_BYTES: Final = 64
+_MAX_DATABASE_DIGITS: Final = 18
 _TIMESTAMP: Final = re.compile(rb"#TS:(\d{1,15})\r\n")
 _MARK_PREFIXES: Final = (marks.HEADER_PREFIX, marks.MARK_PREFIX, marks.SNAPSHOT_PREFIX)
 
@@ -51,7 +51,7 @@ class Scanner:
         self.command_count = 0  # in the batch
         self.batch_start = 0  # file offsets
         self.batch_end = 0
-        self.rejected_word = b""
+        self.command_start = 0  # of the last one that was looked at
         self.at = 0
         self.wanted = 0
         self.feed(b"", 0)
@@ -210,6 +210,7 @@ class Scanner:
 
     def _command(self, end: int) -> int:
         """Step over the command at `at`, and say what kind it is."""
+        self.command_start = self.at
         argument_count = self._length(ord("*"), end)
         if argument_count <= 0:
             return argument_count or BAD
@@ -236,12 +237,14 @@ class Scanner:
             kind = self.kinds.get(name.lower())
         if kind is not None:
             return kind
-        self.rejected_word = name[:_MAX_REJECTED_BYTES]
         return _WHOLE if self.any_command else UNKNOWN_COMMAND
 
     def _database(self, number: bytes) -> int:
-        self.rejected_word = number[:_MAX_REJECTED_BYTES]
-        if self.rejected_word.isdigit() and int(self.rejected_word) < self.databases:
+        if (
+            number.isdigit()
+            and len(number) <= _MAX_DATABASE_DIGITS
+            and int(number) < self.databases
+        ):
             return _WHOLE
         return UNKNOWN_DATABASE
 

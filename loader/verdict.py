@@ -49,8 +49,8 @@ _MORE_DATABASES: Final = (
 )
 _CONVERT: Final = (
     "It needs no repair: have the server that wrote it rewrite it as plain commands. There, "
-    "delete any keys of modules or newer types, HPERSIST hash fields that expire, CONFIG SET "
-    "aof-use-rdb-preamble no and appendonly yes, and run BGREWRITEAOF."
+    "CONFIG SET aof-use-rdb-preamble no and appendonly yes, and run BGREWRITEAOF. Before that, "
+    "HPERSIST hash fields that expire, and delete keys of modules or of newer types."
 )
 _RESTORE: Final = (
     "It needs no repair: start the aofd that wrote it. For the data as it was before: "

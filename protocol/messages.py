@@ -194,6 +194,13 @@ class LoadStarted(NamedTuple):
     total_bytes: int
 
 
+class LoadedFile(NamedTuple):
+    """What follows is from this file, whose commands begin in database 0."""
+
+    read_bytes: int
+    path: bytes
+
+
 class LoadedRecords(NamedTuple):
     read_bytes: int
     db: int
@@ -207,13 +214,12 @@ class LoadedLibrary(NamedTuple):
 
 class LoadedCommands(NamedTuple):
     read_bytes: int
-    file_name: str
-    offset: int  # of the first command in that file
+    offset: int  # in the file, of the first command or of the comment lines before it
     body: bytes  # RESP, in whole transactions
 
 
 class Applied(NamedTuple):
-    """The coordinator has applied one more of the three `Loaded` messages."""
+    """The coordinator has applied one more of the `Loaded` messages."""
 
 
 class LoadFinished(NamedTuple):
@@ -242,6 +248,6 @@ Message = (
     | Fenced | Opened | Progress | Resend | WriteFailed | LogLost | InstallFailed | SetAsideDone
     | Closed | WriterStats
     | Spooled | StopDiffs | DiffsStopped | Rewritten | Saved | SnapshotFailed
-    | LoadStarted | LoadedRecords | LoadedLibrary | LoadedCommands | Applied | LoadFinished
-    | LoadRefused
+    | LoadStarted | LoadedFile | LoadedRecords | LoadedLibrary | LoadedCommands | Applied
+    | LoadFinished | LoadRefused
 )  # fmt: skip

@@ -1,8 +1,10 @@
 """Redis's quoting, as config files and inline commands use it."""
 
 import re
+from collections.abc import Sequence
 from typing import Final
 
+_SHOWN_WORD_BYTES: Final = 128
 _SPACE: Final = re.compile(rb"\s*")
 _WORD: Final = re.compile(
     rb"""([^ \t\r\n"']*+)                       # bare bytes, and then
@@ -43,6 +45,11 @@ def split_words(line: bytes) -> list[bytes]:
 def quote(data: bytes) -> str:
     """Spell any bytes as one printable word, which `split_words` reads back."""
     return '"' + data.decode("latin-1").translate(_SPELLINGS) + '"'
+
+
+def quote_command(words: Sequence[bytes]) -> str:
+    """Enough of a command to recognize it: its name, and what is most often its key."""
+    return " ".join(quote(word[:_SHOWN_WORD_BYTES]) for word in words[:2])
 
 
 def _skip_space(line: bytes, position: int) -> int:

@@ -8,7 +8,6 @@ import click
 from aofd.cli import offline
 from aofd.cli.options import examples
 from aofd.tools import Progress
-from aofd.tools.check import check
 from aofd.tools.export import Export
 from aofd.tools.listing import json_lines, text_lines
 from aofd.tools.reading import locate, read_events
@@ -60,10 +59,9 @@ def command(path: Path, form: str, databases: int | None) -> None:
 
 
 def _export(path: Path, databases: int | None, progress: Progress) -> tuple[Verdict, list[str]]:
-    report = check(path, databases, progress)
-    if report.verdict.can_load:
-        export = Export(report, databases, progress)
-        sys.stdout.buffer.writelines(export)
-        if export.libraries:
-            report.warnings.append("The data has functions. Redis 6.2 refuses their FUNCTION LOAD.")
+    export = Export(path, databases, progress)
+    sys.stdout.buffer.writelines(export)
+    report = export.report
+    if export.libraries:
+        report.warnings.append("The data has functions. Redis 6.2 refuses their FUNCTION LOAD.")
     return report.verdict, report.warnings

@@ -35,6 +35,9 @@ dry_run_option: Final = click.option(
 to_option: Final = functools.partial(
     click.option, "--to", "folder", type=PATH, metavar="NEWDIR", help="A new or empty folder."
 )
+quick_option: Final = click.option(
+    "--quick", is_flag=True, help="Look for damage in bounded memory, and run no command."
+)
 databases_option: Final = click.option(
     "--databases", type=click.IntRange(1, 2**31 - 1), metavar="N", help="The server's `databases`."
 )

@@ -17,9 +17,10 @@ from protocol.runtime.disk import Disk
 )
 @click.argument("path", type=offline.PATH)
 @offline.dry_run_option
+@offline.quick_option
 @offline.databases_option
 @offline.json_option
-def command(path: Path, dry_run: bool, databases: int | None, as_json: bool) -> None:
+def command(path: Path, dry_run: bool, quick: bool, databases: int | None, as_json: bool) -> None:
     """Cut a damaged log back to its last good frame, after keeping a copy.
 
     All that follows the damage is dropped, good frames too: they may build on what was lost.
@@ -27,7 +28,12 @@ def command(path: Path, dry_run: bool, databases: int | None, as_json: bool) -> 
     """
     with offline.working(as_json) as progress:
         result = repair(
-            locate(path), Disk(), dry_run=dry_run, databases=databases, progress=progress
+            locate(path),
+            Disk(),
+            dry_run=dry_run,
+            quick=quick,
+            databases=databases,
+            progress=progress,
         )
     if as_json:
         cuts = [{"file": part, "size_bytes": size} for part, size in result.cuts.items()]

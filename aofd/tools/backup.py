@@ -47,7 +47,7 @@ def backup(
     with _open(path) as source, new_folder(disk, folder) as stage:
         newest_frame = int(client.info("workers")["published_frame"])
         copy_file(disk, source, source.size_bytes, stage / path.name, progress)
-        report = verify_and_seal(disk, stage / path.name, progress)
+        report = verify_and_seal(disk, stage / path.name, progress, quick=True)
         last_frame = report.contents.last_frame
         if has_log and (last_frame is None or not needed_frame <= last_frame <= newest_frame):
             raise ToolError(

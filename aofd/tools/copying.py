@@ -56,12 +56,12 @@ def copy_data(
     return folder / path.name
 
 
-def verify_and_seal(disk: Disk, copy: Path, progress: Progress) -> Report:
+def verify_and_seal(disk: Disk, copy: Path, progress: Progress, *, quick: bool) -> Report:
     """Read a copy back, and end it after its last whole frame, with a mark that calls all synced.
 
     Without that mark, later damage to the last frames would pass for a crash's.
     """
-    report = check(copy, progress=progress)
+    report = check(copy, progress=progress, quick=quick)
     verdict = report.verdict
     if not verdict.can_load:
         raise ToolError(f"{verdict.describe()}\nNo copy was kept.")

@@ -1,5 +1,6 @@
 """From the path that a user gave to the loader's events."""
 
+import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,7 @@ from aofd.tools import Progress, ToolError
 from loader import manifest
 from loader.events import Event, FileStarted
 from loader.folder import Folder
+from loader.main import refuse_newer_dump
 from loader.reader import Options, Reader
 from loader.source import Source
 from loader.verdict import Finding, Outcome, Refused
@@ -24,12 +26,9 @@ def locate(path: Path) -> Path:
     """`path` itself, or for a data folder what a server with the default names would load."""
     if not path.is_dir() or any(path.glob(f"*{manifest.SUFFIX}")):
         return path
-    settings = Settings()
-    settings.dir = str(path)
-    try:
+    settings = _default_settings(path)
+    with _refusals_as_errors():
         reader = Folder(settings, Options()).choose().reader
-    except Refused as refusal:
-        raise ToolError(str(refusal)) from None
     if reader is not None:
         return reader.path
     if (empty_log := path / settings.appendfilename).exists():
@@ -38,6 +37,14 @@ def locate(path: Path) -> Path:
         f"{path} holds no {settings.appendfilename}, {settings.appenddirname}/ or "
         f"{settings.dbfilename}. If the file has another name, give its path."
     )
+
+
+def refuse_ambiguous_folder(data_folder: Path, reader: Reader) -> None:
+    """As a server does once `reader` has read the log: a dump beside it may be newer."""
+    with _refusals_as_errors():
+        folder = Folder(_default_settings(data_folder), Options())
+        if (choice := folder.choose()).reader is not None:
+            refuse_newer_dump(folder, choice._replace(reader=reader))
 
 
 def owning_manifest(path: Path) -> Path:
@@ -66,6 +73,20 @@ def read_events(reader: Reader, progress: Progress) -> Iterator[Event]:
         raise ToolError(f"{verdict.path} cannot be read: {verdict.cause}.")
     if not (has_data or has_manifest(reader) or verdict.finding is Finding.MARK_WITHOUT_HEADER):
         _refuse_another_kind(verdict.path)
+
+
+def _default_settings(data_folder: Path) -> Settings:
+    settings = Settings()
+    settings.dir = str(data_folder)
+    return settings
+
+
+@contextlib.contextmanager
+def _refusals_as_errors() -> Iterator[None]:
+    try:
+        yield
+    except Refused as refusal:
+        raise ToolError(str(refusal)) from None
 
 
 def _refuse_another_kind(path: Path) -> None:

@@ -30,12 +30,13 @@ def repair(
     disk: Disk,
     *,
     dry_run: bool = False,
+    quick: bool = False,
     databases: int | None = None,
     progress: Progress = no_progress,
 ) -> Repair:
     path = owning_manifest(path)
     with hold_server_locks(_data_folder(path)):
-        result = Repair(check(path, databases, progress))
+        result = Repair(check(path, databases, progress, quick=quick))
         verdict, parts = result.found.verdict, result.found.parts
         refuse_if_written_to(parts)
         if verdict.outcome is Outcome.SOUND:

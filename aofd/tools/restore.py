@@ -46,6 +46,7 @@ class Plan(NamedTuple):
     sizes: dict[Path, int]  # how much of each of its parts is kept
     last_kept: RecoveryPoint
     first_dropped: RecoveryPoint | None
+    is_own_log: bool
 
 
 def restore(
@@ -68,7 +69,8 @@ def restore(
         copy = copy_data(disk, plan.source, plan.sizes, stage, progress)
         if plan.source.is_file() and disk.inode(str(plan.source)) != inodes[plan.source]:
             raise ToolError(f"A rewrite replaced {plan.source} while it was read. Try again.")
-        verify_and_seal(disk, copy, progress)
+        # What aofd logged it has run before, so only another server's commands are tried.
+        verify_and_seal(disk, copy, progress, quick=plan.is_own_log)
         if replaced := _HISTORY.fullmatch(copy.name):
             disk.rename(str(copy), str(stage / replaced[1]))
     return plan
@@ -171,7 +173,7 @@ def _plan_from(
             )
         end = reader.verdict.path, reader.verdict.offset
     sizes = sizes_up_to([part.path for part in reader.parts], *end)
-    return Plan(reader.path, sizes, last, scan.next)
+    return Plan(reader.path, sizes, last, scan.next, reader.is_own_log)
 
 
 def _not_locatable(log: Path, until: RecoveryPoint) -> ToolError:

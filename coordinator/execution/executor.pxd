@@ -14,7 +14,7 @@ cdef object wall_clock
 @cython.final
 cdef class Executor:
     cdef public long long commands_run, error_replies, slow_us
-    cdef public object error_counts, on_slow, on_command
+    cdef public object error_counts, on_slow, on_command, on_error
     cdef CommandTable _table
     cdef Keyspace _keyspace
     cdef Journal _journal
@@ -30,7 +30,7 @@ cdef class Executor:
     cpdef execute(self, Client client, Command command, list argv)
     cpdef bint resume(self, Call call, action) except -1
     @cython.locals(call=Call, argv=list, command=Command)
-    cpdef replay(self, Client client, RequestParser parser)
+    cpdef bint replay(self, Client client, RequestParser parser) except -1
 
 
 @cython.locals(count=Py_ssize_t)

@@ -34,6 +34,7 @@ class Executor:
         self.slow_us = NEVER_SLOW_US
         self.on_slow: Callable[[Client, int], None] | None = None
         self.on_command: Callable[[Client], None] | None = None  # is called before each one
+        self.on_error: Callable[[str], None] | None = None  # with each error that is replied
         self._table: CommandTable = TABLE
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -89,8 +90,11 @@ class Executor:
         self._journal.end_unit()
         return replied
 
-    def replay(self, client: Client, parser: RequestParser) -> None:
-        """Apply logged commands until `parser` has no more, or one raises its error."""
+    def replay(self, client: Client, parser: RequestParser) -> bool:
+        """Apply logged commands, and return True once `parser` has no more.
+
+        It stops early when one raises its error, and after each that may have run a script.
+        """
         call = client.call
         self._keyspace.reading = False
         while (argv := parser.next()) is not None:
@@ -105,12 +109,20 @@ class Executor:
             if not command.takes(len(argv)):
                 raise wrong_arity(command.name)
             # The loader hands on only whole transactions.
-            if len(argv) > 1 or command.name not in ("multi", "exec"):
-                _invoke(client, command, argv)
-                client.output.truncate(0)
+            if not command.replayable:
+                if len(argv) == 1 and command.name in ("multi", "exec"):
+                    continue
+                raise CommandError("ERR this command is not run from a log")
+            _invoke(client, command, argv)
+            client.output.truncate(0)
+            if command.takes_server:
+                return False
+        return True
 
     def reply_error(self, call: Call, text: str) -> None:
         call.reply.error(text)
+        if self.on_error is not None:
+            self.on_error(text)
         self.error_replies += 1
         code = text.partition(" ")[0]
         if len(code) > MAX_ERROR_CODE_BYTES:

@@ -87,9 +87,10 @@ class Load:
         match message:
             case messages.LoadStarted(total_bytes):
                 self.total_bytes = total_bytes
-            case messages.LoadedCommands() | messages.LoadedRecords() | messages.LoadedLibrary():
+            case _ if isinstance(message, loader.main.Loaded):
                 self.child.send(messages.Applied())
-                self._replay.apply(message)
+                if (verdict := self._replay.apply(message)) is not None:
+                    raise StartError(verdict.refusal())
                 self.read_bytes = message.read_bytes
             case messages.LoadRefused(reason):
                 raise StartError(reason)
@@ -99,7 +100,7 @@ class Load:
                 self._finish(message)
 
     def _finish(self, verdict: LoadFinished) -> None:
-        keys = self._replay.finish(verdict)
+        keys = self._replay.finish()
         if verdict.source:
             log.info(
                 "Loaded %s keys from %s (%s bytes) in %.3f s",

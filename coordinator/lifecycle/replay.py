@@ -1,31 +1,45 @@
-"""Applies what a loader reads to the keyspace: a snapshot's keys and libraries, then commands."""
+"""Applies what a loader reads to the keyspace: a snapshot's keys and libraries, then commands.
+
+Redis passes over a logged command that fails. Here that refuses the file: the command worked
+where it was logged, so its effect would be missing.
+"""
 
 import logging
+import os
+import re
+from pathlib import Path
 from typing import Final
 
-import loader.main
-from coordinator.base.errors import CommandError
+from coordinator.base.errors import NO_SUCH_DB, CommandError
 from coordinator.db import snapshot
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution.executor import Executor
 from coordinator.scripting.libraries import Libraries
 from coordinator.session.call import Call
 from coordinator.session.client import Client
+from loader.main import Finding, Loaded, Verdict, failures
 from protocol import messages
 from protocol.resp import RequestParser
-from protocol.runtime.process import StartError
 from protocol.settings import Settings
-from protocol.words import quote
+from protocol.words import quote, quote_command
 
 log = logging.getLogger(__name__)
 
-# Redis passes over a command that fails in its log. These mean that data would be left out.
-_NEVER_PASSED_OVER: Final = ("ERR DB index", "ERR wrong number", "ERR syntax", "ERR unknown")
+# Redis 6.2 can log a script itself, also one that met an error after its first write. The script
+# then meets the same error here, and leaves the same state. That is taken to be so if one of its
+# commands fails for the data that it finds,
+_DATA_ERROR: Final = re.compile(
+    r"WRONGTYPE|NOGROUP|BUSYGROUP|BUSYKEY|ERR (no such key|index out of range|invalid expire time"
+    r"|(hash )?value is not an? |increment |resulting score|The ID specified in XADD)"
+)
+# or if its code fails, unless for something that Lua has in the old Redis and lacks here.
+_SANDBOX_ERROR: Final = re.compile(
+    r"readonly table|nonexistent global|attempt to call|not enough memory|stack overflow"
+)
+_SHOWN_ERROR_BYTES: Final = 300
 
 
 class Replay:
-    """A refusal is raised as `StartError`."""
-
     def __init__(
         self, settings: Settings, keyspace: Keyspace, libraries: Libraries, executor: Executor
     ) -> None:
@@ -40,59 +54,67 @@ class Replay:
         self._keyspace.clear()
         self._libraries.clear()
         self._client = Client(Call(self._keyspace, self._settings))
-        self._first_failure = ""
-        self._failure_count = 0
+        self._path = Path()
+        self._script_error = ""
 
-    def apply(self, message: loader.main.Loaded) -> None:
-        try:
-            if isinstance(message, messages.LoadedCommands):
-                self._run(message)
-            elif isinstance(message, messages.LoadedLibrary):
+    def apply(self, message: Loaded) -> Verdict | None:
+        """Returns a verdict if the file must be refused."""
+        if isinstance(message, messages.LoadedCommands):
+            return self._run(message)
+        if isinstance(message, messages.LoadedFile):
+            self._path = Path(os.fsdecode(message.path))
+            self._client.call.db = self._keyspace.database(0)
+        elif isinstance(message, messages.LoadedLibrary):
+            try:
                 self._libraries.load(message.code)
-            else:
-                db = self._keyspace.database(message.db)
-                if (key := snapshot.store(db, message.records)) is not None:
-                    raise CommandError(f"the key {quote(key)} is in it twice")
-        except CommandError as error:
-            raise _refusal(f"The snapshot cannot be loaded: {_shown(error)}") from None
+            except CommandError as error:
+                name = quote(message.code[:64].partition(b"\n")[0])
+                return failures.failed_library(self._path, f"library {name}: {_shown(str(error))}")
+        else:
+            db = self._keyspace.database(message.db)
+            if (key := snapshot.store(db, message.records)) is not None:
+                return failures.failed_key(self._path, f"the key {quote(key)} is in it twice")
+        return None
 
-    def finish(self, verdict: messages.LoadFinished) -> int:
+    def finish(self) -> int:
         """Returns how many keys there are."""
-        if self._first_failure:
-            # All that aofd logs has worked once, so its own log would now give another state.
-            if verdict.file is not None:
-                raise _refusal(self._first_failure)
-            log.warning(
-                "%s; like Redis, aofd passed over %d", self._first_failure, self._failure_count
-            )
         self._keyspace.loading = False
         return self._keyspace.key_count()
 
-    def _run(self, commands: messages.LoadedCommands) -> None:
+    def _run(self, batch: messages.LoadedCommands) -> Verdict | None:
         parser = RequestParser(strict=True)
-        parser.feed(commands.body)
-        while True:
+        parser.feed(batch.body)
+        self._executor.on_error = self._note_script_error
+        try:
+            error = self._run_until_failure(parser)
+        finally:
+            self._executor.on_error = None
+        if not error:
+            return None
+        finding = Finding.UNKNOWN_DATABASE if NO_SUCH_DB in error else Finding.FAILED_COMMAND
+        cause = f"{quote_command(self._client.call.argv)} fails: {_shown(error)}"
+        return failures.failed_command(self._path, batch, parser.offset, finding, cause)
+
+    def _run_until_failure(self, parser: RequestParser) -> str:
+        """Returns the error of the last command that `parser` gave, or "" at its end."""
+        while not self._script_error:
+            commands_before = self._executor.commands_run  # A replay counts only scripts' commands.
             try:
-                self._executor.replay(self._client, parser)
-                return
+                if self._executor.replay(self._client, parser):
+                    break
             except CommandError as error:
-                words = " ".join(quote(word[:64]) for word in self._client.call.argv[:2])
-                failure = (
-                    f"{commands.file_name} has a command that fails, at or after byte "
-                    f"{commands.offset:,} ({words}: {_shown(error)})"
-                )
-                if str(error).startswith(_NEVER_PASSED_OVER):
-                    raise _refusal(failure) from None
-                self._first_failure = self._first_failure or failure
-                self._failure_count += 1
+                text = str(error)
+                failed_midway = self._executor.commands_run > commands_before
+                if self._script_error or not failed_midway or _SANDBOX_ERROR.search(text):
+                    return self._script_error or text
+                log.warning("A script in %s ended with an error: %s", self._path.name, _shown(text))
+        return self._script_error
+
+    def _note_script_error(self, error: str) -> None:
+        """Sees the errors of a script's commands, which the script itself may catch."""
+        if not self._script_error and not _DATA_ERROR.match(error):
+            self._script_error = error
 
 
-def _shown(error: CommandError) -> str:
-    return quote(str(error).encode("latin-1", "backslashreplace"))[1:-1]
-
-
-def _refusal(cause: str) -> StartError:
-    return StartError(
-        f"{cause}. Nothing was changed. If the file was written with a higher 'databases' or "
-        "'proto-max-bulk-len', start with that."
-    )
+def _shown(error: str) -> str:
+    return quote(error.encode("latin-1", "backslashreplace")[:_SHOWN_ERROR_BYTES])[1:-1]

@@ -147,10 +147,7 @@ class Scripting:
         text = _KILLED if run.killed else failure.text.rstrip("\r\n")
         if failure.where:
             text += f" script: {as_text(run.script.name)}, on {failure.where}."
-        if self._keyspace.loading:
-            # An old Redis also logged scripts that failed after a write. They replay that far.
-            log.warning("A script in the log ended with an error: %a", text)
-        elif not failure.counted:
+        if not failure.counted:
             raise CommandError(text)
         call.reply.error(text)
         if call.command is not None:
@@ -176,7 +173,8 @@ class Scripting:
         try:
             if not command.takes(len(argv)):
                 raise CommandError("ERR Wrong number of args calling Redis command from script")
-            if run is None or "noscript" in command.flags:
+            is_barred = self._keyspace.loading and not command.replayable
+            if run is None or "noscript" in command.flags or is_barred:
                 raise CommandError("ERR This Redis command is not allowed from script")
             if command.may_write and run.read_only:
                 raise CommandError("ERR Write commands are not allowed from read-only scripts.")

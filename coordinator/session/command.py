@@ -2,8 +2,11 @@
 """A command's declaration, and its statistics."""
 
 from collections.abc import Callable, Sequence
+from typing import Final
 
 KeyFinder = Callable[[Sequence[bytes]], Sequence[bytes]]
+
+_LOGGED_WITHOUT_A_WRITE: Final = ("script|load", "script|flush", "ping")
 
 
 class Command:
@@ -35,6 +38,8 @@ class Command:
         self.whole_keyspace = whole_keyspace
         self.flags = frozenset(flags.split())
         self.may_write = write or "may_replicate" in self.flags
+        # A log says what the data is. It must not configure, save or stop whoever reads it.
+        self.replayable = not takes_client or self.may_write or self.name in _LOGGED_WITHOUT_A_WRITE
         self.name_words = name.count("|") + 1
         self.subcommands: dict[bytes, Command] = {}
         self.reset_stats()

@@ -6,9 +6,10 @@ import subprocess
 
 import pytest
 
+from aofd.tools.check import check
 from tests.loader.folders import contents, fill, refusal, run, slow, write_and_crash
 from tests.loader.logs import frame, header, resp
-from tests.support import dump_state, redis_tool, require, rewrite, snapshots
+from tests.support import dump_state, redis_tool, require, rewrite, run_aofd, snapshots
 from tests.support.snapshots import MODULE_SAMPLES, SAMPLES
 
 SLOW = pytest.mark.slow
@@ -67,8 +68,8 @@ def test_data_goes_to_a_peer_and_comes_back(request, start_aofd, tmp_path, peer,
         fill(server, "b")
     state = dump_state(server)
     assert server.stop() == 0
-    check = [redis_tool("redis-check-aof"), tmp_path / "appendonly.aof"]
-    subprocess.run(check, check=True, capture_output=True)
+    command = [redis_tool("redis-check-aof"), tmp_path / "appendonly.aof"]
+    subprocess.run(command, check=True, capture_output=True)
 
     other = request.getfixturevalue(peer)(tmp_path, appendonly=True)
     assert dump_state(other) == state
@@ -185,6 +186,8 @@ def test_dump_that_redis_saved_after_the_log_is_refused(start_aofd, redis7, tmp_
     other.stop()
     words = refusal(start_aofd, tmp_path)
     assert "dump.rdb was saved by another server after the last write to appendonly.aof" in words
+    checked = run_aofd("check", tmp_path)
+    assert (checked.returncode, checked.stderr.strip() in words) == (4, True)
 
 
 def test_folder_beside_the_log_is_refused_unless_it_was_imported(start_aofd, redis7, tmp_path):
@@ -246,7 +249,7 @@ def test_expiry_of_a_hash_field_is_refused(start_aofd, valkey, tmp_path, appendo
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("HSETEX h EX 9000 FIELDS 1 f 1", r'"HSETEX" "h": .* per-field expiry'),
+        ("HSETEX h EX 9000 FIELDS 1 f 1", r'"HSETEX" "h" fails: .* per-field expiry'),
         pytest.param("GEOSEARCHSTORE to g BYPOLYGON 3 0 0 5 0 0 5", "GEOSEARCHSTORE", marks=SLOW),
     ],
 )
@@ -257,30 +260,21 @@ def test_what_only_valkey_can_do_is_refused(start_aofd, valkey, tmp_path, comman
     assert re.search(cause, refusal(start_aofd, tmp_path))
 
 
-@pytest.mark.parametrize(
-    "commands",
-    [
-        ["MULTI", "SET k v NEWER-OPTION", "EXEC"],
-        *slow(["SWAPDB 0 99"], ["MOVE a 99"], ["SET k"]),
-    ],
-    ids=str,
-)
-def test_logged_command_that_cannot_be_run_here_is_refused(start_aofd, log_path, commands):
-    log_path.write_bytes(resp("SET a 1", *commands))
-    name = commands[len(commands) // 2].split()[0]
-    assert f'("{name}" ' in refusal(start_aofd, log_path.parent)
-
-
-def test_command_that_fails_in_redis_too_is_passed_over_with_a_warning(start_aofd, log_path):
-    log_path.write_bytes(resp("SET a 1", "LPUSH a 1", "INCR a"))
-    server = start_aofd(log_path.parent)
-    assert dump_state(server) == {0: {b"a": ("string", b"2", None)}}
-    assert '"LPUSH" "a": WRONGTYPE' in server.log
-
-
-def test_command_that_fails_in_an_own_log_is_refused(start_aofd, log_path):
-    log_path.write_bytes(header() + frame(1, resp("SET a 1", "LPUSH a 1")))
-    assert '"LPUSH" "a": WRONGTYPE' in refusal(start_aofd, log_path.parent)
+@pytest.mark.parametrize("stated", [2, *slow(0, 9)])
+def test_stream_that_states_a_wrong_length_loads_with_a_warning(
+    start_aofd, redis62, tmp_path, stated
+):
+    other = redis62(tmp_path, rdbchecksum=False)
+    run(other, [("XADD", "s", f"7-{sequence}", "f", sequence) for sequence in (1, 2, 3)])
+    entries = run(other, [("XRANGE", "s", "-", "+")])
+    other.stop()
+    dump, rest = tmp_path / "dump.rdb", b"\x07\x03\x00\xff"  # the last id, no groups, the end
+    assert dump.read_bytes().count(b"\x03" + rest) == 1
+    dump.write_bytes(dump.read_bytes().replace(b"\x03" + rest, bytes([stated]) + rest))
+    assert "wrong length for 1 stream" in check(dump).warnings[0]
+    server = start_aofd(tmp_path)
+    assert "dump.rdb states a wrong length for 1 stream" in server.log
+    assert run(server, [("XRANGE", "s", "-", "+"), ("XLEN", "s")]) == [*entries, 3]
 
 
 @SLOW

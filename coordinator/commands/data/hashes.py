@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from coordinator.base.arguments import to_int
+from coordinator.base.arguments import to_int, to_int_between
 from coordinator.base.errors import SYNTAX, CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text, check_increment
 from coordinator.commands.helpers import sampling, scanning
@@ -196,20 +196,25 @@ def _reply_value(call: Call, fields: Hash, field: bytes) -> None:
 
 
 def _replay_hsetex(call: Call, key: bytes, *words: bytes) -> None:
-    """Valkey logs its HSETEX without the condition that held."""
-    _set_pairs(
-        call, key, _after_field_count(words[1:] if words[0].upper() == b"KEEPTTL" else words)
-    )
+    """It is logged only if its condition held."""
+    _set_pairs(call, key, _logged_fields(words, 2))
 
 
 def _replay_hgetdel(call: Call, key: bytes, *words: bytes) -> None:
-    hdel(call, key, *_after_field_count(words))
+    hdel(call, key, *_logged_fields(words, 1))
 
 
-def _after_field_count(words: tuple[bytes, ...]) -> tuple[bytes, ...]:
-    if words[0].upper() != b"FIELDS":
+def _logged_fields(words: tuple[bytes, ...], words_per_field: int) -> tuple[bytes, ...]:
+    """The words after `FIELDS count`. Redis 8 takes options on either side of them."""
+    names = [word.upper() for word in words]
+    if b"FIELDS" not in names[:-1]:
+        raise CommandError(SYNTAX)
+    start = names.index(b"FIELDS") + 2
+    count = to_int_between(words[start - 1], 1, (len(words) - start) // words_per_field)
+    end = start + count * words_per_field
+    if not {*names[: start - 2], *names[end:]} <= {b"FNX", b"FXX", b"KEEPTTL"}:
         raise CommandError(f"{SYNTAX}: a hash with per-field expiry is not supported")
-    return words[2:]
+    return words[start:end]
 
 
 TABLE.replay_only[b"hsetex"] = Command("HSETEX", _replay_hsetex, arity=-6, write=True)

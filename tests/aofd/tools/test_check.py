@@ -40,6 +40,36 @@ def test_a_command_that_the_server_would_refuse_is_unsupported(aofd, log):
     assert (result.exit_code, 'unknown command "JSON.SET"' in result.stdout) == (5, True)
 
 
+def test_commands_are_run_unless_the_look_is_quick(aofd, log):
+    log.write_bytes(resp("SET a 1", "XADD x ACKED 1-1 f 1"))
+    result = aofd("check", "--json", log)
+    report = json.loads(result.stdout)
+    assert (result.exit_code, report["verdict"], report["repairable"]) == (5, "unsupported", False)
+    assert (report["offset"], "BGREWRITEAOF" in report["advice"]) == (len(resp("SET a 1")), True)
+    result = aofd("check", "--quick", log)
+    assert (result.exit_code, "No command was run" in result.stdout) == (0, True)
+
+
+@pytest.mark.parametrize("appendonly", [False, True], ids=["dump", "log"])
+def test_no_tool_calls_redis_8s_files_damaged_or_changes_them(aofd, redis88, appendonly):
+    server = redis88(appendonly=appendonly, aof_use_rdb_preamble=False)
+    with server.client() as client:
+        client.pipeline([("HSET", "h", "f", 1), ("HEXPIRE", "h", 9000, "FIELDS", 1, "f")])
+    server.stop()
+    before = contents(server.dir)
+    cause = '"HPEXPIREAT" "h"' if appendonly else "RDB version 14"
+    for status, tool in [
+        (5, ["check"]),
+        (5, ["check", "--quick"]),
+        (5, ["dump", "--format=resp"]),
+        (4, ["repair"]),
+    ]:
+        result = aofd(*tool, server.dir)
+        assert result.exit_code == status
+        assert all(words in result.output for words in ("is unsupported", cause, "BGREWRITEAOF"))
+    assert contents(server.dir) == before
+
+
 def test_databases_are_limited_only_on_request(aofd, log):
     log.write_bytes(resp("SELECT 20", "SET k v"))
     assert [aofd("check", log, *flags).exit_code for flags in ([], ["--databases", 16])] == [0, 5]

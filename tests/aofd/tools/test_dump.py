@@ -64,3 +64,10 @@ def test_a_dump_goes_into_redis_6_through_a_pipe(aofd, redis62):
         client.call("SAVE")
     assert b"errors: 0," in pipe(aofd("dump", "--format=resp", source.dir).stdout_bytes, target)
     assert dump_state(target) == dump_state(source)
+
+
+def test_a_log_with_a_command_that_fails_is_listed_but_not_exported(aofd, log):
+    log.write_bytes(resp("SET a 1", "XADD x ACKED 1-1 f 1"))
+    assert aofd("dump", log).stdout.endswith("XADD x ACKED 1-1 f 1\n")
+    result = aofd("dump", "--format=resp", log)
+    assert (result.exit_code, result.stdout) == (5, "")

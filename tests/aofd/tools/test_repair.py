@@ -62,6 +62,7 @@ def test_a_second_repair_does_not_overwrite_the_first_copy(aofd, data, log):
         (closed_log().replace(b"none", b"nope"), [], 4, "No repair mends this"),
         (resp("SET a 1", "HPEXPIREAT h 1 FIELDS 1 f", "SET b 2"), [], 4, "BGREWRITEAOF"),
         (resp("SET a 1", "HPEXPIREAT h 1 FIELDS 1 f", "SET b 2")[:-1], [], 4, "BGREWRITEAOF"),
+        (resp("SET a 1", "XADD x ACKED 1-1 f 1", "SET b 2"), [], 4, "BGREWRITEAOF"),
         (resp("SET a 1", "SELECT 20"), ["--databases", 16], 4, "larger `databases`"),
     ],
 )

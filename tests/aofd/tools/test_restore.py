@@ -159,3 +159,13 @@ def test_a_dry_run_names_both_sides_of_the_cut_and_writes_nothing(aofd, data, lo
 )
 def test_times_are_taken_in_each_spelling(text):
     assert parse_time(text) == 1_700_000_000_123
+
+
+@pytest.mark.parametrize("command", ["HPEXPIREAT h 1 FIELDS 1 f", "XADD x ACKED 1-1 f 1"])
+def test_a_redis_log_is_restored_only_up_to_what_aofd_cannot_run(aofd, log, tmp_path, command):
+    first = b"#TS:1000\r\n" + resp("SET a 1")
+    log.write_bytes(first + b"#TS:2000\r\n" + resp(command, "SET b 2"))
+    result = aofd("restore", log, "--until", 2000, "--to", tmp_path / "new")
+    assert (result.exit_code, "is unsupported" in result.stderr) == (4, True)
+    assert aofd("restore", log, "--until", 1000, "--to", tmp_path / "new").exit_code == 0
+    assert read(tmp_path / "new" / log.name)[1] == ["SET a 1"]

@@ -1,0 +1,239 @@
+"""The writes that Redis 8.8 and Valkey 9.1 have, and Redis 7.0 lacks. No client of aofd has them.
+
+A feature gives a few commands, which are mixed into a scene of its family.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tests.differential.dice import YEAR_2100_S
+
+BOTH, REDIS, VALKEY = ("redis88", "valkey"), ("redis88",), ("valkey",)
+
+
+class Feature(NamedTuple):
+    family: str
+    peers: tuple[str, ...]
+    loads: tuple[str, ...]  # the peers that log it in a form which aofd must take
+    make: Callable
+
+
+FEATURES = {}
+
+
+def feature(family, peers, loads=()):
+    def declare(make):
+        FEATURES[make.__name__] = Feature(family, peers, loads, make)
+        return make
+
+    return declare
+
+
+def _deadline(d):
+    at_ms = YEAR_2100_S * 1000
+    return d.pick(("EX", 10**6), ("PX", 10**9), ("EXAT", YEAR_2100_S), ("PXAT", at_ms))
+
+
+def _fields(d, make=None):
+    fields = d.several(make or d.member, high=3)
+    return "FIELDS", len(fields), fields
+
+
+def _field_values(d):
+    return _fields(d, lambda: (d.member(), d.value()))
+
+
+def _string(d):
+    """A key, its value, and the command that makes it so."""
+    key, value = d.key("string"), d.member()
+    return key, value, ("SET", key, value)
+
+
+def _hash(d):
+    key = d.key("hash")
+    return key, ("HSET", key, "a", 1, "b", 2, d.member(), 3)
+
+
+def _stream(d):
+    """A key, and the commands that give it entries that are pending in the group `g`."""
+    key = f"{d.prefix}:stream0"
+    adds = [("XADD", key, "1-*", "f", d.value()) for _ in range(3)]
+    read = "XREADGROUP", "GROUP", "g", "ann", "COUNT", 2, "STREAMS", key, ">"
+    return key, [*adds, ("XGROUP", "CREATE", key, "g", 0), read]
+
+
+def _ids(d):
+    ids = d.several(lambda: f"1-{d.randint(0, 9)}")
+    return "IDS", len(ids), ids
+
+
+def _references(d):
+    return d.pick("KEEPREF", "DELREF", "ACKED")
+
+
+@feature("strings", BOTH, loads=BOTH)
+def set_if_equal(d):
+    key, value, fill = _string(d)
+    options = d.maybe("GET"), d.pick(None, "KEEPTTL", _deadline(d))
+    return [fill, ("SET", key, d.value(), "IFEQ", d.pick(value, value, "other"), options)]
+
+
+@feature("strings", REDIS)
+def set_if_different_or_by_digest(d):
+    key = d.key("string")
+    digest = d.ask("DIGEST", key)
+    digest = digest if type(digest) is bytes else "0" * 16
+    condition = d.pick(("IFNE", d.member()), ("IFDEQ", digest), ("IFDNE", "0" * 16))
+    return [("SET", key, d.value(), condition, d.pick(None, "GET", _deadline(d)))]
+
+
+@feature("strings", VALKEY, loads=VALKEY)
+def delete_if_equal(d):
+    key, value, fill = _string(d)
+    return [fill, ("DELIFEQ", key, d.pick(value, "other"))]
+
+
+@feature("strings", REDIS, loads=REDIS)
+def delete_on_a_condition(d):
+    key, value, fill = _string(d)
+    conditions = None, ("IFEQ", value), ("IFNE", "x"), ("IFDEQ", "0" * 16), ("IFDNE", "0" * 16)
+    return [fill, ("DELEX", key, d.choice(conditions))]
+
+
+@feature("strings", BOTH, loads=BOTH)
+def set_several_with_a_deadline(d):
+    pairs = d.several(lambda: (d.key("string"), d.pick(d.value(), "NX")), high=3)
+    options = d.options(d.pick("NX", "XX"), d.pick("KEEPTTL", _deadline(d), ("PXAT", 1)), p=0.6)
+    return [("MSETEX", len(pairs), pairs, options)]
+
+
+@feature("strings", REDIS, loads=REDIS)
+def increment_within_bounds(d):
+    step = d.pick(("BYINT", d.randint(-9, 9)), ("BYFLOAT", 0.1))
+    bounds = d.options(step, "SATURATE", ("LBOUND", -5), ("UBOUND", 5), p=0.5)
+    expiry = d.pick(None, "PERSIST", (_deadline(d), d.maybe("ENX")))
+    return [("INCREX", f"{d.prefix}:counter", bounds, expiry)]
+
+
+@feature("bitmaps", REDIS)
+def bit_operators(d):
+    operator = d.pick("DIFF", "DIFF1", "ANDOR", "ONE")
+    key, _, fill = _string(d)
+    return [fill, ("BITOP", operator, d.key("string"), key, d.key("string"))]
+
+
+@feature("hashes", BOTH, loads=BOTH)
+def hash_get_and_delete(d):
+    key, fill = _hash(d)
+    return [fill, ("HGETDEL", key, _fields(d))]
+
+
+@feature("hashes", BOTH, loads=BOTH)
+def hash_set_on_a_condition(d):
+    options = d.options(d.pick("FNX", "FXX", "NX", "XX"), "KEEPTTL", p=0.5)
+    words = options, _field_values(d)
+    return [("HSETEX", d.key("hash"), words[:: d.pick(1, 1, -1)])]
+
+
+@feature("hashes", BOTH)
+def hash_set_with_a_deadline(d):
+    return [("HSETEX", d.key("hash"), _deadline(d), _field_values(d))]
+
+
+@feature("hashes", REDIS)
+def hash_set_with_a_deadline_after_the_fields(d):
+    return [("HSETEX", d.key("hash"), _field_values(d), _deadline(d))]
+
+
+@feature("hashes", BOTH)
+def hash_field_expiry(d):
+    key, fill = _hash(d)
+    name = d.pick("HEXPIRE", "HPEXPIRE", "HEXPIREAT", "HPEXPIREAT")
+    time = YEAR_2100_S * (1000 if name[1] == "P" else 1) if name.endswith("AT") else 10**9
+    expire = name, key, time, d.pick(None, "NX", "XX", "GT", "LT"), _fields(d)
+    get = "HGETEX", key, d.pick("PERSIST", _deadline(d)), _fields(d)
+    return [fill, d.pick(expire, expire, get, ("HPERSIST", key, _fields(d)))]
+
+
+@feature("hashes", BOTH, loads=BOTH)
+def hash_fields_that_expire_at_once(d):
+    key, fill = _hash(d)
+    return [fill, d.pick(("HEXPIRE", key, 0, _fields(d)), ("HGETEX", key, "EXAT", 1, _fields(d)))]
+
+
+@feature("sorted_sets", REDIS)
+def count_as_an_aggregate(d):
+    key = d.key("zset")
+    store = d.pick("ZUNIONSTORE", "ZINTERSTORE"), d.key("zset"), 2, key, key, "AGGREGATE", "COUNT"
+    return [("ZADD", key, 5, d.member()), store]
+
+
+@feature("geo", VALKEY)
+def search_in_a_polygon(d):
+    key = f"{d.prefix}:places"
+    polygon = "BYPOLYGON", 3, 0, 0, 5, 0, 0, 5
+    return [("GEOADD", key, 1, 1, d.member()), ("GEOSEARCHSTORE", d.key("zset"), key, polygon)]
+
+
+@feature("streams", REDIS)
+def trim_with_regard_to_groups(d):
+    key, fill = _stream(d)
+    add = "XADD", key, _references(d), "MAXLEN", 2, "1-*", "f", 1
+    return [*fill, d.pick(add, ("XTRIM", key, "MAXLEN", 1, _references(d)))]
+
+
+@feature("streams", REDIS)
+def delete_with_regard_to_groups(d):
+    key, fill = _stream(d)
+    name = d.pick(("XDELEX", key), ("XACKDEL", key, "g"))
+    return [*fill, (name, d.maybe(_references(d)), _ids(d))]
+
+
+@feature("streams", REDIS)
+def idempotent_producers(d):
+    key, fill = _stream(d)
+    producer = d.pick(("IDMP", "p", d.randint(0, 5)), ("IDMPAUTO", "p"))
+    add = "XADD", f"{key}:once", producer, "*", "f", d.value()
+    limits = "XCFGSET", key, "IDMP-DURATION", 500, "IDMP-MAXSIZE", 5
+    return [*fill, d.pick(add, add, limits, ("XIDMPRECORD", key, "p", 1, "1-1"))]
+
+
+@feature("streams", REDIS)
+def release_pending_entries(d):
+    key, fill = _stream(d)
+    options = d.options(("RETRYCOUNT", 3), "FORCE")
+    return [*fill, ("XNACK", key, "g", d.pick("SILENT", "FAIL", "FATAL"), _ids(d), options)]
+
+
+@feature("streams", REDIS, loads=REDIS)
+def claim_while_reading(d):
+    key, fill = _stream(d)
+    options = "CLAIM", 0, d.maybe("NOACK", p=0.2), d.maybe("COUNT", 3)
+    return [*fill, ("XREADGROUP", "GROUP", "g", "bob", options, "STREAMS", key, ">")]
+
+
+@feature("lists", REDIS)
+def arrays(d):
+    key, value, index = f"{d.prefix}:array", d.value(), d.randint(0, 5)
+    sets = ("ARSET", key, index, value), ("ARMSET", key, index, value), ("ARINSERT", key, value)
+    others = ("ARDEL", key, index), ("ARDELRANGE", key, 0, index), ("ARSEEK", key, index)
+    return [d.pick(*sets, ("ARRING", key, 4, value)), d.choice(others)]
+
+
+@feature("sets", REDIS)
+def vector_sets(d):
+    key, member = f"{d.prefix}:vectors", d.member()
+    change = d.pick(("VREM", key, d.member()), ("VSETATTR", key, member, "{}"))
+    return [("VADD", key, "VALUES", 2, d.random(), d.random(), member), change]
+
+
+@feature("values", BOTH, loads=VALKEY)
+def restore_of_a_newer_payload(d):
+    payload = d.ask("DUMP", d.key())
+    return [("RESTORE", d.key(), 0, payload, "REPLACE")] if type(payload) is bytes else []
+
+
+@feature("scripting", VALKEY)
+def library_with_valkeys_names(d):
+    code = "#!lua name=new\nserver.register_function('new', function() return 1 end)"
+    return [("FUNCTION", "LOAD", "REPLACE", code)]
