@@ -3,6 +3,7 @@ PORT ?= 6379
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := $(VENV)/peers
+PACKAGING := $(VENV)/packaging
 PEER ?= $(PEERS)/valkey/bin/valkey-server
 # Most tests wait for processes and disks, so three at a time suit even two cores.
 PYTEST := $(BIN)/python -m pytest -n 3
@@ -10,7 +11,7 @@ PYTEST := $(BIN)/python -m pytest -n 3
 # Many containers set this. A worker would then translate its source anew at each restart.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-interpreted lint docs bench figures fuzz build peers clean
+.PHONY: run test test-slow test-interpreted lint docs bench figures fuzz build wheel peers clean
 
 run: build
 	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
@@ -52,6 +53,13 @@ build: $(VENV)/.installed
 	@$(BIN)/python -c "from protocol import compiled; exit(not compiled.ACTIVE)" \
 		|| $(BIN)/python setup.py -q build_ext --inplace
 
+# For this Python's version. It is built from the sdist, so nothing of an earlier build gets in,
+# and linked without the search path that some Pythons add for their own library.
+wheel: $(PACKAGING)/bin/auditwheel
+	rm -rf build/wheel
+	LDSHARED="$(CC) -shared" $(PACKAGING)/bin/python -m build --outdir build/wheel
+	PATH="$(abspath $(PACKAGING))/bin:$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
+
 peers: $(PEERS)/valkey $(PEERS)/redis62 $(PEERS)/redis88
 
 clean:
@@ -68,6 +76,10 @@ $(VENV)/.installed: pyproject.toml
 $(VENV)/.dev: $(VENV)/.installed
 	$(BIN)/pip install -q --disable-pip-version-check "aofd[dev]"
 	touch $@
+
+$(PACKAGING)/bin/auditwheel:
+	$(PYTHON) -m venv $(PACKAGING)
+	$(PACKAGING)/bin/pip install -q --disable-pip-version-check "auditwheel>=6.4" build patchelf
 
 # The servers that Debian 12 lacks. Each has a folder of its own, as their packages conflict.
 $(PEERS)/valkey: PACKAGE := valkey-server=9.1

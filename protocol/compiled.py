@@ -27,9 +27,10 @@ def modules() -> list[str]:
 
 
 def fingerprint() -> str:
-    """Changes with any source of a compiled module, and with the interpreter."""
+    """Changes with the name or any source of a compiled module, and with the interpreter."""
     crc = 0
     for module in modules():
+        crc = crc32(os.fsencode(module), crc)
         for suffix in (".py", ".pxd", ".pyx"):
             path = os.path.join(ROOT, module + suffix)
             if os.path.exists(path):

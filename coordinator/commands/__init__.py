@@ -1,12 +1,16 @@
 """The commands, a module per family. Each registers its own with `registry.command`."""
 
 import importlib
-import pkgutil
+from pathlib import Path
 
 from coordinator.commands.server.help import declare_for_all_containers
 
 
 def register_all() -> None:
-    for module in pkgutil.walk_packages(__path__, f"{__name__}."):
-        importlib.import_module(module.name)
+    # By their sources: an earlier build may have left the `.so` of a module that has moved.
+    folder = Path(__path__[0])
+    for path in sorted(folder.rglob("[!_]*.py")):
+        importlib.import_module(
+            ".".join((__name__, *path.relative_to(folder).with_suffix("").parts))
+        )
     declare_for_all_containers()

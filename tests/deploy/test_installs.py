@@ -61,10 +61,11 @@ def test_an_install_from_a_git_url_runs_compiled(tmp_path):
     assert install_and_use(tmp_path, f"git+{ROOT.as_uri()}").startswith("b'value' compiled:yes")
 
 
-def test_a_wheel_built_from_the_sdist_runs_compiled(tmp_path, source):
-    run(sys.executable, "-m", "build", cwd=source)
-    (wheel,) = source.glob("dist/*.whl")
-    assert install_and_use(tmp_path, wheel).startswith("b'value' compiled:yes")
+def test_make_wheel_gives_a_manylinux_wheel_that_runs_compiled_without_a_compiler(tmp_path, source):
+    run(require_program("make"), "wheel", f"PYTHON={sys.executable}", cwd=source)
+    (wheel,) = source.glob("dist/*manylinux*.whl")
+    output = install_and_use(tmp_path, wheel, CC="no-such-compiler", PIP_ONLY_BINARY=":all:")
+    assert output.startswith("b'value' compiled:yes")
 
 
 def test_an_install_without_a_c_compiler_runs_and_warns(tmp_path, source):
