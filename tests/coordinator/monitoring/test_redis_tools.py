@@ -93,7 +93,7 @@ def test_redis_cli_gives_hints_and_help(shared_aofd):
         shared_aofd,
         [],
         (b"", rb"\d> "),
-        (b"client kill ", rb"filters \[filters \.\.\.\]"),
+        (b"client kill ", rb"ip:port\|ID client-id\|TYPE "),
         (b"\x15help getset\r", rb"GETSET.*key value.*summary:.*group:.*string.*\d> "),
     )
 
