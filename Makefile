@@ -60,7 +60,7 @@ wheel: $(PACKAGING)/bin/auditwheel
 	LDSHARED="$(CC) -shared" $(PACKAGING)/bin/python -m build --outdir build/wheel
 	PATH="$(abspath $(PACKAGING))/bin:$$PATH" auditwheel repair --wheel-dir dist build/wheel/*.whl
 
-peers: $(PEERS)/valkey $(PEERS)/redis62 $(PEERS)/redis88
+peers: $(PEERS)/valkey $(PEERS)/redis62 $(PEERS)/redis88 $(PEERS)/compose
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info protocol/compiled.stamp
@@ -81,10 +81,11 @@ $(PACKAGING)/bin/auditwheel:
 	$(PYTHON) -m venv $(PACKAGING)
 	$(PACKAGING)/bin/pip install -q --disable-pip-version-check "auditwheel>=6.4" build patchelf
 
-# The servers that Debian 12 lacks. Each has a folder of its own, as their packages conflict.
+# The programs that Debian 12 lacks. Each has a folder of its own, as their packages conflict.
 $(PEERS)/valkey: PACKAGE := valkey-server=9.1
 $(PEERS)/redis62: PACKAGE := redis-server=6.2
 $(PEERS)/redis88: PACKAGE := redis-server=8.8
+$(PEERS)/compose: PACKAGE := docker-compose
 $(PEERS)/%: | $(VENV)/.installed
 ifeq ($(shell command -v micromamba),)
 	@echo "Without micromamba, $(PACKAGE) cannot be installed; the tests that need it will skip."

@@ -8,11 +8,16 @@ from pathlib import Path
 
 from tests.support.environment import require
 
-_PROGRAMS = {"valkey": "valkey-server", "redis62": "redis-server", "redis88": "redis-server"}
+_PROGRAMS = {
+    "valkey": "valkey-server",
+    "redis62": "redis-server",
+    "redis88": "redis-server",
+    "compose": "docker-compose",
+}
 
 
 def peer_program(name):
-    """The server program of "redis7", "valkey", "redis62" or "redis88"."""
+    """The program of "redis7", "valkey", "redis62", "redis88" or "compose"."""
     if name == "redis7":
         return redis_tool("redis-server")
     path = Path(sys.prefix, "peers", name, "bin", _PROGRAMS[name])
