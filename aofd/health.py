@@ -8,7 +8,7 @@ import psutil
 
 from aofd.client import Address, Client, ReplyError
 from aofd.supervisor.restarting import read_restarts
-from protocol.settings import lock_folder
+from protocol.settings import lock_folder, risks
 
 State = Literal["ok", "broken", "loading", "unreachable"]
 
@@ -59,6 +59,7 @@ class Health:
     workers: dict[str, Worker] = field(default_factory=dict)
     log: Log | None = None
     progress: Progress | None = None
+    warnings: list[str] = field(default_factory=list)  # they leave the state as it is
 
 
 def examine(address: Address, timeout_s: float) -> Health:
@@ -69,6 +70,7 @@ def examine(address: Address, timeout_s: float) -> Health:
                 return Health("unreachable", [f"{address} is a Redis server, but not aofd"])
             appendfsync = client.config("appendfsync")
             workers = _workers(info, client)
+            warnings = risks.warnings(client.config)
     except TimeoutError:
         return Health("unreachable", [f"{address} did not answer in {timeout_s:g} s"])
     except OSError as error:
@@ -86,6 +88,7 @@ def examine(address: Address, timeout_s: float) -> Health:
         workers,
         _log(info, appendfsync),
         _progress(info),
+        warnings,
     )
 
 

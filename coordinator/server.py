@@ -20,6 +20,7 @@ from coordinator.loop import Loop
 from coordinator.monitoring.command_monitor import CommandMonitor
 from coordinator.monitoring.latency import LatencyMonitor
 from coordinator.monitoring.memory import MemoryStats
+from coordinator.monitoring.risk_warnings import RiskWarnings
 from coordinator.monitoring.stats import Stats
 from coordinator.network.connections import Connections
 from coordinator.network.idle_timeout import IdleTimeout
@@ -70,6 +71,7 @@ class Server:
         self.libraries = libraries = Libraries(keyspace, self.scripting)
         self.latency = LatencyMonitor(settings)
         self.command_monitor = CommandMonitor(settings, executor, self.latency, connections.push)
+        self._risk_warnings = RiskWarnings(settings)
         self.stats = Stats(connections, executor, timers)
         self.memory = MemoryStats(connections)
 
@@ -103,7 +105,9 @@ class Server:
 
     def apply_settings(self) -> None:
         logs.set_level(self.settings.loglevel)
+        self._risk_warnings.apply_settings()
         self.admission.password_required = bool(self.settings.requirepass)
+        self.keyspace.limits.update(self.settings)
         self.connections.apply_settings()
         self.command_monitor.apply_settings()
         self.persistence.apply_settings()

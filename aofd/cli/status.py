@@ -58,6 +58,7 @@ def describe(address: Address, health: Health) -> str:
         return verdict
     build = "compiled" if health.compiled else "interpreted"
     lines = [verdict, *(f"also: {problem}" for problem in health.problems[1:])]
+    lines += [f"warning: {warning}" for warning in health.warnings]
     lines += [f"aofd {health.version} ({build}) at {address}", ""]
     lines.append(_ROW.format("worker", "pid", "uptime", "restarts", "memory"))
     lines += [_describe_worker(role, worker) for role, worker in health.workers.items()]

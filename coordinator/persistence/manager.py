@@ -228,6 +228,11 @@ class Persistence:
         journal, wanted = self._journal, self._settings.appendonly
         if journal.recording != wanted:
             log.info("The log is switched %s", "on" if wanted else "off")
+            if wanted:
+                log.warning(
+                    "Until the first rewrite after `appendonly yes` is installed, a crash takes "
+                    "every write since the last save"
+                )
             journal.recording = wanted
             # Either its diffs stop here, or it has missed the writes so far.
             self.rewrites.cancel("appendonly has changed")

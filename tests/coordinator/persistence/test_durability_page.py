@@ -5,7 +5,7 @@ import re
 from protocol.runtime.failpoints import POINTS
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs" / "durability.md").read_text()
+PAGE = (ROOT / "docs" / "fault-tests.md").read_text()
 
 
 def test_every_test_that_the_page_cites_exists():
