@@ -73,7 +73,7 @@ class Server:
         self.command_monitor = CommandMonitor(settings, executor, self.latency, connections.push)
         self._risk_warnings = RiskWarnings(settings)
         self.stats = Stats(connections, executor, timers)
-        self.memory = MemoryStats(connections)
+        self.memory = MemoryStats(self.keyspace, connections)
 
         self.persistence: Persistence = Persistence(
             settings, keyspace, libraries, connections, blocking, self.latency, timers, bus
@@ -145,8 +145,7 @@ class Server:
         self.memory.sample()
         if not self._is_expiring:
             self._expire_keys()
-        for db in self.keyspace.databases:
-            db.forget_safe_writes()
+        self.keyspace.tick()
         # A full collection would walk every value. So each object is looked at once, when new.
         gc.collect()
         gc.freeze()

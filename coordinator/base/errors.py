@@ -8,6 +8,7 @@ SYNTAX: Final = "ERR syntax error"
 NO_SUCH_KEY: Final = "ERR no such key"
 NOT_AN_INTEGER: Final = "ERR value is not an integer or out of range"
 NOT_A_FLOAT: Final = "ERR value is not a valid float"
+OUT_OF_MEMORY: Final = "OOM the server could not allocate memory for this command"
 NO_SUCH_DB: Final = "ERR DB index is out of range"
 
 

@@ -1,12 +1,12 @@
 cimport cython
-from libc.stdint cimport uint16_t, uint32_t
+from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
-cdef enum:
-    SLOTS = 512
+from protocol.buffer cimport Buffer
 
-# Followed in memory by the key, and then by the value.
+# Followed in memory by the key, the value, and each optional field that `form` has a flag for.
 cdef struct Entry:
-    uint16_t key_size
+    uint8_t key_size
+    uint8_t form
     uint16_t value_size
 
 cdef packed struct Slot:
@@ -14,21 +14,36 @@ cdef packed struct Slot:
     uint32_t position
 
 cpdef Py_ssize_t position_of(bytes key) except -1
+cpdef tuple read_untouched(list directory, Py_ssize_t place, bint as_rows)
 
 
 @cython.final
 cdef class Bucket:
-    cdef readonly Py_ssize_t size
-    cdef Py_ssize_t _entry_bytes
-    cdef Slot _slots[SLOTS]
+    cdef Slot* _slots
+    cdef int _capacity
+    cdef readonly int count, deadline_count
+    cdef public int depth
+    cdef public long long earliest_ms
 
-    cpdef find(self, bytes key, uint32_t position)
-    cpdef bint put(self, bytes key, uint32_t position, value) except -1
-    cpdef remove(self, bytes key, uint32_t position)
-    cpdef move_from(self, Bucket other, Py_ssize_t low)
-    cpdef list keys_between(self, Py_ssize_t low, Py_ssize_t high)
-    cdef Slot* _slot_for(self, bytes key, uint32_t position) noexcept
-    cdef void _place(self, Slot slot) noexcept
-    cdef void _close_gap(self, size_t gap) noexcept
-    cdef void _free(self, Entry* entry) noexcept
-    cdef void _prefetch(self) noexcept
+    cpdef Py_ssize_t index_from(self, uint32_t position) noexcept
+    cpdef Py_ssize_t find(self, bytes key, uint32_t position) noexcept
+    cpdef Py_ssize_t position(self, Py_ssize_t index) noexcept
+    cpdef bytes key(self, Py_ssize_t index)
+    cpdef value(self, Py_ssize_t index)
+    cpdef referent(self, Py_ssize_t index)
+    cpdef long long deadline(self, Py_ssize_t index) noexcept
+    cpdef Py_ssize_t entry_bytes(self, Py_ssize_t index) noexcept
+    cpdef int reply(self, Buffer buffer, bint keys, bint values) except -1
+    cpdef void prefetch(self, Py_ssize_t start, Py_ssize_t stop) noexcept
+    cpdef int insert(
+        self, Py_ssize_t index, uint32_t position, bytes key, value, long long deadline_ms
+    ) except -1
+    cpdef int replace(self, Py_ssize_t index, value, long long deadline_ms) except -1
+    cpdef int set_deadline(self, Py_ssize_t index, long long deadline_ms) except -1
+    cpdef int remove(self, Py_ssize_t index) except -1
+    cpdef int move_from(self, Bucket other, Py_ssize_t start) except -1
+    cpdef bint open(self, Py_ssize_t index) except -1
+    cpdef bint close(self, Py_ssize_t index) except -1
+    cdef int _reserve(self, Py_ssize_t count) except -1
+    cdef Entry* _resize(self, Py_ssize_t index, Py_ssize_t value_size, bint timed) except NULL
+    cdef void _note_deadline(self, Entry* entry, long long deadline_ms) noexcept

@@ -2,12 +2,11 @@
 
 import gc
 import sys
+from collections import deque
 from itertools import chain, islice
 from typing import Any
 
-from coordinator.datatypes.bucket import Bucket
 from coordinator.datatypes.sorted_set import SortedSet
-from coordinator.datatypes.table import Table
 from protocol.memory.value import Value
 
 _PLAIN = (bytes, bytearray, int, float)
@@ -22,21 +21,16 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
     if value is None or isinstance(value, bool) or callable(value) or id(value) in seen:
         return 0
     seen.add(id(value))
-    if isinstance(value, Value):
-        return value.memory_bytes()
     size = sys.getsizeof(value)
     if isinstance(value, _PLAIN):
         return size
-    if isinstance(value, Table):
-        value = value.buckets()
-    elif isinstance(value, SortedSet):  # The table's members are counted with the tree.
-        seen.add(id(value.scores))
-        size += sum(map(sys.getsizeof, value.scores.buckets())) + len(value) * sys.getsizeof(0.0)
-    if isinstance(value, Bucket):
-        return size + _by_sample(value.objects(), len(value), samples, seen)
+    if isinstance(value, SortedSet):  # The tree shares long members with the table.
+        return value.scores.memory_bytes() + 48 * len(value)
+    if isinstance(value, Value):
+        return value.memory_bytes()
     if isinstance(value, dict):
         return size + _by_sample(value.items(), len(value), samples, seen)
-    if isinstance(value, list):
+    if isinstance(value, (list, deque)):
         return size + _by_sample(zip(value), len(value), samples, seen)
     return size + sum(_measure(part, samples, seen) for part in gc.get_referents(value))
 

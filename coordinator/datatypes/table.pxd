@@ -1,46 +1,58 @@
 cimport cython
 
-from coordinator.datatypes.bucket cimport Bucket, position_of
+from coordinator.datatypes.bucket cimport Bucket, position_of, read_untouched
+from protocol.buffer cimport Buffer
+from protocol.memory.allocator cimport used_bytes
+from protocol.memory.value cimport Value
 
-cdef Py_ssize_t SPLIT_SIZE, MERGE_SIZE
-cdef int POSITION_BITS
+ctypedef Py_ssize_t ssize
+
+cdef ssize SPLIT_SIZE, MERGE_SIZE, POSITIONS, FREE_STEP, PLACE_BYTES, NO_DEADLINE
+cdef object random
+
+@cython.locals(share=double)
+cpdef ssize random_index(ssize count) except -1
 
 
-cdef class Table:
-    cdef readonly Py_ssize_t size
-    cdef dict _small
+cdef class Table(Value):
+    cdef readonly ssize size
+    cdef ssize _held_bytes
+    cdef Bucket _only
     cdef list _directory
-    cdef int _shift
 
-    cpdef clear(self)
-    @cython.locals(position=Py_ssize_t)
+    cpdef ssize length(self) except -1
+    cpdef bytes encoding(self)
+    cpdef ssize memory_bytes(self) except -1
+    @cython.locals(copy=Table, bucket=Bucket, index=ssize)
+    cpdef Value copy(self)
+    @cython.locals(bucket=Bucket, directory=list, _=ssize)
+    cpdef bint free_some(self) except -1
+    cdef free_last(self, Bucket bucket)
+    @cython.locals(position=ssize)
+    cpdef bint contains(self, bytes key) except -1
+    @cython.locals(position=ssize, index=ssize)
     cpdef get(self, bytes key)
-    @cython.locals(position=Py_ssize_t, bucket=Bucket)
+    @cython.locals(position=ssize, index=ssize, before=ssize)
     cpdef bint put(self, bytes key, value) except -1
-    @cython.locals(position=Py_ssize_t, bucket=Bucket)
     cpdef pop(self, bytes key)
-    @cython.locals(low=Py_ssize_t, high=Py_ssize_t, bucket=Bucket)
-    cpdef tuple scan(self, cursor, count)
-    @cython.final
-    cdef Bucket _bucket_at(self, Py_ssize_t position)
-    cdef list _buckets_between(self, Py_ssize_t low, Py_ssize_t high)
-    @cython.locals(place=Py_ssize_t)
-    cdef Py_ssize_t _end_of(self, Py_ssize_t position) except -1
-    @cython.locals(directory=list, width=Py_ssize_t)
-    cdef Py_ssize_t _width(self, Py_ssize_t place) except -1
+    @cython.locals(position=ssize, index=ssize, before=ssize)
+    cpdef bint remove(self, bytes key) except -1
+    cpdef bytes random_key(self)
+    @cython.locals(keys=list, position=ssize, last=ssize, start=ssize, index=ssize)
+    cpdef tuple scan(self, cursor, ssize count)
+    cpdef list all_keys(self)
     @cython.locals(bucket=Bucket)
-    cdef _become_large(self)
-    @cython.locals(half=Py_ssize_t, end=Py_ssize_t, upper=Bucket)
-    cdef _split(self, Py_ssize_t position)
-    @cython.locals(place=Py_ssize_t, width=Py_ssize_t, bucket=Bucket, neighbour=Bucket)
-    cdef _merge(self, Py_ssize_t position)
-
-
-@cython.final
-cdef class Hash(Table):
-    pass
-
-
-@cython.final
-cdef class Set(Table):
-    pass
+    cpdef reply(self, Buffer buffer, bint keys, bint values)
+    @cython.locals(found=list, position=ssize)
+    cpdef list buckets(self)
+    cdef Bucket bucket_at(self, ssize position)
+    cdef ssize end_of(self, Bucket bucket, ssize position) noexcept
+    cdef after_insert(self, Bucket bucket, ssize position)
+    cdef after_remove(self, ssize position)
+    @cython.locals(end=ssize, middle=ssize, upper=Bucket)
+    cdef _split(self, Bucket bucket, ssize position)
+    @cython.locals(span=ssize, end=ssize, lower=Bucket, upper=Bucket)
+    cdef bint _merge(self, Bucket bucket, ssize position) except -1
+    @cython.locals(directory=list, place=ssize)
+    cdef _assign(self, ssize start, ssize end, Bucket bucket)
+    cdef _set_directory(self, list directory)

@@ -1,218 +1,251 @@
-# cython: annotation_typing=False
+# cython: annotation_typing=False, cdivision=True
 """A hash table that never pauses to resize, and that can be scanned and sampled.
 
-A small one is a dict, in insertion order. A large one is many buckets, each for one range of the
-keys' positions (extendible hashing). A scan walks the positions upwards, so its cursor stays true
-however the buckets split and merge.
+Each bucket is for one range of the keys' positions (extendible hashing). A scan walks the positions
+upwards, so its cursor stays true however the buckets split and merge.
 """
 
-import random
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain
+from random import random
 from typing import Any, Final
 
-from coordinator.datatypes.bucket import Bucket, position_of
+from coordinator.datatypes.bucket import Bucket, position_of, read_untouched
+from protocol import records
+from protocol.buffer import Buffer
+from protocol.memory.allocator import used_bytes
+from protocol.memory.value import Value
 
-SPLIT_SIZE: Final = 340  # two thirds of a bucket's slots, and all of a dict's with as many
-MERGE_SIZE: Final = 64
-POSITION_BITS: Final = 32
+SPLIT_SIZE: Final = 160  # an insertion moves half of a bucket's slots
+MERGE_SIZE: Final = 40
 POSITIONS: Final = 2**32
+# Entries lie scattered over the heap, so each of a large table's last ones may give a megabyte
+# back to the system.
+FREE_STEP: Final = 32
+PLACE_BYTES: Final = 8
+NO_DEADLINE: Final = records.NO_DEADLINE
 
 
-class Table:
-    """Maps bytes to anything but None."""
+def random_index(count: int) -> int:
+    share = random()
+    return int(share * count)
 
-    __slots__ = ("_directory", "_shift", "_small", "size")
+
+class Table(Value):
+    """Maps bytes to anything but None. Short strings and floats are kept inside their entries.
+
+    Only what adds can fail for lack of memory, and then nothing has changed.
+    """
+
+    __slots__ = ("_directory", "_held_bytes", "_only", "size")
 
     def __init__(self) -> None:
-        self.clear()
-
-    def clear(self) -> None:
+        before = used_bytes()
         self.size = 0
-        self._small: dict[bytes, Any] | None = {}
-        # Indexed by `position >> _shift`. One bucket may fill an aligned run of places.
+        self._only = Bucket()  # stands in for a directory of one place
+        # Indexed by the first bits of a position. One bucket may fill an aligned run of places.
         self._directory: list[Bucket] | None = None
-        self._shift = POSITION_BITS
-
-    def __len__(self) -> int:
-        return self.size
+        self._held_bytes = used_bytes() - before
 
     def __contains__(self, key: bytes) -> bool:
-        return self.get(key) is not None
+        return self.contains(key)
 
     def __iter__(self) -> Iterator[bytes]:
-        return chain.from_iterable(self.buckets())
+        return iter(self.all_keys())
 
-    def items(self) -> Iterator[tuple[bytes, Any]]:
-        return chain.from_iterable(bucket.items() for bucket in self.buckets())
+    def length(self) -> int:
+        return self.size
+
+    def encoding(self) -> bytes:
+        return b"hashtable"
+
+    def memory_bytes(self) -> int:
+        """Without the values that count themselves."""
+        return self.own_bytes() - self.charged_bytes + self._held_bytes
+
+    def copy(self) -> Value:
+        """Its values must be immutable."""
+        copy = Table()
+        for bucket in self.buckets():
+            bucket.prefetch(0, bucket.count)
+            for index in range(bucket.count):
+                copy.put(bucket.key(index), bucket.value(index))
+        return copy
+
+    def free_some(self) -> bool:
+        directory = self._directory
+        if not directory:
+            return False
+        bucket = directory[-1]
+        bucket.prefetch(max(bucket.count - FREE_STEP, 0), bucket.count)
+        for _ in range(min(bucket.count, FREE_STEP)):
+            self.free_last(bucket)
+        while bucket.count == 0 and directory and directory[-1] is bucket:
+            directory.pop()
+        return True
+
+    def free_last(self, bucket: Bucket) -> None:
+        bucket.remove(bucket.count - 1)
+
+    def contains(self, key: bytes) -> bool:
+        position = position_of(key)
+        return self.bucket_at(position).find(key, position) >= 0
 
     def get(self, key: bytes) -> Any:
-        if self._small is not None:
-            return self._small.get(key)
         position = position_of(key)
-        return self._bucket_at(position).find(key, position)
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        return None if index < 0 else bucket.value(index)
 
     def put(self, key: bytes, value: Any) -> bool:
         """True if the key is new."""
-        if self._small is not None:
-            self._small[key] = value
-            if len(self._small) == self.size:
-                return False
-            if self.size >= SPLIT_SIZE:
-                self._become_large()
-        else:
-            position = position_of(key)
-            bucket = self._bucket_at(position)
-            if not bucket.put(key, position, value):
-                return False
-            if bucket.size > SPLIT_SIZE:
-                self._split(position)
-        self.size += 1
-        return True
+        position, before = position_of(key), used_bytes()
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        try:
+            if index >= 0:
+                bucket.replace(index, value, NO_DEADLINE)
+            else:
+                bucket.insert(~index, position, key, value, NO_DEADLINE)
+                self.after_insert(bucket, position)
+        finally:
+            self._held_bytes += used_bytes() - before
+        return index < 0
 
     def pop(self, key: bytes) -> Any:
         """Remove the key. Returns its value, or None."""
-        if self._small is not None:
-            value = self._small.pop(key, None)
-        else:
-            position = position_of(key)
-            bucket = self._bucket_at(position)
-            value = bucket.remove(key, position)
-            if value is not None and bucket.size < MERGE_SIZE:
-                self._merge(position)
+        value = self.get(key)
         if value is not None:
-            self.size -= 1
+            self.remove(key)
         return value
+
+    def remove(self, key: bytes) -> bool:
+        position, before = position_of(key), used_bytes()
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        if index >= 0:
+            bucket.remove(index)
+            del bucket  # A merge may free it, which must be counted.
+            self.after_remove(position)
+            self._held_bytes += used_bytes() - before
+        return index >= 0
 
     def random_key(self) -> bytes:
         """Any key, nearly uniformly. The table must not be empty."""
         assert self.size
-        if self._small is not None:
-            return next(islice(self._small, int(random.random() * self.size), None))
         while True:
-            bucket = self._bucket_at(random.getrandbits(POSITION_BITS))
-            if bucket.size:
-                return bucket.key_at(int(random.random() * bucket.size))
+            bucket = self.bucket_at(0 if self._directory is None else random_index(POSITIONS))
+            if bucket.count:
+                return bucket.key(random_index(bucket.count))
 
     def scan(self, cursor: int, count: int) -> tuple[int, list[bytes]]:
-        """About `count` keys from `cursor` on, and the next cursor; 0 starts and ends a scan.
+        """`count` keys from `cursor` on, and the next cursor; 0 starts and ends a scan.
 
         A key that is there for the whole scan comes exactly once.
         """
-        if cursor >= POSITIONS:
-            return 0, []
-        low = cursor
-        high = min(POSITIONS, cursor + max(1, POSITIONS * count // max(self.size, 1)))
-        if self._small is not None:
-            keys = [key for key in self._small if low <= position_of(key) < high]
-        else:
-            keys = []
-            for bucket in self._buckets_between(low, high):
-                keys += bucket.keys_between(low, high)
-        return high % POSITIONS, keys
+        keys: list[bytes] = []
+        position = cursor if cursor < POSITIONS else POSITIONS
+        count, last = min(count, self.size), -1
+        while position < POSITIONS:
+            bucket = self.bucket_at(position)
+            start = bucket.index_from(position)
+            bucket.prefetch(start, start + count - len(keys))
+            for index in range(start, bucket.count):
+                # No cursor can stand between two keys of one position.
+                if len(keys) >= count and bucket.position(index) != last:
+                    return bucket.position(index), keys
+                last = bucket.position(index)
+                keys.append(bucket.key(index))
+            position = self.end_of(bucket, position)
+        return 0, keys
 
-    def bucket_from(self, cursor: int) -> tuple[int, dict[bytes, Any]]:
-        """A faster scan that may repeat keys: the next cursor, and a whole bucket to read."""
-        if self._small is not None:
-            return 0, self._small
-        return self._end_of(cursor) % POSITIONS, self._bucket_at(cursor)
+    def all_keys(self) -> list[bytes]:
+        return self.scan(0, self.size)[1]
 
-    def buckets(self) -> list[dict[bytes, Any]]:
-        """The parts, to read in bulk through `items` and `values`."""
-        if self._small is not None:
-            return [self._small]
-        return [*self._buckets_between(0, POSITIONS)]
+    def items(self) -> Iterator[tuple[bytes, Any]]:
+        parts = chain.from_iterable(self.batches(False))
+        return zip(parts, parts, strict=True)
 
-    def drain(self) -> Iterator[list[Any]]:
-        """Empty the table, and free its memory in short steps. Each gives the values it took."""
-        small, directory = self._small, self._directory or []
-        self.clear()
-        if small is not None:
-            yield list(small.values())
-        # Keys lie scattered over the heap, so its pages stay in use until the last few go. Each of
-        # those may then give a megabyte back to the system, and gets a step of its own.
-        last_few = len(directory) // 100
-        while directory:
-            bucket = directory.pop()
-            if directory and directory[-1] is bucket:
-                continue
-            if len(directory) >= last_few:
-                yield list(bucket.values())
-            else:
-                for key in list(bucket):
-                    yield [bucket.remove(key, position_of(key))]
+    def batches(self, as_rows: bool = True) -> Iterator[list[Any]]:
+        """Each bucket's entries, as `read_untouched` gives them. The table must not change."""
+        directory, place = self._directory or [self._only], 0
+        while place < len(directory):
+            place, found = read_untouched(directory, place, as_rows)
+            if found:
+                yield found
 
-    def _bucket_at(self, position: int) -> Bucket:
-        assert self._directory is not None
-        return self._directory[position >> self._shift]
+    def reply(self, buffer: Buffer, keys: bool, values: bool) -> None:
+        """Add the keys, the values or both in turn, as bulk strings."""
+        for bucket in self.buckets():
+            bucket.reply(buffer, keys, values)
 
-    def _buckets_between(self, low: int, high: int) -> list[Bucket]:
-        found = []
-        while low < high:
-            found.append(self._bucket_at(low))
-            low = self._end_of(low)
+    def buckets(self) -> list[Bucket]:
+        found, position = [], 0
+        while position < POSITIONS:
+            bucket = self.bucket_at(position)
+            found.append(bucket)
+            position = self.end_of(bucket, position)
         return found
 
-    def _end_of(self, position: int) -> int:
-        """The first position after the bucket that has this one."""
-        place = position >> self._shift
-        return ((place | (self._width(place) - 1)) + 1) << self._shift
+    def bucket_at(self, position: int) -> Bucket:
+        if self._directory is None:
+            return self._only
+        return self._directory[position * len(self._directory) >> 32]
 
-    def _width(self, place: int) -> int:
-        """How many places of the directory the bucket in `place` fills."""
+    def end_of(self, bucket: Bucket, position: int) -> int:
+        """The first position after the bucket, which has this one."""
+        return (position | ((POSITIONS >> bucket.depth) - 1)) + 1
+
+    def after_insert(self, bucket: Bucket, position: int) -> None:
+        self.size += 1
+        if bucket.count > SPLIT_SIZE and bucket.depth < 31:
+            try:
+                self._split(bucket, position)
+            except MemoryError:
+                return  # A full bucket is only slower, and the next insertion tries again.
+
+    def after_remove(self, position: int) -> None:
+        self.size -= 1
+        bucket = self.bucket_at(position)
+        try:
+            while bucket.count < MERGE_SIZE and bucket.depth and self._merge(bucket, position):
+                bucket = self.bucket_at(position)
+        except MemoryError:
+            return
+
+    def _split(self, bucket: Bucket, position: int) -> None:
+        if self._directory is None:
+            self._set_directory([bucket, bucket])
+        elif len(self._directory) >> bucket.depth == 1:
+            self._set_directory([each for each in self._directory for _ in range(2)])
+        end = self.end_of(bucket, position)
+        middle = end - (POSITIONS >> bucket.depth + 1)
+        upper = Bucket()
+        upper.move_from(bucket, bucket.index_from(middle))
+        bucket.depth += 1
+        upper.depth = bucket.depth
+        self._assign(middle, end, upper)
+
+    def _merge(self, bucket: Bucket, position: int) -> bool:
+        span = POSITIONS >> bucket.depth
+        lower, upper = self.bucket_at(position & ~span), self.bucket_at(position | span)
+        if lower.depth != upper.depth or 2 * (lower.count + upper.count) > SPLIT_SIZE:
+            return False
+        lower.move_from(upper, 0)
+        lower.depth -= 1
+        end = self.end_of(lower, position)
+        self._assign(end - span, end, lower)
+        if lower.depth == 0:
+            self._set_directory(None)
+        return True
+
+    def _assign(self, start: int, end: int, bucket: Bucket) -> None:
         directory = self._directory
         assert directory is not None
-        width = 1
-        while width < len(directory) and directory[place ^ width] is directory[place]:
-            width *= 2
-        return width
+        for place in range(start * len(directory) >> 32, end * len(directory) >> 32):
+            directory[place] = bucket
 
-    def _become_large(self) -> None:
-        assert self._small is not None
-        bucket = Bucket()
-        for key, value in self._small.items():
-            bucket.put(key, position_of(key), value)
-        self._directory, self._small = [bucket], None
-        self._split(0)
-
-    def _split(self, position: int) -> None:
-        assert self._directory is not None
-        if self._width(position >> self._shift) == 1:
-            if self._shift == 0:
-                return
-            doubled = self._directory * 2
-            doubled[::2] = doubled[1::2] = self._directory
-            self._directory = doubled
-            self._shift -= 1
-        half = self._width(position >> self._shift) // 2
-        end = self._end_of(position) >> self._shift
-        upper = Bucket()
-        upper.move_from(self._bucket_at(position), (end - half) << self._shift)
-        self._directory[end - half : end] = [upper] * half
-
-    def _merge(self, position: int) -> None:
-        directory, place = self._directory, position >> self._shift
-        assert directory is not None
-        width = self._width(place)
-        bucket, neighbour = directory[place], directory[place ^ width]
-        if self._width(place ^ width) != width or bucket.size + neighbour.size > SPLIT_SIZE // 2:
-            return
-        neighbour.move_from(bucket, 0)
-        if 2 * width == len(directory):
-            self._small, self._directory = dict(neighbour.items()), None
-            self._shift = POSITION_BITS
-        else:
-            first = place & -width
-            directory[first : first + width] = [neighbour] * width
-
-
-class Hash(Table):
-    """Maps each field to its value."""
-
-    __slots__ = ()
-
-
-class Set(Table):
-    """Maps each member to True."""
-
-    __slots__ = ()
+    def _set_directory(self, directory: list[Bucket] | None) -> None:
+        """The bucket of position 0 is `_only` all along."""
+        self._directory = directory
+        self.charge(PLACE_BYTES * len(directory or ()) - self.charged_bytes)

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.list import List
+from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.stream import Stream
-from coordinator.datatypes.table import Hash, Set
 from protocol import records
 from protocol.memory.limits import EncodingLimits
 
@@ -19,7 +20,8 @@ def to_plain(value: Any) -> tuple[int, Any]:
     if isinstance(value, Set):
         return records.SET, list(value)
     if isinstance(value, Hash):
-        return records.HASH, dict(value.items())
+        items = value.scan(0, len(value))[1]
+        return records.HASH, dict(zip(items[::2], items[1::2], strict=True))
     if isinstance(value, Stream):
         return records.STREAM, value.to_record()
     if isinstance(value, SortedSet):
@@ -38,12 +40,12 @@ def from_plain(kind: int, plain: Any, limits: EncodingLimits) -> Any:
     if kind == records.SET:
         members = Set()
         for member in plain:
-            members.put(member, True)
+            members.add(member, limits)
         return members
     if kind == records.HASH:
         fields = Hash()
         for field, value in plain.items():
-            fields.put(field, value)
+            fields.put(field, value, limits)
         return fields
     if kind == records.STREAM:
         return Stream.from_record(plain)

@@ -1,23 +1,32 @@
+# cython: annotation_typing=False
 """Active expiry: finds the keys whose time is up and that nobody asks for."""
 
 import time
 from collections import defaultdict
 from typing import Final
 
+from coordinator.datatypes.bucket import Bucket
 from coordinator.db.keyspace import Database, Keyspace
+from protocol.numbers import INT64_MAX
 
 _SLICE_SECONDS: Final = 0.003
 # A database is left alone until the next round once so few of its sampled keys were due.
 _TOLERATED_SHARE: Final = 0.1
+_SAMPLE_KEYS: Final = 400
+_SAMPLE_BUCKETS: Final = 2000
+_POSITIONS: Final = 2**32
 
 
 class ActiveExpiry:
     def __init__(self, keyspace: Keyspace) -> None:
         self.enabled = True
-        self.average_ttl_ms: dict[int, int] = defaultdict(int)  # of each database's last sample
+        self._average_ttl_ms: dict[int, int] = defaultdict(int)  # of each database's last sample
         self._keyspace = keyspace
         self._cursors: dict[int, int] = defaultdict(int)
         self._next_db = 0
+
+    def average_ttl_ms(self, db: Database) -> int:
+        return self._average_ttl_ms[db.index] if db.values.deadline_count else 0
 
     def sweep(self) -> bool:
         """Work for one short slice of time. True if that was not enough."""
@@ -28,20 +37,49 @@ class ActiveExpiry:
         for _ in databases:
             db = databases[self._next_db]
             self._next_db = (self._next_db + 1) % len(databases)
-            while db.deadlines.size and self._sweep_sample(db):
+            while db.values.deadline_count and self._sweep_sample(db):
                 if time.monotonic() > deadline:
                     return True
         return False
 
     def _sweep_sample(self, db: Database) -> bool:
-        now_ms, journal = self._keyspace.now_ms, self._keyspace.journal
-        self._cursors[db.index], bucket = db.deadlines.bucket_from(self._cursors[db.index])
-        sample = list(bucket.items())
-        due = [key for key, deadline_ms in sample if deadline_ms < now_ms]
-        if alive := [deadline_ms for _, deadline_ms in sample if deadline_ms >= now_ms]:
-            self.average_ttl_ms[db.index] = sum(alive) // len(alive) - now_ms
+        """Each bucket knows its earliest deadline, so only those with a key that is due are read.
+        The first one with any is read as well, for the average.
+        """
+        values, journal = db.values, self._keyspace.journal
+        cursor = self._cursors[db.index]
+        due: list[bytes] = []
+        sampled = visited = 0
+        for _ in range(_SAMPLE_BUCKETS):
+            bucket = values.bucket_at(cursor)
+            if bucket.deadline_count and (
+                sampled == 0 or bucket.earliest_ms < self._keyspace.now_ms
+            ):
+                sampled += bucket.deadline_count
+                self._collect_due(db, bucket, due)
+            cursor = values.end_of(bucket, cursor) % _POSITIONS
+            visited += _POSITIONS >> bucket.depth
+            if sampled >= _SAMPLE_KEYS or visited >= _POSITIONS:
+                break
+        self._cursors[db.index] = cursor
         for key in due:
             journal.begin_unit()
             db.expire(key)
             journal.end_unit()
-        return len(due) >= len(sample) * _TOLERATED_SHARE
+        return len(due) > sampled * _TOLERATED_SHARE
+
+    def _collect_due(self, db: Database, bucket: Bucket, due: list[bytes]) -> None:
+        now_ms, earliest_ms = self._keyspace.now_ms, INT64_MAX
+        alive, total_ms = 0, 0.0
+        bucket.prefetch(0, bucket.count)
+        for index in range(bucket.count):
+            deadline_ms = bucket.deadline(index)
+            if deadline_ms >= now_ms:
+                alive += 1
+                total_ms += deadline_ms - now_ms
+                earliest_ms = min(earliest_ms, deadline_ms)
+            elif deadline_ms >= 0:
+                due.append(bucket.key(index))
+        bucket.earliest_ms = earliest_ms
+        if alive:
+            self._average_ttl_ms[db.index] = int(total_ms / alive)

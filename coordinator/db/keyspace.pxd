@@ -1,9 +1,12 @@
 cimport cython
 
-from coordinator.datatypes.table cimport Table
 from coordinator.db.journal cimport Journal
+from coordinator.db.key_table cimport KeyTable
+from coordinator.db.lazy_free cimport LazyFree
 from protocol.memory.limits cimport EncodingLimits
 from coordinator.db.write_gate cimport WriteGate
+
+cdef long long NO_DEADLINE
 
 
 @cython.final
@@ -14,7 +17,7 @@ cdef class Keyspace:
     cdef public bint loading, reading
     cdef public object notify
     cdef readonly dict ready
-    cdef readonly object lazy_free
+    cdef readonly LazyFree lazy_free
     cdef readonly EncodingLimits limits
     cdef readonly list databases
 
@@ -24,7 +27,7 @@ cdef class Database:
     cdef readonly Py_ssize_t index
     cdef readonly Keyspace keyspace
     cdef readonly EncodingLimits limits
-    cdef readonly Table values, deadlines
+    cdef readonly KeyTable values
     cdef readonly dict watchers, waiters
     cdef Journal _journal
     cdef dict _recent, _older
@@ -32,13 +35,21 @@ cdef class Database:
     cdef object _recent_frame_boxed
 
     cpdef get(self, bytes key)
+    cpdef bint exists(self, bytes key) except -1
     cpdef peek(self, bytes key)
     cpdef get_string(self, bytes key)
     cpdef get_as(self, bytes key, kind)
+    @cython.locals(deadline_ms=cython.longlong)
     cpdef set(self, bytes key, value, bint keep_deadline=*)
+    cpdef set_until(self, bytes key, value, long long deadline_ms)
+    cpdef bint load(self, bytes key, value, long long deadline_ms) except -1
     cpdef delete(self, bytes key)
+    cpdef bint remove(self, bytes key) except -1
+    @cython.locals(deadline_ms=cython.longlong)
     cpdef deadline(self, bytes key)
-    cpdef set_deadline(self, bytes key, deadline_ms)
+    cpdef set_deadline(self, bytes key, long long deadline_ms)
+    cpdef bint clear_deadline(self, bytes key) except -1
+    cpdef bint is_past(self, long long deadline_ms) except -1
     cpdef changed(self, bytes key, bytes event)
     cpdef shrunk(self, bytes key, collection, bytes event)
     cpdef wake_waiters(self, bytes key)
@@ -48,8 +59,9 @@ cdef class Database:
     cpdef expire(self, bytes key)
     cpdef forget_safe_writes(self)
     cdef _wait_for(self, bytes key)
-    @cython.locals(due_ms=cython.longlong)
-    cdef bint _expire_if_due(self, bytes key) except -1
+    cpdef bint expire_if_due(self, bytes key) except -1
+    cdef bint _admit(self, bytes key) except -1
+    cdef _count_lookup(self, bytes key, bint found)
     cdef _wake(self, bytes key)
     cpdef swap_with(self, Database other)
     cdef _replacing_all(self, Database source)

@@ -2,16 +2,20 @@
 """The databases: values, deadlines, and everyone who must hear when a key changes."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Final, TypeVar
 
 from coordinator.base.errors import NO_SUCH_DB, WRONG_TYPE, CommandError
-from coordinator.datatypes.table import Table
 from coordinator.db.journal import Journal
+from coordinator.db.key_table import KeyTable
 from coordinator.db.lazy_free import LazyFree
 from coordinator.db.write_gate import WriteGate
+from protocol import records
+from protocol.memory.allocator import used_bytes
 from protocol.memory.limits import EncodingLimits
 
 Value = TypeVar("Value")
+
+NO_DEADLINE: Final = records.NO_DEADLINE
 
 
 class Keyspace:
@@ -41,6 +45,18 @@ class Keyspace:
         for db in self.databases:
             db.clear()
 
+    def data_bytes(self) -> int:
+        """The memory of all keys and values, and of garbage that is yet to be freed."""
+        for db in self.databases:
+            db.values.close_entries()
+        return used_bytes()
+
+    def tick(self) -> None:
+        for db in self.databases:
+            db.forget_safe_writes()
+            db.values.close_entries()
+        self.lazy_free.tick()
+
 
 class Database:
     """Every lookup makes the running request wait for unsafe writes to that key.
@@ -53,8 +69,7 @@ class Database:
         self.index = index
         self.keyspace = keyspace
         self.limits = keyspace.limits
-        self.values = Table()
-        self.deadlines = Table()  # in Unix ms
+        self.values = KeyTable(keyspace.lazy_free)
         self.watchers: dict[bytes, set[Any]] = {}  # clients, by the key that they WATCH
         self.waiters: dict[bytes, dict[Any, None]] = {}  # blocked clients, in order of arrival
         self._journal = keyspace.journal
@@ -69,20 +84,19 @@ class Database:
         """The value, or None."""
         value = self.peek(key)
         if self.keyspace.reading:
-            if value is not None:
-                self.keyspace.hits += 1
-            else:
-                self.keyspace.misses += 1
-                self.notify(key, b"keymiss")
+            self._count_lookup(key, value is not None)
         return value
+
+    def exists(self, key: bytes) -> bool:
+        """`get`, for a caller that needs no value."""
+        found = self._admit(key) and self.values.contains(key)
+        if self.keyspace.reading:
+            self._count_lookup(key, found)
+        return found
 
     def peek(self, key: bytes) -> Any:
         """`get`, without counting a hit or a miss."""
-        if self._journal.newest_write > self._journal.safe:
-            self._wait_for(key)
-        if self.deadlines.size and self._expire_if_due(key):
-            return None
-        return self.values.get(key)
+        return self.values.get(key) if self._admit(key) else None
 
     def get_string(self, key: bytes) -> bytes | bytearray | None:
         """A string that has been changed in place is a `bytearray`."""
@@ -98,28 +112,48 @@ class Database:
         raise CommandError(WRONG_TYPE)
 
     def set(self, key: bytes, value: Any, keep_deadline: bool = False) -> None:
-        if self.deadlines.size and not self._expire_if_due(key) and not keep_deadline:
-            self.deadlines.pop(key)
-        if self.values.put(key, value):
+        """Nothing may use the value that the key had any more."""
+        deadline_ms = NO_DEADLINE
+        if not self.expire_if_due(key) and keep_deadline and self.values.deadline_count:
+            deadline_ms = self.values.deadline(key)
+        if self.values.store(key, value, deadline_ms):
             self.notify(key, b"new")
+
+    def set_until(self, key: bytes, value: Any, deadline_ms: int) -> None:
+        """`set` and `set_deadline` as one change."""
+        self.expire_if_due(key)
+        if self.values.store(key, value, max(deadline_ms, 1)):
+            self.notify(key, b"new")
+
+    def load(self, key: bytes, value: Any, deadline_ms: int) -> bool:
+        """Store a key from a snapshot, and tell nobody. True if it is new."""
+        if deadline_ms != NO_DEADLINE:
+            deadline_ms = max(deadline_ms, 1)
+        return self.values.store(key, value, deadline_ms)
 
     def delete(self, key: bytes) -> Any:
         """Remove a key with its deadline. Returns its value, or None."""
-        if self.peek(key) is None:
-            return None
-        self.deadlines.pop(key)
-        return self.values.pop(key)
+        return self.values.pop(key) if self._admit(key) else None
+
+    def remove(self, key: bytes) -> bool:
+        """`delete`, where nothing uses the value any more. False if there was none."""
+        return self._admit(key) and self.values.remove(key)
 
     def deadline(self, key: bytes) -> int | None:
         """In Unix ms. Look the key up first."""
-        deadline_ms: int | None = self.deadlines.get(key)
+        deadline_ms = self.values.deadline(key)
+        if deadline_ms == NO_DEADLINE:
+            return None
         return deadline_ms
 
     def set_deadline(self, key: bytes, deadline_ms: int) -> None:
-        self.deadlines.put(key, deadline_ms)
+        self.values.set_deadline(key, max(deadline_ms, 1))  # A log may hold any number.
 
     def clear_deadline(self, key: bytes) -> bool:
-        return self.deadlines.pop(key) is not None
+        had_one = self.values.deadline(key) != NO_DEADLINE
+        if had_one:
+            self.values.set_deadline(key, NO_DEADLINE)
+        return had_one
 
     def is_past(self, deadline_ms: int) -> bool:
         """Whether giving a key this deadline amounts to deleting it."""
@@ -161,11 +195,16 @@ class Database:
         if self.keyspace.notify is not None:
             self.keyspace.notify(self.index, key, event)
 
+    def expire_if_due(self, key: bytes) -> bool:
+        if self.values.deadline_count == 0 or self.keyspace.loading:
+            return False
+        if not 0 <= self.values.deadline(key) < self.keyspace.now_ms:
+            return False
+        self.expire(key)
+        return True
+
     def expire(self, key: bytes) -> None:
-        self.deadlines.pop(key)
-        value = self.values.pop(key)
-        if type(value) is not bytes:
-            self.keyspace.lazy_free.discard(value)
+        self.values.remove(key)
         self.keyspace.expired_keys += 1
         self._journal.log_expiry(self.index, key)
         self._wake(key)
@@ -174,21 +213,32 @@ class Database:
     def clear(self) -> None:
         self._replacing_all(None)
         if self.values.size:
-            self.keyspace.lazy_free.discard(self.values)
-            self.keyspace.lazy_free.discard(self.deadlines)
-            self.values, self.deadlines = Table(), Table()
+            garbage, self.values = self.values, KeyTable(self.keyspace.lazy_free)
+            self.keyspace.lazy_free.add(garbage)
 
     def swap_with(self, other: "Database") -> None:
         """Exchange the contents. Clients stay with the number that they selected."""
         self._replacing_all(other)
         other._replacing_all(self)
         self.values, other.values = other.values, self.values
-        self.deadlines, other.deadlines = other.deadlines, self.deadlines
 
     def forget_safe_writes(self) -> None:
         if self._older_frame <= self._journal.safe and (self._recent or self._older):
             self._older, self._older_frame = self._recent, self._recent_frame
             self._recent = {}
+
+    def _admit(self, key: bytes) -> bool:
+        """What comes before each lookup. False if the key has just expired."""
+        if self._journal.newest_write > self._journal.safe:
+            self._wait_for(key)
+        return not self.expire_if_due(key)
+
+    def _count_lookup(self, key: bytes, found: bool) -> None:
+        if found:
+            self.keyspace.hits += 1
+        else:
+            self.keyspace.misses += 1
+            self.notify(key, b"keymiss")
 
     def _wait_for(self, key: bytes) -> None:
         self._journal.require(self._journal.barrier)
@@ -196,16 +246,6 @@ class Database:
             frame = self._recent.get(key) or self._older.get(key)
             if frame is not None:
                 self._journal.require(frame)
-
-    def _expire_if_due(self, key: bytes) -> bool:
-        deadline_ms = self.deadlines.get(key)
-        if deadline_ms is None or self.keyspace.loading:
-            return False
-        due_ms = deadline_ms
-        if due_ms >= self.keyspace.now_ms:
-            return False
-        self.expire(key)
-        return True
 
     def _wake(self, key: bytes) -> None:
         if self.watchers:

@@ -5,7 +5,7 @@ from typing import Final
 
 from coordinator.datatypes.values import from_plain, to_plain
 from coordinator.db.keyspace import Database, Keyspace
-from protocol.records import NO_DEADLINE, STRING, Record, Section, Snapshot
+from protocol.records import STRING, Record, Section, Snapshot
 
 BATCH_BYTES: Final = 256 * 1024
 # A guess at a key's or an item's size, to bound a batch without measuring each.
@@ -15,7 +15,7 @@ ITEM_BYTES: Final = 64
 def snapshot_of(keyspace: Keyspace, libraries: list[bytes]) -> Snapshot:
     """Reads the keyspace as it is consumed: in a forked child, or with the loop stopped."""
     sections = [
-        Section(db.index, db.values.size, db.deadlines.size, _batches(db))
+        Section(db.index, db.values.size, db.values.deadline_count, _batches(db))
         for db in keyspace.databases
         if db.values.size
     ]
@@ -25,21 +25,18 @@ def snapshot_of(keyspace: Keyspace, libraries: list[bytes]) -> Snapshot:
 def store(db: Database, records: Sequence[Record]) -> bytes | None:
     """Returns a key that was there already, if one was, and stores no more."""
     for kind, key, value, deadline_ms in records:
-        if not db.values.put(key, value if kind == STRING else from_plain(kind, value, db.limits)):
+        if kind != STRING:
+            value = from_plain(kind, value, db.limits)
+        if not db.load(key, value, deadline_ms):
             return key
-        if deadline_ms != NO_DEADLINE:
-            db.deadlines.put(key, deadline_ms)
     return None
 
 
 def _batches(db: Database) -> Iterator[list[Record]]:
     batch: list[Record] = []
     size_bytes: int = 0
-    for bucket in db.values.buckets():
-        for key, value in bucket.items():
-            deadline_ms = db.deadlines.get(key) if db.deadlines.size else None
-            if deadline_ms is None:
-                deadline_ms = NO_DEADLINE
+    for rows in db.values.batches():
+        for key, value, deadline_ms in rows:
             if type(value) is bytes:
                 batch.append((STRING, key, value, deadline_ms))
                 size_bytes += ITEM_BYTES + len(value)

@@ -1,5 +1,6 @@
 cimport cython
 
+from coordinator.base.vectorcall cimport call_with
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
 from coordinator.execution.registry cimport CommandTable
@@ -33,5 +34,4 @@ cdef class Executor:
     cpdef bint replay(self, Client client, RequestParser parser) except -1
 
 
-@cython.locals(count=Py_ssize_t)
 cdef _invoke(Client client, Command command, list argv)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Final
 
 from coordinator.base.errors import CommandError, wrong_arity
+from coordinator.base.vectorcall import call_with
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution import error_recovery
@@ -148,13 +149,4 @@ def _invoke(client: Client, command: Command, argv: list[bytes]) -> None:
     first: object = client.call
     if command.takes_client:
         first = client
-    # The short forms are spelled out, because `*` builds a list and a tuple for each call.
-    count = len(argv) if command.name_words == 1 else 0
-    if count == 2:
-        command.handler(first, argv[1])
-    elif count == 3:
-        command.handler(first, argv[1], argv[2])
-    elif count == 4:
-        command.handler(first, argv[1], argv[2], argv[3])
-    else:
-        command.handler(first, *argv[command.name_words :])
+    call_with(command.handler, first, argv, command.name_words)

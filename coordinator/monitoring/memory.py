@@ -4,41 +4,50 @@ import os
 import resource
 from typing import NamedTuple
 
+from coordinator.db.keyspace import Keyspace
 from coordinator.network.connections import Connections
 
 
 class Usage(NamedTuple):
     resident_bytes: int
-    used_bytes: int  # the resident part that no file backs: the heap, without the program
+    used_bytes: int  # the overhead and the dataset
     client_bytes: int
     overhead_bytes: int  # the clients' buffers, and what was in use before any data
-    dataset_bytes: int  # the rest
+    dataset_bytes: int  # keys and values, counted as they are made and freed
 
 
 class MemoryStats:
-    def __init__(self, connections: Connections) -> None:
+    def __init__(self, keyspace: Keyspace, connections: Connections) -> None:
         self.peak_bytes = 0
+        self._keyspace = keyspace
         self._connections = connections
         # It stays open, so that INFO also works when descriptors have run out.
         self._statm_fd = os.open("/proc/self/statm", os.O_RDONLY)
-        self.startup_bytes = self.sample()[1]
+        resident_bytes, file_bytes = self._resident_bytes()
+        self.startup_bytes = resident_bytes - file_bytes
+        self._empty_bytes = keyspace.data_bytes()
 
-    def sample(self) -> tuple[int, int]:
-        """The resident and the used bytes."""
-        _, resident, file_backed = map(int, os.pread(self._statm_fd, 200, 0).split()[:3])
-        page_bytes = resource.getpagesize()
-        used_bytes = (resident - file_backed) * page_bytes
-        self.peak_bytes = max(self.peak_bytes, used_bytes)
-        return resident * page_bytes, used_bytes
+    def sample(self) -> None:
+        """For the peak. It leaves the clients out, who may be many."""
+        self.peak_bytes = max(self.peak_bytes, self.startup_bytes + self._dataset_bytes())
 
     def usage(self) -> Usage:
-        resident_bytes, used_bytes = self.sample()
         clients = self._connections.by_fd.values()
         client_bytes = sum(client.output.size + client.parser.pending_bytes() for client in clients)
-        overhead_bytes = min(self.startup_bytes + client_bytes, used_bytes)
+        overhead_bytes, dataset_bytes = self.startup_bytes + client_bytes, self._dataset_bytes()
+        used_bytes = overhead_bytes + dataset_bytes
+        self.peak_bytes = max(self.peak_bytes, used_bytes)
         return Usage(
-            resident_bytes, used_bytes, client_bytes, overhead_bytes, used_bytes - overhead_bytes
+            self._resident_bytes()[0], used_bytes, client_bytes, overhead_bytes, dataset_bytes
         )
+
+    def _dataset_bytes(self) -> int:
+        return self._keyspace.data_bytes() - self._empty_bytes
+
+    def _resident_bytes(self) -> tuple[int, int]:
+        """All of them, and those that a file backs."""
+        _, resident, file_backed = map(int, os.pread(self._statm_fd, 200, 0).split()[:3])
+        return resident * resource.getpagesize(), file_backed * resource.getpagesize()
 
 
 def human(size_bytes: float) -> str:

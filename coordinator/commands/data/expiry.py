@@ -1,49 +1,47 @@
+# cython: cdivision=True, infer_types=True
 """Commands that give keys a deadline, and that read it."""
 
+from collections.abc import Sequence
 from typing import Final
 
-from coordinator.base.arguments import to_int
-from coordinator.base.errors import CommandError, as_text
+from coordinator.base.arguments import is_option, to_int
+from coordinator.base.c_types import CInt
+from coordinator.base.errors import CommandError, as_c_text
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.numbers import INT64_MAX, INT64_MIN
+from protocol.memory.integers import to_text
 
-# For each way to give a deadline, by its name as an option of SET: the milliseconds in its unit,
-# and whether it counts from now.
-TIME_FORMS: Final = {
-    b"EX": (1000, True),
-    b"PX": (1, True),
-    b"EXAT": (1000, False),
-    b"PXAT": (1, False),
-}
+_MAX_MS: Final = 2**63 - 1
+_NX: Final = 1
+_XX: Final = 2
+_GT: Final = 4
+_LT: Final = 8
 
 
-def to_deadline_ms(call: Call, form: bytes, text: bytes, lowest_ms: int = 1) -> int:
-    unit_ms, relative = TIME_FORMS[form]
-    given_ms = to_int(text) * unit_ms
-    deadline_ms = given_ms + call.now_ms if relative else given_ms
-    if given_ms < lowest_ms or deadline_ms > INT64_MAX:
+def to_deadline_ms(call: Call, form: bytes, text: bytes, may_be_past: bool = False) -> int:
+    """`form` names the way in which it is given as SET does: EX, PX, EXAT or PXAT."""
+    given, unit_ms, base_ms = to_int(text), _unit_ms(form), _base_ms(call, form)
+    lowest = -(_MAX_MS // unit_ms) - (unit_ms == 1) if may_be_past else 1
+    if not lowest <= given <= (_MAX_MS - base_ms) // unit_ms:
         raise CommandError(f"ERR invalid expire time in '{call.name}' command")
-    return deadline_ms
+    return given * unit_ms + base_ms
 
 
-def expire_at(call: Call, key: bytes, deadline_ms: int) -> None:
+def expire_at(call: Call, key: bytes, deadline_ms: CInt) -> None:
     """Give a key that exists its deadline, and log what that came to."""
     if call.db.is_past(deadline_ms):
         remove(call, key)
-        call.log(b"DEL", key)
+        call.log_words((b"DEL", key))
     else:
         call.db.set_deadline(key, deadline_ms)
         call.db.changed(key, b"expire")
-        call.log(b"PEXPIREAT", key, b"%d" % deadline_ms)
+        call.log_words((b"PEXPIREAT", key, to_text(deadline_ms)))
 
 
 def remove(call: Call, key: bytes) -> bool:
     """Delete a key of any type, and say so to all but the log. False if there was none."""
-    value = call.db.delete(key)
-    if value is None:
+    if not call.db.remove(key):
         return False
-    call.db.keyspace.lazy_free.discard(value)
     call.db.changed(key, b"del")
     return True
 
@@ -53,7 +51,7 @@ def keep_for_ever(call: Call, key: bytes) -> bool:
     if not call.db.clear_deadline(key):
         return False
     call.db.changed(key, b"persist")
-    call.log(b"PERSIST", key)
+    call.log_words((b"PERSIST", key))
     return True
 
 
@@ -99,7 +97,7 @@ def persist(call: Call, key: bytes) -> None:
 
     PERSIST key
     """
-    call.reply.integer(call.db.get(key) is not None and keep_for_ever(call, key))
+    call.reply.integer(call.db.exists(key) and keep_for_ever(call, key))
 
 
 @command("TTL", arity=2, keys=(1, 1, 1), flags="readonly fast")
@@ -138,45 +136,59 @@ def pexpiretime(call: Call, key: bytes) -> None:
     _reply_deadline(call, key, b"PXAT")
 
 
-def _expire(call: Call, key: bytes, form: bytes, time: bytes, options: tuple[bytes, ...]) -> None:
+def _unit_ms(form: bytes) -> int:
+    return 1000 if form[0] == ord("E") else 1
+
+
+def _base_ms(call: Call, form: bytes) -> int:
+    return call.db.keyspace.now_ms if len(form) == 2 else 0
+
+
+def _expire(call: Call, key: bytes, form: bytes, time: bytes, options: Sequence[bytes]) -> None:
     conditions = _parse_conditions(options)
-    deadline_ms = to_deadline_ms(call, form, time, lowest_ms=INT64_MIN)
-    allowed = call.db.get(key) is not None and _holds(
-        conditions, call.db.deadline(key), deadline_ms
-    )
+    deadline_ms = to_deadline_ms(call, form, time, True)
+    allowed = call.db.exists(key) and not conditions & ~_holding(call, key, deadline_ms)
     if allowed:
         expire_at(call, key, deadline_ms)
     call.reply.integer(allowed)
 
 
-def _parse_conditions(options: tuple[bytes, ...]) -> set[bytes]:
-    conditions = set()
+def _parse_conditions(options: Sequence[bytes]) -> int:
+    conditions = 0
     for option in options:
-        if option.upper() not in (b"NX", b"XX", b"GT", b"LT"):
-            shown = as_text(option.partition(b"\0")[0]).rstrip("\r\n")
-            raise CommandError(f"ERR Unsupported option {shown}")
-        conditions.add(option.upper())
-    if b"NX" in conditions and len(conditions) > 1:
+        conditions |= _parse_condition(option)
+    if conditions & _NX and conditions != _NX:
         raise CommandError("ERR NX and XX, GT or LT options at the same time are not compatible")
-    if {b"GT", b"LT"} <= conditions:
+    if conditions & _GT and conditions & _LT:
         raise CommandError("ERR GT and LT options at the same time are not compatible")
     return conditions
 
 
-def _holds(conditions: set[bytes], old_ms: int | None, new_ms: int) -> bool:
-    if old_ms is None:
-        return conditions <= {b"NX", b"LT"}
-    if new_ms == old_ms:
-        return conditions <= {b"XX"}
-    return conditions <= {b"XX", b"GT" if new_ms > old_ms else b"LT"}
+def _parse_condition(option: bytes) -> int:
+    if is_option(option, b"NX"):
+        return _NX
+    if is_option(option, b"XX"):
+        return _XX
+    if is_option(option, b"GT"):
+        return _GT
+    if is_option(option, b"LT"):
+        return _LT
+    shown = as_c_text(option).rstrip("\r\n")
+    raise CommandError(f"ERR Unsupported option {shown}")
+
+
+def _holding(call: Call, key: bytes, new_ms: CInt) -> int:
+    """The conditions that a new deadline for the key meets."""
+    old_ms = call.db.values.deadline(key)
+    if old_ms < 0:
+        return _NX | _LT
+    return _XX | (_GT if new_ms > old_ms else _LT if new_ms < old_ms else 0)
 
 
 def _reply_deadline(call: Call, key: bytes, form: bytes) -> None:
-    if call.db.get(key) is None:
-        call.reply.integer(-2)
-    elif (deadline_ms := call.db.deadline(key)) is None:
-        call.reply.integer(-1)
+    deadline_ms = call.db.values.deadline(key) if call.db.exists(key) else -2
+    if deadline_ms < 0:
+        call.reply.integer(deadline_ms)
     else:
-        unit_ms, relative = TIME_FORMS[form]
-        time_ms = deadline_ms - call.now_ms if relative else deadline_ms
-        call.reply.integer((time_ms + unit_ms // 2) // unit_ms)
+        time_ms, unit_ms = max(deadline_ms - _base_ms(call, form), 0), _unit_ms(form)
+        call.reply.integer(time_ms // unit_ms + (2 * (time_ms % unit_ms) >= unit_ms))

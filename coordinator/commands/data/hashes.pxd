@@ -1,12 +1,17 @@
 cimport cython
 
+from coordinator.base.arguments cimport checked_sum, to_int
+from coordinator.commands.helpers cimport sampling, scanning
+from coordinator.datatypes.hash cimport Hash
 from coordinator.session.call cimport Call
-from coordinator.datatypes.table cimport Hash
+from protocol.memory.integers cimport to_text
+
+cdef Hash _EMPTY
 
 
-@cython.locals(index=Py_ssize_t)
+cdef _reply_all(Call call, bytes key, bint with_fields, bint with_values)
 cdef Py_ssize_t _set_pairs(Call call, bytes key, tuple pairs) except -1
-@cython.locals(fields=Hash)
+@cython.locals(at=Py_ssize_t, length=Py_ssize_t, is_new=bint)
+cdef Py_ssize_t _put_pairs(Call call, bytes key, Hash fields, tuple pairs) except -1
 cdef bytes _get_field(Call call, bytes key, bytes field)
 cdef Hash _get_or_empty(Call call, bytes key)
-cdef Hash _get_or_create(Call call, bytes key)

@@ -1,16 +1,20 @@
+# cython: infer_types=True
 """Hashes."""
 
 from collections.abc import Sequence
+from typing import Final
 
-from coordinator.base.arguments import to_int, to_int_between
-from coordinator.base.errors import SYNTAX, CommandError, wrong_arity
+from coordinator.base.arguments import checked_sum, to_int, to_int_between
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text, check_increment
 from coordinator.commands.helpers import sampling, scanning
-from coordinator.datatypes.table import Hash
+from coordinator.datatypes.hash import Hash
 from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
 from coordinator.session.command import Command
-from protocol.numbers import INT64_MAX, INT64_MIN
+from protocol.memory.integers import to_text
+
+_EMPTY: Final = Hash()
 
 
 @command("HSET", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom fast")
@@ -58,7 +62,9 @@ def hmget(call: Call, key: bytes, *wanted: bytes) -> None:
     HMGET key field [field ...]
     """
     fields = _get_or_empty(call, key)
-    call.reply.bulks([fields.get(field) for field in wanted])
+    call.reply.array(len(wanted))
+    for field in wanted:
+        call.reply.bulk(fields.get(field))
 
 
 @command("HDEL", arity=-3, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
@@ -68,13 +74,14 @@ def hdel(call: Call, key: bytes, *unwanted: bytes) -> None:
     HDEL key field [field ...]
     """
     fields = _get_or_empty(call, key)
-    size_before = fields.size
+    removed = fields.length()
     for field in unwanted:
-        fields.pop(field)
-    if fields.size < size_before:
+        fields.remove(field)
+    removed -= fields.length()
+    if removed:
         call.db.shrunk(key, fields, b"hdel")
         call.log_request()
-    call.reply.integer(size_before - fields.size)
+    call.reply.integer(removed)
 
 
 @command("HLEN", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -83,7 +90,7 @@ def hlen(call: Call, key: bytes) -> None:
 
     HLEN key
     """
-    call.reply.integer(_get_or_empty(call, key).size)
+    call.reply.integer(_get_or_empty(call, key).length())
 
 
 @command("HSTRLEN", arity=3, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -110,7 +117,7 @@ def hkeys(call: Call, key: bytes) -> None:
 
     HKEYS key
     """
-    call.reply.bulks(list(_get_or_empty(call, key)))
+    _reply_all(call, key, True, False)
 
 
 @command("HVALS", arity=2, keys=(1, 1, 1), flags="readonly")
@@ -119,7 +126,7 @@ def hvals(call: Call, key: bytes) -> None:
 
     HVALS key
     """
-    call.reply.bulks([value for _, value in _get_or_empty(call, key).items()])
+    _reply_all(call, key, False, True)
 
 
 @command("HGETALL", arity=2, keys=(1, 1, 1), flags="readonly")
@@ -128,11 +135,7 @@ def hgetall(call: Call, key: bytes) -> None:
 
     HGETALL key
     """
-    fields = _get_or_empty(call, key)
-    call.reply.map(fields.size)
-    for field, value in fields.items():
-        call.reply.bulk(field)
-        call.reply.bulk(value)
+    _reply_all(call, key, True, True)
 
 
 @command("HINCRBY", arity=4, keys=(1, 1, 1), write=True, flags="denyoom fast")
@@ -142,12 +145,11 @@ def hincrby(call: Call, key: bytes, field: bytes, increment: bytes) -> None:
     HINCRBY key field increment
     """
     total = to_int(increment)
-    value = _get_field(call, key, field)
+    fields = _get_or_empty(call, key)
+    value = fields.get(field)
     if value is not None:
-        total += to_int(value, "ERR hash value is not an integer")
-    if not INT64_MIN <= total <= INT64_MAX:
-        raise CommandError("ERR increment or decrement would overflow")
-    _get_or_create(call, key).put(field, b"%d" % total)
+        total = checked_sum(total, to_int(value, "ERR hash value is not an integer"))
+    _put_pairs(call, key, fields, (field, to_text(total)))
     call.db.changed(key, b"hincrby")
     call.log_request()
     call.reply.integer(total)
@@ -160,13 +162,14 @@ def hincrbyfloat(call: Call, key: bytes, field: bytes, increment: bytes) -> None
     HINCRBYFLOAT key field increment
     """
     check_increment(increment)
-    value = _get_field(call, key, field)
+    fields = _get_or_empty(call, key)
+    value = fields.get(field)
     total = add_as_text(
         b"0" if value is None else value, increment, "ERR hash value is not a float"
     )
-    _get_or_create(call, key).put(field, total)
+    _put_pairs(call, key, fields, (field, total))
     call.db.changed(key, b"hincrbyfloat")
-    call.log(b"HSET", key, field, total)
+    call.log_words((b"HSET", key, field, total))
     call.reply.bulk(total)
 
 
@@ -188,11 +191,22 @@ def hscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
     HSCAN key cursor [MATCH pattern] [COUNT count]
     """
     position = scanning.parse_cursor(cursor)
-    scanning.scan_collection(call, call.db.get_as(key, Hash), position, options, bytes)
+    scanning.scan_elements(call, call.db.get_as(key, Hash), position, options, 2)
 
 
-def _reply_value(call: Call, fields: Hash, field: bytes) -> None:
-    call.reply.bulk(fields.get(field))
+def _reply_value(call: Call, fields: Hash, field: bytes) -> int:
+    value = fields.get(field) or b""
+    call.reply.bulk(value)
+    return len(value)
+
+
+def _reply_all(call: Call, key: bytes, with_fields: bool, with_values: bool) -> None:
+    fields = _get_or_empty(call, key)
+    if with_fields and with_values:
+        call.reply.map(fields.length())
+    else:
+        call.reply.array(fields.length())
+    fields.reply_all(call.reply.buffer, with_fields, with_values)
 
 
 def _replay_hsetex(call: Call, key: bytes, *words: bytes) -> None:
@@ -222,31 +236,41 @@ TABLE.replay_only[b"hgetdel"] = Command("HGETDEL", _replay_hgetdel, arity=-5, wr
 
 
 def _set_pairs(call: Call, key: bytes, pairs: Sequence[bytes]) -> int:
-    """Returns how many fields are new."""
     if len(pairs) % 2:
         raise wrong_arity(call.name)
-    fields = _get_or_create(call, key)
-    size_before = fields.size
-    for index in range(0, len(pairs), 2):
-        fields.put(pairs[index], pairs[index + 1])
+    added = _put_pairs(call, key, _get_or_empty(call, key), pairs)
     call.db.changed(key, b"hset")
     call.log_request()
-    return fields.size - size_before
+    return added
+
+
+def _put_pairs(call: Call, key: bytes, fields: Hash, pairs: Sequence[bytes]) -> int:
+    """All of them, or none if memory runs out. Returns how many fields are new."""
+    is_new, length = fields is _EMPTY, fields.length()
+    old_values: list[bytes | None] = []
+    try:
+        if is_new:
+            fields = Hash()
+        for at in range(0, len(pairs), 2):
+            old_values.append(fields.put(pairs[at], pairs[at + 1], call.db.limits))
+        if is_new:
+            call.db.set(key, fields)
+    except MemoryError:
+        while old_values and not is_new:
+            old_value = old_values.pop()
+            if old_value is None:
+                fields.remove(pairs[2 * len(old_values)])
+            else:
+                fields.put(pairs[2 * len(old_values)], old_value, call.db.limits)
+        raise CommandError(OUT_OF_MEMORY) from None
+    return fields.length() - length
 
 
 def _get_field(call: Call, key: bytes, field: bytes) -> bytes | None:
-    fields = call.db.get_as(key, Hash)
-    return None if fields is None else fields.get(field)
+    return _get_or_empty(call, key).get(field)
 
 
 def _get_or_empty(call: Call, key: bytes) -> Hash:
+    """Nothing may be added to the empty one."""
     fields = call.db.get_as(key, Hash)
-    return Hash() if fields is None else fields
-
-
-def _get_or_create(call: Call, key: bytes) -> Hash:
-    fields = call.db.get_as(key, Hash)
-    if fields is None:
-        fields = Hash()
-        call.db.set(key, fields)
-    return fields
+    return _EMPTY if fields is None else fields

@@ -1,21 +1,26 @@
+# cython: infer_types=True
 """Commands on keys of any type."""
 
+from collections.abc import Sequence
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int_between
 from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError
-from coordinator.base.patterns import matcher
+from coordinator.base.patterns import Pattern
 from coordinator.commands.data.expiry import remove
 from coordinator.commands.helpers import scanning
+from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.list import List
+from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.stream import Stream
-from coordinator.datatypes.table import Hash, Set
 from coordinator.datatypes.values import from_plain, to_plain
 from coordinator.db.keyspace import Database
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from protocol.memory.value import Value
 
+_STEP_SIZE: Final = 1000  # keys that KEYS has in hand at once
 _SAME_KEY: Final = "ERR source and destination objects are the same"
 _TYPE_NAMES: Final = {
     type(None): b"none",
@@ -41,7 +46,9 @@ def delete(call: Call, *keys: bytes) -> None:
     UNLINK key [key ...]
     DEL key [key ...]
     """
-    count = sum(remove(call, key) for key in keys)
+    count = 0
+    for key in keys:
+        count += remove(call, key)
     if count:
         call.log_request()
     call.reply.integer(count)
@@ -55,7 +62,10 @@ def exists(call: Call, *keys: bytes) -> None:
     TOUCH key [key ...]
     EXISTS key [key ...]
     """
-    call.reply.integer(sum(call.db.get(key) is not None for key in keys))
+    count = 0
+    for key in keys:
+        count += call.db.exists(key)
+    call.reply.integer(count)
 
 
 @command("TYPE", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -73,9 +83,14 @@ def keys_(call: Call, pattern: bytes) -> None:
 
     KEYS pattern
     """
-    found = list(filter(matcher(pattern), call.db.values))
-    if call.db.deadlines.size:
-        found = [key for key in found if call.db.peek(key) is not None]
+    wanted = Pattern(pattern)
+    cursor: int = 0
+    found: list[bytes] = []
+    while True:
+        cursor, keys = call.db.values.scan(cursor, _STEP_SIZE)
+        found += _matching(call.db, keys, wanted)
+        if cursor == 0:
+            break
     call.reply.bulks(found)
 
 
@@ -88,13 +103,11 @@ def scan(call: Call, cursor: bytes, *words: bytes) -> None:
     Differs: a cursor does not outlast a restart of the server.
     """
     position = scanning.parse_cursor(cursor)
-    options = scanning.parse_options(words, with_type=True)
+    options = scanning.parse_options(words, True)
     position, keys = call.db.values.scan(position, options.step_size)
-    found = []
-    for key in filter(options.matches, keys):
-        value = call.db.peek(key)
-        if value is not None and options.type_name in (None, type_name(value)):
-            found.append(key)
+    found = _matching(call.db, keys, options.pattern)
+    if options.type_name is not None:
+        found = [key for key in found if type_name(call.db.peek(key)) == options.type_name]
     scanning.reply_step(call, position, found)
 
 
@@ -103,7 +116,7 @@ def randomkey(call: Call) -> None:
     """Get any key."""
     while call.db.values.size:
         key = call.db.values.random_key()
-        if call.db.peek(key) is not None:
+        if not call.db.expire_if_due(key):
             call.reply.bulk(key)
             return
     call.reply.null()
@@ -144,10 +157,11 @@ def move(call: Call, key: bytes, index: bytes) -> None:
     target = _database(call, index)
     if target is call.db:
         raise CommandError(_SAME_KEY)
-    movable = call.db.get(key) is not None and target.get(key) is None
+    value = call.db.get(key)
+    movable = value is not None and not target.exists(key)
     if movable:
-        deadline_ms = call.db.deadline(key)
-        place(target, key, call.db.delete(key), deadline_ms)
+        place(target, key, value, call.db.deadline(key))
+        call.db.delete(key)
         call.db.changed(key, b"move_from")
         target.changed(key, b"move_to")
         call.log_request()
@@ -174,31 +188,44 @@ def copy(call: Call, key: bytes, new_key: bytes, *options: bytes) -> None:
     if target is call.db and key == new_key:
         raise CommandError(_SAME_KEY)
     value = call.db.get(key)
-    copyable = value is not None and (target.get(new_key) is None or replace)
+    copyable = value is not None and (not target.exists(new_key) or replace)
     if copyable:
-        place(target, new_key, from_plain(*to_plain(value), call.db.limits), call.db.deadline(key))
+        place(target, new_key, _copy_of(call, value), call.db.deadline(key))
         target.changed(new_key, b"copy_to")
         call.log_request()
     call.reply.integer(copyable)
 
 
 def place(db: Database, key: bytes, value: Any, deadline_ms: int | None) -> None:
-    """Store a value as a new key, after deleting any of that name."""
-    if (old := db.delete(key)) is not None:
-        db.keyspace.lazy_free.discard(old)
-    db.set(key, value)
-    if deadline_ms is not None:
-        db.set_deadline(key, deadline_ms)
+    """Store a value as a new key, in place of any of that name."""
+    replaces = db.peek(key) is not None
+    if deadline_ms is None:
+        db.set(key, value)
+    else:
+        db.set_until(key, value, deadline_ms)
+    if replaces:
+        db.notify(key, b"new")
 
 
-def _rename(call: Call, key: bytes, new_key: bytes, *, replace: bool) -> bool:
+def _matching(db: Database, keys: Sequence[bytes], pattern: Pattern) -> list[bytes]:
+    return [key for key in keys if pattern.matches(key) and not db.expire_if_due(key)]
+
+
+def _copy_of(call: Call, value: Any) -> Any:
+    if isinstance(value, (Value, bytearray)):
+        return value.copy()
+    return from_plain(*to_plain(value), call.db.limits)
+
+
+def _rename(call: Call, key: bytes, new_key: bytes, replace: bool) -> bool:
     db = call.db
-    if db.get(key) is None:
+    value = db.get(key)
+    if value is None:
         raise CommandError(NO_SUCH_KEY)
-    if key == new_key or (db.get(new_key) is not None and not replace):
+    if key == new_key or (db.exists(new_key) and not replace):
         return False
-    deadline_ms = db.deadline(key)
-    place(db, new_key, db.delete(key), deadline_ms)
+    place(db, new_key, value, db.deadline(key))
+    db.delete(key)
     db.changed(key, b"rename_from")
     db.changed(new_key, b"rename_to")
     call.log_request()

@@ -1,15 +1,12 @@
 """OBJECT and MEMORY USAGE: how a key's value is kept."""
 
-import sys
 from collections.abc import Iterable
-from itertools import chain
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.datatypes.footprint import footprint_bytes
 from coordinator.datatypes.sorted_set import SortedSet
-from coordinator.datatypes.table import Hash, Set
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.memory.value import Value
@@ -21,12 +18,12 @@ _EMBEDDED_BYTES: Final = 44
 
 @command("OBJECT|ENCODING", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def object_encoding(call: Call, key: bytes) -> None:
-    """Get the name of the encoding that Redis would choose for a value.
+    """Get the name of the form in which a value is kept.
 
     OBJECT ENCODING key
 
-    Differs: it follows from the value's size and the encoding directives as they are now, so a
-    collection that shrinks goes back to the compact name. It says nothing of aofd's memory.
+    Differs: a small set of strings is a `listpack`, as in Redis 7.2. Strings that have not been
+    changed in place are all kept as text, and are named as Redis would name them.
     """
     value = call.db.get(key)
     call.reply.bulk(None if value is None else _encoding(value, call.settings))
@@ -71,11 +68,11 @@ def object_freq(call: Call, key: bytes) -> None:
 
 @command("MEMORY|USAGE", arity=-3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
 def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
-    """Estimate the bytes that a key and its value take.
+    """Count the bytes that a key and its value take.
 
     MEMORY USAGE key [SAMPLES count]
 
-    Differs: the figure is that of aofd's own objects, which are larger than Redis's.
+    Differs: the figure is exact, whatever `SAMPLES` says.
     """
     samples = 5
     for at in range(0, len(options), 2):
@@ -86,8 +83,12 @@ def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
     value = call.db.peek(key)
     if value is None:
         call.reply.null()
-    else:
-        call.reply.integer(sys.getsizeof(key) + footprint_bytes(value, samples))
+        return
+    loose_bytes = (
+        0 if isinstance(value, (Value, bytes, bytearray)) else footprint_bytes(value, samples)
+    )
+    del value  # A small collection goes back into its entry only when nobody holds it.
+    call.reply.integer(call.db.values.key_bytes(key) + loose_bytes)
 
 
 def _encoding(value: Any, settings: Settings) -> bytes:
@@ -97,17 +98,12 @@ def _encoding(value: Any, settings: Settings) -> bytes:
         if parse_int(value) is not None:
             return b"int"
         return b"embstr" if len(value) <= _EMBEDDED_BYTES else b"raw"
-    if isinstance(value, Set):
-        few = len(value) <= settings.set_max_intset_entries
-        return b"intset" if few and None not in map(parse_int, value) else b"hashtable"
-    if isinstance(value, Hash):
-        few = len(value) <= settings.hash_max_listpack_entries
-        short = few and _fit(chain.from_iterable(value.items()), settings.hash_max_listpack_value)
-        return b"listpack" if short else b"hashtable"
+    if isinstance(value, Value):
+        return value.encoding()
     if isinstance(value, SortedSet):
         few = len(value) <= settings.zset_max_listpack_entries
         return b"listpack" if few and _fit(value, settings.zset_max_listpack_value) else b"skiplist"
-    return value.encoding() if isinstance(value, Value) else b"stream"
+    return b"stream"
 
 
 def _fit(items: Iterable[bytes], max_bytes: int) -> bool:

@@ -1,17 +1,20 @@
+# cython: infer_types=True
 """Sets: intersections, unions and differences."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import chain, filterfalse, islice
+from collections.abc import Sequence
+from typing import Final
 
-from coordinator.base.arguments import counted_keys, to_count, to_int_between
+from coordinator.base.arguments import counted_keys, is_option, to_count, to_int_between
+from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.sets import reply_members
 from coordinator.commands.helpers.storing import store
-from coordinator.datatypes.table import Set, Table
-from coordinator.datatypes.values import from_plain
+from coordinator.datatypes.set import Set
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.records import SET
+
+_STEP_SIZE: Final = 256  # members in hand at once
+_EMPTY: Final = Set()
 
 
 @command("SINTER", arity=-2, keys=(1, -1, 1), flags="readonly")
@@ -20,7 +23,10 @@ def sinter(call: Call, *keys: bytes) -> None:
 
     SINTER key [key ...]
     """
-    reply_members(call, intersection(_sets(call, keys)))
+    members = _common(_sets(call, keys), 0)
+    call.reply.set(len(members))
+    for member in members:
+        call.reply.bulk(member)
 
 
 @command("SUNION", arity=-2, keys=(1, -1, 1), flags="readonly")
@@ -29,7 +35,7 @@ def sunion(call: Call, *keys: bytes) -> None:
 
     SUNION key [key ...]
     """
-    reply_members(call, dict.fromkeys(chain(*_sets(call, keys))))
+    reply_members(call, _union(call, _sets(call, keys)))
 
 
 @command("SDIFF", arity=-2, keys=(1, -1, 1), flags="readonly")
@@ -38,7 +44,7 @@ def sdiff(call: Call, *keys: bytes) -> None:
 
     SDIFF key [key ...]
     """
-    reply_members(call, difference(_sets(call, keys)))
+    reply_members(call, _difference(call, _sets(call, keys)))
 
 
 @command(
@@ -54,7 +60,9 @@ def sinterstore(call: Call, target: bytes, *keys: bytes) -> None:
 
     SINTERSTORE destination key [key ...]
     """
-    _store(call, target, intersection(_sets(call, keys)), b"sinterstore")
+    result = Set()
+    _add_all(call, result, _common(_sets(call, keys), 0))
+    _store(call, target, result, b"sinterstore")
 
 
 @command(
@@ -70,7 +78,7 @@ def sunionstore(call: Call, target: bytes, *keys: bytes) -> None:
 
     SUNIONSTORE destination key [key ...]
     """
-    _store(call, target, chain(*_sets(call, keys)), b"sunionstore")
+    _store(call, target, _union(call, _sets(call, keys)), b"sunionstore")
 
 
 @command(
@@ -86,7 +94,7 @@ def sdiffstore(call: Call, target: bytes, *keys: bytes) -> None:
 
     SDIFFSTORE destination key [key ...]
     """
-    _store(call, target, difference(_sets(call, keys)), b"sdiffstore")
+    _store(call, target, _difference(call, _sets(call, keys)), b"sdiffstore")
 
 
 @command("SINTERCARD", arity=-3, find_keys=counted_keys(1), flags="readonly")
@@ -99,49 +107,72 @@ def sintercard(call: Call, numkeys: bytes, *words: bytes) -> None:
     if key_count > len(words):
         raise CommandError("ERR Number of keys can't be greater than number of args")
     limit = parse_limit(words[key_count:])
-    call.reply.integer(count_common(_sets(call, words[:key_count]), limit))
+    call.reply.integer(len(_common(_sets(call, words[:key_count]), limit)))
 
 
 def parse_limit(options: Sequence[bytes]) -> int:
     """`[LIMIT limit]`, where 0 is none."""
     limit = 0
     for index in range(0, len(options), 2):
-        if options[index].upper() != b"LIMIT" or index + 1 == len(options):
+        if not is_option(options[index], b"LIMIT") or index + 1 == len(options):
             raise CommandError(SYNTAX)
         limit = to_count(options[index + 1], "ERR LIMIT can't be negative")
     return limit
 
 
-def count_common(tables: Sequence[Table], limit: int) -> int:
-    return sum(1 for _ in islice(intersection(tables), limit or None))
+def _common(sets: Sequence[Set], limit: CInt) -> list[bytes]:
+    """Walks the smallest one, and stops at `limit` members unless that is 0."""
+    smallest, *others = sorted(sets, key=len)
+    found = []
+    cursor: int = 0
+    while True:
+        cursor, members = smallest.scan(cursor, min(limit or _STEP_SIZE, _STEP_SIZE))
+        for member in members:
+            for other in others:
+                if not other.contains(member):
+                    break
+            else:
+                found.append(member)
+                if len(found) == limit:
+                    return found
+        if cursor == 0:
+            return found
 
 
-def intersection(tables: Sequence[Table]) -> Iterator[bytes]:
-    smallest, *others = sorted(tables, key=len)
-    # No chain of filters: with very many keys it would overflow the C stack.
-    for member in smallest:
-        for table in others:
-            if member not in table:
-                break
+def _union(call: Call, sets: Sequence[Set]) -> Set:
+    result = Set()
+    for members in sets:
+        _add_all(call, result, members.members())
+    return result
+
+
+def _difference(call: Call, sets: Sequence[Set]) -> Set:
+    """Each of the others is walked only if it is smaller than what is left of the first."""
+    first = sets[0]
+    remaining = first.members()
+    small = []
+    for other in sets[1:]:
+        if other.length() >= len(remaining):
+            remaining = [member for member in remaining if not other.contains(member)]
         else:
-            yield member
+            small.append(other)
+    result = Set()
+    _add_all(call, result, remaining)
+    for other in small:
+        for member in other.members():
+            result.remove(member)
+    return result
 
 
-def difference(tables: Sequence[Table]) -> Collection[bytes]:
-    remaining = dict.fromkeys(tables[0])
-    for table in tables[1:]:
-        if len(table) < len(remaining):
-            for member in table:
-                remaining.pop(member, None)
-        else:
-            remaining = dict.fromkeys(filterfalse(table.__contains__, remaining))
-    return remaining
+def _add_all(call: Call, result: Set, members: Sequence[bytes]) -> None:
+    for member in members:
+        result.add(member, call.db.limits)
 
 
 def _sets(call: Call, keys: Sequence[bytes]) -> list[Set]:
-    return [call.db.get_as(key, Set) or Set() for key in keys]
+    return [call.db.get_as(key, Set) or _EMPTY for key in keys]
 
 
-def _store(call: Call, target: bytes, members: Iterable[bytes], event: bytes) -> None:
-    if store(call, target, from_plain(SET, members, call.db.limits), event):
+def _store(call: Call, target: bytes, result: Set, event: bytes) -> None:
+    if store(call, target, result, event):
         call.log_request()

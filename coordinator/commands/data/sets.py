@@ -1,18 +1,17 @@
+# cython: infer_types=True
 """Sets: their members, one set at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Final
 
 from coordinator.base.arguments import to_count
-from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError
 from coordinator.commands.helpers import sampling, scanning
-from coordinator.datatypes.table import Set
+from coordinator.datatypes.set import Set
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.numbers import parse_int
 
-# Redis keeps sets of integers sorted up to this size, and its users have come to rely on that.
-_SORTED_SIZE: Final = 512
+_EMPTY: Final = Set()
 
 
 @command("SADD", arity=-3, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom fast")
@@ -21,14 +20,11 @@ def sadd(call: Call, key: bytes, *new_members: bytes) -> None:
 
     SADD key member [member ...]
     """
-    members = _get_or_create(call, key)
-    size_before = members.size
-    for member in new_members:
-        members.put(member, True)
-    if members.size > size_before:
+    added = _add_all(call, key, _get_or_empty(call, key), new_members)
+    if added:
         call.db.changed(key, b"sadd")
         call.log_request()
-    call.reply.integer(members.size - size_before)
+    call.reply.integer(added)
 
 
 @command("SREM", arity=-3, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
@@ -38,13 +34,14 @@ def srem(call: Call, key: bytes, *unwanted: bytes) -> None:
     SREM key member [member ...]
     """
     members = _get_or_empty(call, key)
-    size_before = members.size
+    removed = members.length()
     for member in unwanted:
-        members.pop(member)
-    if members.size < size_before:
+        members.remove(member)
+    removed -= members.length()
+    if removed:
         call.db.shrunk(key, members, b"srem")
         call.log_request()
-    call.reply.integer(size_before - members.size)
+    call.reply.integer(removed)
 
 
 @command(
@@ -61,13 +58,20 @@ def smove(call: Call, source: bytes, target: bytes, member: bytes) -> None:
     SMOVE source destination member
     """
     members = _get_or_empty(call, source)
-    if members.size:
-        call.db.get_as(target, Set)  # A wrong type is refused before anything moves.
-    found = member in members
+    others = _EMPTY if members is _EMPTY else _get_or_empty(call, target)
+    found = members.contains(member)
     if found and source != target:
-        members.pop(member)
+        # Only adding can fail, so it comes first. Redis announces the new key after the old one.
+        notify, call.db.keyspace.notify = call.db.keyspace.notify, None
+        try:
+            added = _add_all(call, target, others, (member,))
+        finally:
+            call.db.keyspace.notify = notify
+        members.remove(member)
         call.db.shrunk(source, members, b"srem")
-        if _get_or_create(call, target).put(member, True):
+        if others is _EMPTY:
+            call.db.notify(target, b"new")
+        if added:
             call.db.changed(target, b"sadd")
         call.log_request()
     call.reply.integer(found)
@@ -79,7 +83,7 @@ def scard(call: Call, key: bytes) -> None:
 
     SCARD key
     """
-    call.reply.integer(_get_or_empty(call, key).size)
+    call.reply.integer(_get_or_empty(call, key).length())
 
 
 @command("SISMEMBER", arity=3, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -88,7 +92,7 @@ def sismember(call: Call, key: bytes, member: bytes) -> None:
 
     SISMEMBER key member
     """
-    call.reply.integer(member in _get_or_empty(call, key))
+    call.reply.integer(_get_or_empty(call, key).contains(member))
 
 
 @command("SMISMEMBER", arity=-3, keys=(1, 1, 1), flags="readonly fast")
@@ -98,7 +102,9 @@ def smismember(call: Call, key: bytes, *wanted: bytes) -> None:
     SMISMEMBER key member [member ...]
     """
     members = _get_or_empty(call, key)
-    call.reply.value([member in members for member in wanted])
+    call.reply.array(len(wanted))
+    for member in wanted:
+        call.reply.integer(members.contains(member))
 
 
 @command("SMEMBERS", arity=2, keys=(1, 1, 1), flags="readonly")
@@ -120,16 +126,26 @@ def spop(call: Call, key: bytes, *options: bytes) -> None:
         raise CommandError(SYNTAX)
     count = to_count(options[0]) if options else 1
     members = _get_or_empty(call, key)
+    if count >= members.length() and options:
+        reply_members(call, members)
+        if members is not _EMPTY:
+            call.db.changed(key, b"spop")
+            call.db.remove(key)
+            call.db.notify(key, b"del")
+            call.log_words((b"DEL", key))
+        return
     chosen = sampling.distinct(members, count)
+    if options:
+        call.reply.set(len(chosen))
+    elif not chosen:
+        call.reply.null()
+    for member in chosen:
+        call.reply.bulk(member)
     if chosen:
         for member in chosen:
-            members.pop(member)
+            members.remove(member)
         call.db.shrunk(key, members, b"spop")
-        call.log_words([b"SREM", key, *chosen] if members.size else [b"DEL", key])
-    if options:
-        reply_members(call, chosen)
-    else:
-        call.reply.bulk(chosen[0] if chosen else None)
+        call.log_words([b"SREM", key, *chosen] if members.length() else (b"DEL", key))
 
 
 @command("SRANDMEMBER", arity=-2, keys=(1, 1, 1), flags="readonly")
@@ -152,31 +168,34 @@ def sscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
     SSCAN key cursor [MATCH pattern] [COUNT count]
     """
     position = scanning.parse_cursor(cursor)
-    scanning.scan_collection(call, call.db.get_as(key, Set), position, options, in_order=_listed)
+    scanning.scan_elements(call, call.db.get_as(key, Set), position, options, 1)
 
 
-def reply_members(call: Call, members: Iterable[bytes]) -> None:
-    listed = _listed(members)
-    call.reply.set(len(listed))
-    for member in listed:
-        call.reply.bulk(member)
+def reply_members(call: Call, members: Set) -> None:
+    call.reply.set(members.length())
+    members.reply_all(call.reply.buffer)
 
 
-def _listed(members: Iterable[bytes]) -> list[bytes]:
-    listed = list(members)
-    if len(listed) <= _SORTED_SIZE and all(parse_int(member) is not None for member in listed):
-        listed.sort(key=int)
-    return listed
+def _add_all(call: Call, key: bytes, members: Set, new_members: Sequence[bytes]) -> int:
+    """All of them, or none if memory runs out. Returns how many are new."""
+    is_new = members is _EMPTY
+    added = []
+    try:
+        if is_new:
+            members = Set()
+        for member in new_members:
+            if members.add(member, call.db.limits):
+                added.append(member)
+        if is_new:
+            call.db.set(key, members)
+    except MemoryError:
+        for member in added:
+            members.remove(member)
+        raise CommandError(OUT_OF_MEMORY) from None
+    return len(added)
 
 
 def _get_or_empty(call: Call, key: bytes) -> Set:
+    """Nothing may be added to the empty one."""
     members = call.db.get_as(key, Set)
-    return Set() if members is None else members
-
-
-def _get_or_create(call: Call, key: bytes) -> Set:
-    members = call.db.get_as(key, Set)
-    if members is None:
-        members = Set()
-        call.db.set(key, members)
-    return members
+    return _EMPTY if members is None else members

@@ -8,9 +8,10 @@ from typing import Any, Final
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, WRONG_TYPE, CommandError
 from coordinator.commands.helpers.storing import log_result, store
+from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.list import List
+from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
-from coordinator.datatypes.table import Hash, Set
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.numbers import parse_float

@@ -6,16 +6,12 @@ from typing import Final, NamedTuple
 
 from coordinator.base.arguments import counted_keys, to_float, to_int
 from coordinator.base.errors import SYNTAX, WRONG_TYPE, CommandError
-from coordinator.commands.data.set_algebra import (
-    count_common,
-    difference,
-    intersection,
-    parse_limit,
-)
+from coordinator.commands.data.set_algebra import parse_limit
 from coordinator.commands.data.sorted_sets import reply_entries
 from coordinator.commands.helpers.storing import log_result, store
+from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
-from coordinator.datatypes.table import Set, Table
+from coordinator.datatypes.table import Table
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
@@ -127,7 +123,7 @@ def _tables(call: Call, words: Sequence[bytes]) -> list[Table]:
         if isinstance(value, SortedSet):
             tables.append(value.scores)
         elif value is None or isinstance(value, Set):
-            tables.append(value or Set())
+            tables.append(_scored(value or Set()))
         else:
             raise CommandError(WRONG_TYPE)
     return tables
@@ -153,6 +149,26 @@ def _parse(call: Call, words: Sequence[bytes], allowed: Sequence[bytes]) -> _Req
         else:
             raise CommandError(SYNTAX)
     return request
+
+
+def _scored(members: Set) -> Table:
+    table = Table()
+    for member in members:
+        table.put(member, 1.0)
+    return table
+
+
+def intersection(tables: Sequence[Table]) -> list[bytes]:
+    smallest, *others = sorted(tables, key=len)
+    return [member for member in smallest if all(member in table for table in others)]
+
+
+def difference(tables: Sequence[Table]) -> list[bytes]:
+    return [member for member in tables[0] if not any(member in table for table in tables[1:])]
+
+
+def count_common(tables: Sequence[Table], limit: int) -> int:
+    return len(intersection(tables)[: limit or None])
 
 
 def _union(request: _Request) -> Scores:

@@ -1,29 +1,30 @@
+# cython: infer_types=True
 """Commands on strings, and on the numbers that they spell."""
 
 from collections.abc import Sequence
-from typing import Any, Final
+from typing import Any
 
-from coordinator.base.arguments import to_int, to_int_between
-from coordinator.base.errors import NOT_AN_INTEGER, SYNTAX, CommandError, wrong_arity
+from coordinator.base.arguments import checked_sum, to_int, to_int_between
+from coordinator.base.c_types import CInt
+from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text
 from coordinator.commands.data.expiry import (
-    TIME_FORMS,
     expire_at,
     keep_for_ever,
     remove,
     to_deadline_ms,
 )
+from coordinator.commands.helpers.set_options import (
+    GETEX_OPTIONS,
+    LOGGED_SET_OPTIONS,
+    SET_OPTIONS,
+    parse_options,
+)
 from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
 from coordinator.session.command import Command
-from protocol.numbers import INT64_MAX, INT64_MIN, parse_int
-
-# Each option has a group, and two different options of one group clash.
-_TIME_OPTIONS: Final = dict.fromkeys(TIME_FORMS, "time")
-_GETEX_OPTIONS: Final = {**_TIME_OPTIONS, b"PERSIST": "time"}
-_SET_OPTIONS: Final = {**_TIME_OPTIONS, b"KEEPTTL": "time", b"NX": "if", b"XX": "if", b"GET": "get"}
-# Valkey logs this condition with the SET that met it.
-_LOGGED_SET_OPTIONS: Final = {**_SET_OPTIONS, b"IFEQ": "if"}
+from protocol.memory.integers import to_text
+from protocol.numbers import INT64_MIN
 
 
 @command("GET", arity=2, keys=(1, 1, 1), flags="readonly fast")
@@ -60,7 +61,7 @@ def setnx(call: Call, key: bytes, value: bytes) -> None:
 
     SETNX key value
     """
-    msetnx(call, key, value)
+    _store_if_new(call, (key, value))
 
 
 @command("SETEX", arity=4, keys=(1, 1, 1), key_flags="OW update", write=True, flags="denyoom")
@@ -100,7 +101,7 @@ def getdel(call: Call, key: bytes) -> None:
     """
     call.reply.bulk(call.db.get_string(key))
     if remove(call, key):
-        call.log(b"DEL", key)
+        call.log_words((b"DEL", key))
 
 
 @command("GETEX", arity=-2, keys=(1, 1, 1), write=True, flags="fast")
@@ -110,13 +111,13 @@ def getex(call: Call, key: bytes, *options: bytes) -> None:
     GETEX key
         [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | PERSIST]
     """
-    chosen, time = _parse_options(options, _GETEX_OPTIONS)
+    chosen = parse_options(options, GETEX_OPTIONS)
     value = call.db.get_string(key)
-    if value is not None and chosen:
-        if chosen["time"] == b"PERSIST":
+    if value is not None and chosen.expiry is not None:
+        if chosen.time is None:
             keep_for_ever(call, key)
         else:
-            expire_at(call, key, to_deadline_ms(call, chosen["time"], time))
+            expire_at(call, key, to_deadline_ms(call, chosen.expiry, chosen.time))
     call.reply.bulk(value)
 
 
@@ -152,12 +153,7 @@ def msetnx(call: Call, *pairs: bytes) -> None:
     """
     if len(pairs) % 2:
         raise wrong_arity(call.name)
-    for key in pairs[::2]:
-        if call.db.get(key) is not None:
-            call.reply.integer(0)
-            return
-    _store_pairs(call, pairs)
-    call.reply.integer(1)
+    _store_if_new(call, pairs)
 
 
 def _replay_msetex(call: Call, count: bytes, *words: bytes) -> None:
@@ -205,7 +201,9 @@ def append(call: Call, key: bytes, suffix: bytes) -> None:
     if value is None:
         call.db.set(key, suffix)
     else:
-        editable(call, key, value, _check_size(call, size + len(suffix)))[size:] = suffix
+        _check_size(call, size + len(suffix))
+        data = editable(call, key, value, 0)
+        data += suffix
     call.db.changed(key, b"append")
     if suffix or value is None:
         call.log_request()
@@ -223,6 +221,7 @@ def setrange(call: Call, key: bytes, offset: bytes, part: bytes) -> None:
         raise CommandError("ERR offset is out of range")
     value = call.db.get_string(key)
     if part:
+        _check_size(call, start)  # The sum must not overflow.
         value = editable(call, key, value, _check_size(call, start + len(part)))
         value[start : start + len(part)] = part
         call.db.changed(key, b"setrange")
@@ -254,7 +253,7 @@ def incrby(call: Call, key: bytes, increment: bytes) -> None:
 
     INCRBY key increment
     """
-    _increment(call, key, _integer_in(increment))
+    _increment(call, key, to_int(increment))
 
 
 @command("DECRBY", arity=3, keys=(1, 1, 1), write=True, flags="denyoom fast")
@@ -263,7 +262,7 @@ def decrby(call: Call, key: bytes, decrement: bytes) -> None:
 
     DECRBY key decrement
     """
-    step = _integer_in(decrement)
+    step = to_int(decrement)
     # Redis 6.2 accepted and logged this one, and its negation wrapped around to itself.
     if step == INT64_MIN and not call.db.keyspace.loading:
         raise CommandError("ERR decrement would overflow")
@@ -280,7 +279,7 @@ def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
     total = add_as_text(b"0" if value is None else value, increment)
     call.db.set(key, total, True)
     call.db.changed(key, b"incrbyfloat")
-    call.log(b"SET", key, total, b"KEEPTTL")
+    call.log_words((b"SET", key, total, b"KEEPTTL"))
     call.reply.bulk(total)
 
 
@@ -291,7 +290,7 @@ def clamp(first: int, last: int, size: int) -> range:
     return range(first, min(last + 1, size))
 
 
-def editable(call: Call, key: bytes, value: Any, size_bytes: int) -> bytearray:
+def editable(call: Call, key: bytes, value: Any, size_bytes: CInt) -> bytearray:
     """Make `value`, the key's string or None, changeable in place and at least that long."""
     data = value if isinstance(value, bytearray) else bytearray(value or b"")
     if len(data) < size_bytes:
@@ -313,76 +312,57 @@ def _store(call: Call, key: bytes, value: bytes) -> None:
     call.db.changed(key, b"set")
 
 
-def _store_pairs(call: Call, pairs: tuple[bytes, ...]) -> None:
+def _store_pairs(call: Call, pairs: Sequence[bytes]) -> None:
     for at in range(0, len(pairs), 2):
         _store(call, pairs[at], pairs[at + 1])
     call.log_request()
 
 
-def _store_until(call: Call, key: bytes, value: bytes, deadline_ms: int) -> None:
-    _store(call, key, value)
-    call.db.set_deadline(key, deadline_ms)
+def _store_if_new(call: Call, pairs: Sequence[bytes]) -> None:
+    for at in range(0, len(pairs), 2):
+        if call.db.exists(pairs[at]):
+            call.reply.integer(0)
+            return
+    _store_pairs(call, pairs)
+    call.reply.integer(1)
+
+
+def _store_until(call: Call, key: bytes, value: bytes, deadline_ms: CInt) -> None:
+    call.db.set_until(key, value, deadline_ms)
+    call.db.changed(key, b"set")
     call.db.notify(key, b"expire")
-    call.log_words((b"SET", key, value, b"PXAT", b"%d" % deadline_ms))
+    call.log_words((b"SET", key, value, b"PXAT", to_text(deadline_ms)))
 
 
-def _set_with_options(call: Call, key: bytes, value: bytes, options: tuple[bytes, ...]) -> None:
-    known = _LOGGED_SET_OPTIONS if call.db.keyspace.loading else _SET_OPTIONS
-    chosen, time = _parse_options(options, known)
-    form = chosen.get("time", b"")
-    deadline_ms = to_deadline_ms(call, form, time) if form in TIME_FORMS else None
-    old = call.db.get_string(key) if "get" in chosen else call.db.get(key)
-    refused = chosen.get("if") == (b"XX" if old is None else b"NX")
-    if "get" in chosen:
-        call.reply.bulk(old)
-    elif refused:
-        call.reply.null()
-    else:
-        call.reply.ok()
-    if refused:
+def _set_with_options(call: Call, key: bytes, value: bytes, options: Sequence[bytes]) -> None:
+    chosen = parse_options(options, LOGGED_SET_OPTIONS if call.db.keyspace.loading else SET_OPTIONS)
+    expiry, time = chosen.expiry, chosen.time
+    deadline_ms = 0 if expiry is None or time is None else to_deadline_ms(call, expiry, time)
+    if chosen.get:
+        call.reply.bulk(call.db.get_string(key))
+    if chosen.condition is not None and chosen.condition == (
+        b"NX" if call.db.exists(key) else b"XX"
+    ):
+        if not chosen.get:
+            call.reply.null()
         return
-    if deadline_ms is not None:
+    if deadline_ms:
         _store_until(call, key, value, deadline_ms)
     else:
-        call.db.set(key, value, form == b"KEEPTTL")
+        call.db.set(key, value, expiry is not None)
         call.db.changed(key, b"set")
-        call.log_words((b"SET", key, value, form) if form else (b"SET", key, value))
+        call.log_words((b"SET", key, value) if expiry is None else (b"SET", key, value, expiry))
+    if not chosen.get:
+        call.reply.ok()
 
 
-def _parse_options(
-    options: tuple[bytes, ...], groups: dict[bytes, str]
-) -> tuple[dict[str, bytes], bytes]:
-    """The option chosen from each group, and the time that came with one."""
-    chosen: dict[str, bytes] = {}
-    time = b""
-    words = iter(options)
-    for word in words:
-        name = word.upper()
-        if name not in groups or chosen.setdefault(groups[name], name) != name:
-            raise CommandError(SYNTAX)
-        if name in TIME_FORMS or name == b"IFEQ":
-            argument = next(words, None)
-            if argument is None:
-                raise CommandError(SYNTAX)
-            if name in TIME_FORMS:
-                time = argument
-    return chosen, time
-
-
-def _increment(call: Call, key: bytes, step: int) -> None:
+def _increment(call: Call, key: bytes, step: CInt) -> None:
     value = call.db.get_string(key)
-    total = step if value is None else _integer_in(value) + step
-    if not INT64_MIN <= total <= INT64_MAX:
-        raise CommandError("ERR increment or decrement would overflow")
-    call.db.set(key, b"%d" % total, True)
+    total = step
+    if value is not None:
+        # One byte more than the longest integer is enough to refuse a long string without a copy.
+        total = checked_sum(to_int(value if type(value) is bytes else bytes(value[:21])), step)
+    call.db.set(key, to_text(total), True)
     call.db.changed(key, b"incrby")
     call.log_request()
     call.reply.integer(total)
-
-
-def _integer_in(value: bytes | bytearray) -> int:
-    # One byte more than the longest integer is enough to refuse a long string without a copy.
-    number = parse_int(value if isinstance(value, bytes) else bytes(value[:21]))
-    if number is None:
-        raise CommandError(NOT_AN_INTEGER)
-    return number

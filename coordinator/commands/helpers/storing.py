@@ -10,19 +10,17 @@ from protocol.records import NO_DEADLINE
 
 def store(call: Call, key: bytes, result: Sized, event: bytes) -> bool:
     """Replace the key, or delete it if `result` is empty, and reply. True if anything changed."""
-    if not len(result):
-        call.db.clear_deadline(key)  # Redis announces `del` here even if the key's time is up.
-    old = call.db.peek(key)
-    if len(result):
+    length = len(result)
+    if length:
         call.db.set(key, result)
         call.db.changed(key, event)
-    elif old is not None:
-        call.db.delete(key)
+    else:
+        call.db.clear_deadline(key)  # Redis announces `del` here even if the key's time is up.
+    removed = length == 0 and call.db.remove(key)
+    if removed:
         call.db.changed(key, b"del")
-    if old is not None:
-        call.db.keyspace.lazy_free.discard(old)
-    call.reply.integer(len(result))
-    return old is not None or len(result) > 0
+    call.reply.integer(length)
+    return removed or length > 0
 
 
 def log_result(call: Call, key: bytes, result: Sized, deadline_ms: int | None = None) -> None:

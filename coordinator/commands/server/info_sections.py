@@ -204,8 +204,8 @@ def _latencystats(server: Server) -> Section:
 
 def _keyspace(server: Server) -> Section:
     return {
-        f"db{db.index}": f"keys={db.values.size},expires={db.deadlines.size},"
-        f"avg_ttl={server.active_expiry.average_ttl_ms[db.index] if db.deadlines.size else 0}"
+        f"db{db.index}": f"keys={db.values.size},expires={db.values.deadline_count},"
+        f"avg_ttl={server.active_expiry.average_ttl_ms(db)}"
         for db in server.keyspace.databases
         if db.values.size
     }

@@ -7,6 +7,7 @@ from coordinator.monitoring.memory import human
 from coordinator.server import Server
 from coordinator.session.call import Call
 from coordinator.session.client import Client
+from protocol.memory.allocator import trim_heap
 
 
 @server_command("MEMORY|STATS", arity=2)
@@ -44,7 +45,7 @@ def memory_doctor(server: Server, client: Client) -> None:
     report = (
         f"The coordinator uses {human(usage.used_bytes)}; its peak was "
         f"{human(stats.peak_bytes)}.\nIt started with {human(stats.startup_bytes)}. Clients' "
-        f"buffers take {human(usage.client_bytes)}, and data and free heap "
+        f"buffers take {human(usage.client_bytes)}, and keys and values "
         f"{human(usage.dataset_bytes)}.\n"
     )
     client.reply.verbatim(report.encode())
@@ -62,8 +63,5 @@ def memory_malloc_stats(call: Call) -> None:
 @command("MEMORY|PURGE", arity=2)
 def memory_purge(call: Call) -> None:
     """Ask the C library to give free pages back to the kernel."""
-    import ctypes
-
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # Only glibc has it.
-        trim(0)
+    trim_heap()
     call.reply.ok()

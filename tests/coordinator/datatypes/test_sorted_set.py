@@ -7,7 +7,6 @@ import pytest
 from sortedcontainers import SortedList
 
 from coordinator.datatypes.sorted_set import SortedSet
-from coordinator.db.lazy_free import LazyFree
 
 SCORES = {
     "distinct": lambda dice: dice.uniform(-1e6, 1e6),
@@ -72,11 +71,3 @@ def test_order_and_ranks_equal_the_models_while_it_grows_and_empties(scores):
             pair.put(b"%d" % dice.randrange(15_000), SCORES[scores](dice))
         pair.compare()
     assert pair.zset.rank(b"1") is None
-
-
-def test_a_discarded_sorted_set_is_freed_in_many_steps():
-    zset, garbage = SortedSet({b"%d" % n: float(n) for n in range(5000)}), LazyFree()
-    parts = list(zset.parts())
-    garbage.discard(zset)
-    assert sum(1 for _ in garbage.jobs[0]) > 5000 // 64
-    assert not any(list(part) for part in parts)

@@ -1,3 +1,4 @@
+import contextlib
 import random
 import weakref
 from collections import Counter
@@ -5,6 +6,7 @@ from collections import Counter
 import pytest
 
 from coordinator.datatypes.table import Table
+from protocol.memory.allocator import fail_allocation, used_bytes
 
 
 def keys(numbers):
@@ -19,6 +21,7 @@ def filled(count):
 
 
 def test_a_table_behaves_as_a_dict_while_it_grows_and_shrinks():
+    before = used_bytes()
     dice, table, model, bucket_counts = random.Random(1), Table(), {}, []
     pool = keys(range(4000))
     for share_of_puts in (0.9, 0.0, 0.6, 0.02):
@@ -26,23 +29,32 @@ def test_a_table_behaves_as_a_dict_while_it_grows_and_shrinks():
             key = dice.choice(pool)
             assert (table.get(key), key in table) == (model.get(key), key in model)
             if dice.random() < share_of_puts:
-                assert table.put(key, step) == (key not in model)
-                model[key] = step
+                assert table.put(key, step / 2) == (key not in model)
+                model[key] = step / 2
             else:
                 assert table.pop(key) == model.pop(key, None)
         assert len(table) == table.size == len(model)
         assert sorted(table.items()) == sorted(model.items())
-        assert sorted(table) == sorted(model)
+        assert sorted(table) == sorted(table.copy()) == sorted(model)
+        assert table.memory_bytes() == used_bytes() - before
         bucket_counts.append(len(table.buckets()))
     assert bucket_counts[0] > 8 and bucket_counts[1] < bucket_counts[0] / 2
 
 
-def test_a_small_table_keeps_the_order_of_insertion():
-    assert list(filled(300)) == keys(range(300))
+def test_no_bucket_grows_large():
+    assert max(bucket.count for bucket in filled(20_000).buckets()) <= 161
 
 
-def test_no_dict_grows_large():
-    assert max(map(len, filled(20_000).buckets())) <= 341
+def test_a_failed_allocation_leaves_the_table_as_it_was():
+    dice, table, model = random.Random(3), Table(), {}
+    for key in keys(range(1500)):
+        fail_allocation(dice.randrange(4))
+        with contextlib.suppress(MemoryError):
+            table.put(key, key)
+            model[key] = key
+    fail_allocation(-1)
+    assert 500 < len(model) == len(table) < 1500
+    assert dict(table.items()) == model
 
 
 @pytest.mark.parametrize("count", [1, 10, 1000])
@@ -64,21 +76,13 @@ def test_a_scan_gives_each_lasting_key_once_through_splits_and_merges(count):
     assert count > 200 or max(bucket_counts) > 2 * min(bucket_counts)
 
 
-def test_a_scan_step_gives_about_as_many_keys_as_it_was_asked_for():
-    assert 50 < len(filled(20_000).scan(0, 100)[1]) < 200
+def test_a_scan_step_gives_as_many_keys_as_it_was_asked_for():
+    assert len(filled(2000).scan(0, 100)[1]) in (100, 101)  # Two may share a position.
 
 
 @pytest.mark.parametrize("cursor", [2**48, 2**63, 2**64 - 1])
 def test_a_cursor_beyond_the_end_ends_the_scan(cursor):
     assert filled(1000).scan(cursor, 2**63 - 1) == (0, [])
-
-
-def test_whole_dicts_in_turn_cover_the_table():
-    table, seen = filled(3000), []
-    cursor, bucket = table.bucket_from(0)
-    while seen.extend(bucket) or cursor:
-        cursor, bucket = table.bucket_from(cursor)
-    assert sorted(seen) == sorted(table)
 
 
 @pytest.mark.parametrize("size", [3, 700, 1360])
@@ -99,17 +103,21 @@ def test_sampling_finds_the_last_key_of_a_table_that_was_large():
 
 
 def test_a_large_table_keeps_keys_and_values_of_every_size_and_type():
+    before = used_bytes()
     dice, table, model = random.Random(2), filled(1000), dict.fromkeys(keys(range(1000)), True)
-    pool = [dice.randbytes(size) for size in (0, 1, 8, 128, 129, 65_535) for _ in range(20)]
+    pool = [dice.randbytes(size) for size in (0, 1, 8, 254, 255, 65_535) for _ in range(20)]
     for _ in range(5000):
-        key, size = dice.choice(pool), dice.choice((0, 1, 8, 64, 368, 369, 65_535, 65_536))
+        key, size = dice.choice(pool), dice.choice((0, 1, 8, 64, 1024, 1025, 65_535, 65_536))
         model[key] = value = dice.choice((bytes, bytearray))(dice.randbytes(size))
         table.put(key, value)
         assert (table.get(key), type(table.get(key))) == (value, type(value))
     assert dict(table.items()) == model
+    assert table.memory_bytes() == used_bytes() - before
+    del table
+    assert used_bytes() == before
 
 
-@pytest.mark.parametrize("how", ["same size", "short string", "pop", "clear"])
+@pytest.mark.parametrize("how", ["same size", "short string", "pop", "free"])
 def test_a_large_table_lets_go_of_a_value(how):
     table, value = filled(1000), set()
     table.put(b"key", value)
@@ -118,23 +126,17 @@ def test_a_large_table_lets_go_of_a_value(how):
     assert table.get(b"key") is watcher() is not None
     if how == "pop":
         table.pop(b"key")
-    elif how == "clear":
-        table.clear()
+    elif how == "free":
+        del table
     else:
         table.put(b"key", [] if how == "same size" else b"12345678")
     assert watcher() is None
 
 
-@pytest.mark.parametrize("count", [0, 5, 60_000])
-def test_draining_gives_each_value_once_and_leaves_the_table_empty(count):
-    table = Table()
-    for number, key in enumerate(keys(range(count))):
-        table.put(key, number)
-    assert sorted(value for step in table.drain() for value in step) == list(range(count))
-    assert (len(table), list(table)) == (0, [])
-
-
-def test_the_last_keys_of_a_large_table_are_drained_one_at_a_time():
-    sizes = [len(step) for step in filled(60_000).drain()]
-    assert sizes[0] > 100
-    assert sizes[-100:] == [1] * 100
+def test_a_large_table_is_freed_in_many_small_steps():
+    before = used_bytes()
+    table = filled(5000)
+    full_bytes, steps = used_bytes() - before, 0
+    while table.free_some():
+        steps += 1
+    assert steps > 100 and used_bytes() - before < full_bytes / 50

@@ -30,7 +30,7 @@ def test_a_key_lives_through_the_millisecond_of_its_deadline(keyspace):
     assert db.get(b"key") == b"value"
     keyspace.now_ms += 1
     assert db.get(b"key") is None
-    assert (db.values.size, db.deadlines.size, keyspace.expired_keys) == (0, 0, 1)
+    assert (db.values.size, db.values.deadline_count, keyspace.expired_keys) == (0, 0, 1)
 
 
 def test_an_expired_key_is_logged_as_deleted_and_no_reader_waits_for_that(keyspace):
