@@ -7,7 +7,7 @@ from typing import Final, Literal
 import psutil
 
 from aofd.client import Address, Client, ReplyError
-from aofd.supervisor.restarting import read_restarts
+from aofd.supervisor.restarts import read_restarts
 from protocol.settings import lock_folder, risks
 
 State = Literal["ok", "broken", "loading", "unreachable"]
@@ -110,12 +110,13 @@ def _measure(role: str, worker: Worker) -> int:
         # Behind a tunnel or in a container, the same pid here is some other process.
         if " ".join(process.cmdline()).split()[:2] != ["aofd", role]:
             return 0
-        worker.uptime_s = round(max(time.time() - process.create_time(), 0), 1)
+        started_s = -psutil.boot_time() + process.create_time()  # No step of the clock moves this.
+        worker.uptime_s = round(max(time.clock_gettime(time.CLOCK_BOOTTIME) - started_s, 0), 1)
         worker.memory_bytes = process.memory_info().rss
         worker.cpu_s = round(process.cpu_times().user + process.cpu_times().system, 2)
         worker.frozen = process.status() == psutil.STATUS_STOPPED
         return process.ppid()
-    except psutil.Error:
+    except (psutil.Error, OSError):  # the latter without /proc
         return 0
 
 

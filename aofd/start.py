@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 def start(subcommand: str, argv: Sequence[str]) -> int:
     """Run `aofd serve`, `aofd coordinator` or `aofd writer` to its end; return the exit status."""
     is_supervised = process.SUPERVISOR_FD_VARIABLE in os.environ
+    _open_standard_streams()
     try:
         if subcommand == "serve":
             from aofd.supervisor.main import serve
@@ -33,11 +34,24 @@ def start(subcommand: str, argv: Sequence[str]) -> int:
         return process.EXIT_OK
 
 
+def _open_standard_streams() -> None:
+    """If one was closed, the next file to be opened would take its number, and its output."""
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            fd = os.open(os.devnull, os.O_RDWR)
+            os.set_inheritable(fd, True)
+            setattr(sys, name, os.fdopen(fd, "r" if name == "stdin" else "w"))
+
+
 def _join_supervisor() -> Settings:
     """Take the settings from standard input, where `ps` cannot show a password."""
-    parent_pid, values = marshal.loads(sys.stdin.buffer.read())
+    try:
+        parent_pid, values = marshal.loads(sys.stdin.buffer.read())
+    except EOFError:  # The supervisor was killed before it had sent them.
+        sys.exit(EXIT_RESTART)
     process.die_with_parent(parent_pid)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.chdir("/")  # The supervisor's working directory may have been removed since its start.
     settings = Settings()
     restore(settings, values)
     return settings

@@ -7,15 +7,16 @@ import signal
 from typing import NoReturn
 
 from coordinator import commands
-from coordinator.base.timers import Timers
+from coordinator.base.timers import TICK_SECONDS, Timers
 from coordinator.lifecycle.shutdown import ShutdownState
 from coordinator.persistence.overrides import Overrides
 from coordinator.server import Server
 from protocol import compiled
-from protocol.runtime import failpoints, process
-from protocol.runtime.bus import CoordinatorEnd
+from protocol.runtime import failpoints, layout, process
+from protocol.runtime.bus import SOCKET_NAME, CoordinatorEnd, enter_folder
 from protocol.runtime.disk import describe
 from protocol.runtime.process import StartError
+from protocol.runtime.run_folder import RunFolder
 from protocol.settings import Settings
 from protocol.version import VERSION
 
@@ -25,13 +26,16 @@ log = logging.getLogger(__name__)
 def run(settings: Settings) -> int:
     gc.disable()  # The server's tick collects, in small steps.
     signals = _catch_signals()
-    process.enter_folder("coordinator", settings)
+    run_folder = RunFolder("coordinator", settings, enter_folder)
     failpoints.switch_on(settings.fail_points_dir)
     overrides = Overrides(settings)
     overrides.recall()
+    layout.check(settings)
+    settings.log_subfolder = os.path.dirname(layout.log_name(settings))
     commands.register_all()
     gc.freeze()
-    server = Server(settings, overrides, CoordinatorEnd(), Timers())
+    server = Server(settings, overrides, _open_bus(settings), Timers())
+    _keep_files(server, run_folder)
     server.listeners.open()
     server.poller.watch(signals, lambda: _read_signals(server, signals))
     _announce(settings)
@@ -49,6 +53,33 @@ def run(settings: Settings) -> int:
     overrides.forget()
     log.info("Stopped")
     _leave(server, process.EXIT_OK)
+
+
+def _open_bus(settings: Settings) -> CoordinatorEnd:
+    try:
+        return CoordinatorEnd()
+    except OSError as error:
+        raise StartError(
+            f"cannot make a socket in {settings.run_dir}: {describe(error)}; "
+            "set bus-dir to a folder on another file system"
+        ) from None
+
+
+def _keep_files(server: Server, run_folder: RunFolder) -> None:
+    """Bring back the bus's socket and the remembered settings after a clean-up."""
+    persistence, overrides = server.persistence, server.overrides
+
+    def rebind() -> None:
+        persistence.bus.rebind(may_disconnect=not persistence.children.by_pid)
+        persistence.on_bus_readable()  # Any call on the socket can swallow an edge.
+
+    def tick() -> None:
+        server.timers.after(TICK_SECONDS, tick)
+        run_folder.recreate_files()
+
+    run_folder.keep(os.path.join(server.settings.run_dir, SOCKET_NAME), rebind)
+    run_folder.keep(overrides.path, overrides.store_again, overrides.exist)
+    tick()
 
 
 def _announce(settings: Settings) -> None:
@@ -76,6 +107,7 @@ def _read_signals(server: Server, pipe: int) -> None:
 
     def act() -> None:
         server.persistence.children.reap()
+        process.reap_orphans(server.persistence.children.by_pid)
         if signal.SIGUSR1 in numbers:
             server.persistence.rewrites.cancel("SIGUSR1")
         if numbers.intersection(process.stop_signals()):

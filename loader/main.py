@@ -64,7 +64,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
     reader = choice.reader
     bus.send(messages.LoadStarted(reader.total_bytes if reader else 0))
     if reader is None:
-        return _without_own_log(choice, 0)
+        return _without_own_log(folder, choice, 0)
     batcher = Batcher(reader, drop_expired=choice.is_dump, delay_us=settings.key_load_delay)
     window = _Window(bus)
     for event in reader:
@@ -74,7 +74,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
     refuse_newer_dump(folder, choice)
     file = reader.file
     if file is None or file.header is None or not reader.is_own_log:
-        return _without_own_log(choice, batcher.expired_keys)
+        return _without_own_log(folder, choice, batcher.expired_keys)
     return messages.LoadFinished(
         source=choice.name,
         file=messages.LogFile(file.inode, file.header.log_id, file.header_offset),
@@ -82,7 +82,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
         synced=file.synced,
         base_bytes=file.base_bytes,
         set_aside=[name for name in choice.set_aside if name != choice.name],
-        imported=file.header.imported,
+        imported=folder.imported(choice, file.header),
         expired_keys=0,
     )
 
@@ -93,14 +93,15 @@ def refuse_newer_dump(folder: Folder, choice: Choice) -> None:
     if reader is None or reader.file is None or choice.is_dump:
         return
     if reader.is_own_log and reader.file.header is not None:
-        folder.refuse_later_dump(reader.file.header, reader.file.time_ms or 0)
+        folder.check_dump_against_own_log(reader.file.header, reader.file.time_ms or 0)
     else:
-        folder.weigh_dump_against_redis_log(choice.name, reader)
+        folder.check_dump_against_redis_log(choice.name, reader)
 
 
-def _without_own_log(choice: Choice, expired_keys: int) -> messages.LoadFinished:
+def _without_own_log(folder: Folder, choice: Choice, expired_keys: int) -> messages.LoadFinished:
+    imported = folder.imported(choice)
     return messages.LoadFinished(
-        choice.name, None, _NOWHERE, _NOWHERE, 0, choice.set_aside, choice.imported, expired_keys
+        choice.name, None, _NOWHERE, _NOWHERE, 0, choice.set_aside, imported, expired_keys
     )
 
 

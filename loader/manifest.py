@@ -2,9 +2,10 @@
 
 from typing import Final, NamedTuple
 
+from protocol.runtime.layout import MANIFEST_SUFFIX
 from protocol.words import quote, split_words
 
-SUFFIX: Final = ".manifest"
+SUFFIX: Final = MANIFEST_SUFFIX
 MAX_BYTES: Final = 16 * 1024 * 1024
 
 _MAX_LINE_BYTES: Final = 1024  # Redis's limit

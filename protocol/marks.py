@@ -14,6 +14,7 @@ MARK_PREFIX: Final = b"#F:"
 SNAPSHOT_PREFIX: Final = b"#S:"
 MAX_LINE_BYTES: Final = 256
 CHECKSUM_BYTES: Final = len(b"00000000\r\n")  # how every one of these lines ends
+NO_FILE: Final = "-"  # in place of a fingerprint
 
 _HEADER: Final = re.compile(
     rb"(#AOFD:%d ([0-9a-f]{16}) (\d{1,18}) (\d{1,18}) (none|rdb|commands) ([!-~]{1,64}) )"
@@ -28,7 +29,26 @@ class Header(NamedTuple):
     base_number: int  # the snapshot holds every frame up to this one
     time_ms: int
     snapshot: str = "none"  # or "rdb", before the header; or "commands", after it
-    imported: str = "-"  # the fingerprint of the Redis folder that this log replaced
+    imported: str = NO_FILE  # as `Imported` spells it
+
+
+class Imported(NamedTuple):
+    """Fingerprints of the files of Redis that were there, and older, when a log was begun."""
+
+    folder: str
+    dump: str | None  # None from aofd 0.1, which wrote one fingerprint, of either
+
+    def __str__(self) -> str:
+        return f"{self.folder}:{self.dump}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Imported":
+        folder, colon, dump = text.partition(":")
+        return cls(cls.fingerprint(folder), dump if colon else None)
+
+    @staticmethod
+    def fingerprint(hex_digest: str) -> str:
+        return hex_digest[:24]  # Two must fit the header's field.
 
 
 class Mark(NamedTuple):

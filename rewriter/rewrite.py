@@ -40,10 +40,10 @@ class Rewrite:
         self._header = header
         self._header_offset = 0
         self._pace = Pace(settings.rdb_key_save_delay)
-        self._path = os.path.join(settings.dir, temp_name(os.getpid(), "aof"))
+        self._path = os.path.join(settings.log_dir, temp_name(os.getpid(), "aof"))
         self._out = Output(disk, self._path, settings.aof_rewrite_incremental_fsync)
         # The spool needs no name, and without one it cannot be left behind.
-        spool_path = os.path.join(settings.dir, temp_name(os.getpid(), "diffs"))
+        spool_path = os.path.join(settings.log_dir, temp_name(os.getpid(), "diffs"))
         self._spool = disk.create(spool_path)
         disk.remove(spool_path)
         self._spool_bytes = self._copied_bytes = 0

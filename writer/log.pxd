@@ -3,7 +3,7 @@ cimport cython
 
 @cython.final
 cdef class Log:
-    cdef public object path, file, written, synced, vouched, inherited
+    cdef public object path, file, written, synced, sealed_number, inherited
     cdef public bint has_tail, save_tail, follows_crash
     cdef object _disk, _fd
 

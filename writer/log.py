@@ -1,5 +1,5 @@
 # cython: annotation_typing=False
-"""One open log: appending frames to it, cutting it back, and making it durable."""
+"""One open log: appending frames to it, truncating it, and making it durable."""
 
 import contextlib
 import logging
@@ -13,19 +13,19 @@ from protocol.marks import LogPosition
 from protocol.messages import Frame, LogFile
 from protocol.phrases import counted
 from protocol.runtime import failpoints
-from protocol.runtime.disk import Disk, free_path, temp_name
+from protocol.runtime.disk import Disk, copy_out, free_path
 
 log = logging.getLogger(__name__)
 
 _CHUNK_BYTES: Final = 1024 * 1024
 
 
-class Mismatch(OSError):
+class LogChangedError(OSError):
     """The file is not the log that was written."""
 
 
 class Log:
-    """`append`, `seal` and `cut_tail` run on one thread. `sync` may run on another."""
+    """`append`, `seal` and `truncate_tail` run on one thread. `sync` may run on another."""
 
     def __init__(
         self, disk: Disk, path: str, file: LogFile, written: LogPosition, synced: LogPosition
@@ -34,24 +34,26 @@ class Log:
         self.file = file
         self.written = written
         self.synced = synced
-        self.vouched = -1  # the highest number that a mark in the file calls synced
+        self.sealed_number = -1  # the highest number that a mark in the file calls synced
         self.has_tail = False  # there may be bytes after `written`
         self.save_tail = False
-        self.follows_crash = False  # the disk may still hold a crash's tail, even if it was cut
-        # Up to here another process wrote, and nobody knows what it left undone.
+        self.follows_crash = (
+            False  # the disk may still hold a crash's tail, even after a truncation
+        )
+        # Up to here another process wrote, and may have seen an fsync fail.
         self.inherited: LogPosition | None = None
         self._disk = disk
         self._fd = disk.open(path)
 
     def take_over(self) -> None:
-        """Go on after another writer, keeping the whole frames that it did not get to report."""
+        """Take over from another writer, keeping the whole frames that it did not get to report."""
         self._check_identity()
-        for place, _ in self._read_frames(self.written, self._disk.size(self._fd)):
-            self.written = place
+        for position, _ in self._read_frames(self.written, self._disk.size(self._fd)):
+            self.written = position
         self.inherited = self.written
         self.has_tail = self._disk.size(self._fd) > self.written.offset
         if self.written.number == self.synced.number and self.written != self.synced:
-            self.vouched = self.synced.number  # Only a seal can stand between the two.
+            self.sealed_number = self.synced.number  # Only a seal can stand between the two.
 
     def append(self, frames: Sequence[Frame], synced_on_arrival: bool = False) -> None:
         """All or nothing. `synced_on_arrival` is for a file that is synced before it is the log."""
@@ -62,41 +64,41 @@ class Log:
         self._write(number, b"".join(pieces))
 
     def seal(self) -> None:
-        """Vouch for what is synced, so that damage to the last frames cannot pass for a crash."""
+        """Record what is synced, so that damage to the last frames cannot pass for a crash."""
         number, synced = self.written.number, self.synced.number
         now_ms = time.time_ns() // 1_000_000
         self._write(number, marks.encode_mark(self.file.log_id, number, now_ms, synced, b""))
-        self.vouched = synced
+        self.sealed_number = synced
 
-    def cut_tail(self) -> None:
+    def truncate_tail(self) -> None:
         if self.save_tail:
             self._save_tail()
         failpoints.reach("writer.cut")
-        self._disk.cut(self._fd, self.written.offset)
+        self._disk.truncate(self._fd, self.written.offset)
         self.has_tail = self.save_tail = False
 
-    def sync(self, place: LogPosition) -> None:
-        """Make all up to `place` durable. After an error, never trust this file again."""
+    def sync(self, position: LogPosition) -> None:
+        """Make all up to `position` durable. After an error, never trust this file again."""
         if self.inherited is not None:
             # The last writer may have died between a rename and the sync of the folder.
             self._disk.sync_folder(os.path.dirname(self.path))
-            self._write_again(self.inherited)
+            self._rewrite_unsynced(self.inherited)
         failpoints.reach("writer.before-fsync")
         self._disk.sync(self._fd)
         failpoints.reach("writer.after-fsync")
-        self.synced = place
+        self.synced = position
         self.inherited = None
 
     def check(self) -> None:
         """Raise if someone has deleted, replaced or resized the file."""
         if self._disk.inode(self.path) != self.file.inode:
-            raise Mismatch(f"{os.path.basename(self.path)} was deleted or replaced")
+            raise LogChangedError(f"{os.path.basename(self.path)} was deleted or replaced")
         self.check_size()
 
     def check_size(self) -> None:
         size = self._disk.size(self._fd)
         if size < self.written.offset or (size > self.written.offset and not self.has_tail):
-            raise Mismatch(f"{os.path.basename(self.path)} was changed by another program")
+            raise LogChangedError(f"{os.path.basename(self.path)} was changed by another program")
 
     def close(self) -> None:
         with contextlib.suppress(OSError):  # What was synced is safe, and the rest is not counted.
@@ -104,7 +106,7 @@ class Log:
 
     def _write(self, number: int, data: bytes) -> None:
         if self.has_tail:
-            self.cut_tail()
+            self.truncate_tail()
         offset = self.written.offset
         try:
             if failpoints.folder:
@@ -116,7 +118,7 @@ class Log:
         except OSError:
             self.has_tail = True
             with contextlib.suppress(OSError):  # It is tried again before the next write.
-                self.cut_tail()
+                self.truncate_tail()
             raise
         self.written = LogPosition(number, offset + len(data))
 
@@ -127,25 +129,27 @@ class Log:
         line = self._disk.read(self._fd, self.file.header_offset, marks.MAX_LINE_BYTES)
         header = marks.parse_header(line)
         if header is None or header.log_id != self.file.log_id:
-            raise Mismatch(f"{os.path.basename(self.path)} was replaced")
+            raise LogChangedError(f"{os.path.basename(self.path)} was replaced")
 
-    def _write_again(self, end: LogPosition) -> None:
+    def _rewrite_unsynced(self, end: LogPosition) -> None:
         """After a failed fsync the kernel calls the pages clean, and only a write changes that."""
         reached = self.synced
-        for place, data in self._read_frames(reached, end.offset):
+        for position, data in self._read_frames(reached, end.offset):
             self._disk.write(self._fd, reached.offset, data)
-            reached = place
+            reached = position
         if reached.offset != end.offset:
-            raise Mismatch(f"the disk lost what was written after byte {reached.offset:,}")
+            raise LogChangedError(f"the disk lost what was written after byte {reached.offset:,}")
 
     def _read_frames(
-        self, place: LogPosition, end_offset: int
+        self, position: LogPosition, end_offset: int
     ) -> Iterator[tuple[LogPosition, bytes]]:
-        """The good frames that follow `place`, in runs: where each run ends, and its bytes."""
+        """The good frames that follow `position`, in runs: where each run ends, and its bytes."""
         wanted = _CHUNK_BYTES
-        while place.offset < end_offset:
-            data = self._disk.read(self._fd, place.offset, min(wanted, end_offset - place.offset))
-            number, at = place.number, 0
+        while position.offset < end_offset:
+            data = self._disk.read(
+                self._fd, position.offset, min(wanted, end_offset - position.offset)
+            )
+            number, at = position.number, 0
             while (mark := marks.parse_mark(data, at)) is not None:
                 body_at = at + mark.line_bytes
                 body = memoryview(data)[body_at : body_at + mark.body_bytes]
@@ -156,8 +160,8 @@ class Log:
                     break
                 number, at = mark.number, body_at + mark.body_bytes
             if at:
-                place, wanted = LogPosition(number, place.offset + at), _CHUNK_BYTES
-                yield place, data[:at]
+                position, wanted = LogPosition(number, position.offset + at), _CHUNK_BYTES
+                yield position, data[:at]
             elif mark is not None and len(data) == wanted < mark.line_bytes + mark.body_bytes:
                 wanted = mark.line_bytes + mark.body_bytes
             else:
@@ -165,22 +169,10 @@ class Log:
 
     def _save_tail(self) -> None:
         failpoints.reach("writer.save-tail")
-        disk, folder, start = self._disk, os.path.dirname(self.path), self.written.offset
-        size = disk.size(self._fd)
-        temp_path = os.path.join(folder, temp_name("writer", "tail"))
-        disk.remove(temp_path)
-        copy = disk.create(temp_path)
-        try:
-            for offset in range(start, size, _CHUNK_BYTES):
-                disk.write(copy, offset - start, disk.read(self._fd, offset, _CHUNK_BYTES))
-            disk.sync(copy)
-            path = free_path(disk, f"{self.path}.torn.{start}")
-            disk.rename(temp_path, path)
-        finally:
-            disk.close(copy)
-            disk.remove(temp_path)
-        disk.sync_folder(folder)
+        start = self.written.offset
+        path = free_path(self._disk, f"{self.path}.torn.{start}")
+        copy_out(self._disk, self._fd, start, path)
+        self._disk.sync_folder(os.path.dirname(path))
         self.save_tail = False
-        log.warning(
-            "Saved the torn tail of %s as %s", counted(size - start, "byte"), os.path.basename(path)
-        )
+        size = counted(self._disk.size(self._fd) - start, "byte")
+        log.warning("Saved the torn tail of %s as %s", size, os.path.basename(path))

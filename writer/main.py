@@ -1,4 +1,4 @@
-"""The writer process. It outlives coordinators, and takes its orders from the newest."""
+"""The writer process. It outlives coordinators, and serves the newest."""
 
 import gc
 import logging
@@ -7,8 +7,9 @@ import signal
 from typing import Final
 
 from protocol.runtime import failpoints, process
-from protocol.runtime.bus import WorkerEnd
+from protocol.runtime.bus import WorkerEnd, enter_folder
 from protocol.runtime.disk import Disk
+from protocol.runtime.run_folder import RunFolder
 from protocol.settings import Settings
 from writer.service import Writer
 
@@ -22,7 +23,8 @@ def run(settings: Settings) -> int:
     for number in process.stop_signals():
         signal.signal(number, lambda number, _: stop_signals.append(number))
     signal.signal(signal.SIGUSR1, signal.SIG_IGN)  # It is meant for a rewriter.
-    process.enter_folder("writer", settings)
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # As PID 1, this has the kernel reap orphans.
+    RunFolder("writer", settings, enter_folder)
     failpoints.switch_on(settings.fail_points_dir)
     bus = WorkerEnd("writer", forked=False)
     wake_read, wake_write = os.pipe2(os.O_NONBLOCK)
@@ -39,7 +41,7 @@ def run(settings: Settings) -> int:
         while (message := bus.receive()) is not None:
             writer.handle(bus.epoch, message)
         writer.step()
-        if not bus.has_mail() and bus.wait(_TICK_MS):
+        if not bus.has_message() and bus.wait(_TICK_MS):
             os.read(wake_read, 4096)
     process.notify_stopping()
     cause = writer.close()

@@ -1,4 +1,4 @@
-"""The writer's answers to the coordinator's orders. No socket is needed to drive it."""
+"""Handles the coordinator's requests. No socket is needed to drive it."""
 
 import logging
 import os
@@ -8,10 +8,10 @@ from protocol import messages
 from protocol.messages import Configure, Frame, Message
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, describe
-from writer.appending import Appender
-from writer.install import Installer, NotInstalled
+from writer.appender import Appender
+from writer.install import Installer, InstallError
 from writer.log import Log
-from writer.stats import Tally
+from writer.stats import Stats
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +30,8 @@ class Writer:
         self._folder = folder
         self._send = send
         self._wake = wake
-        self._tally = Tally()
-        self._installer = Installer(disk, folder, self._tally)
+        self._stats = Stats()
+        self._installer = Installer(disk, folder, self._stats)
         self._policy = Configure("always", False, False, False, 0, 0)
         self._appender: Appender | None = None
 
@@ -43,14 +43,14 @@ class Writer:
         match message:
             case messages.Ping():
                 running = self._appender is not None and self._appender.syncer.running
-                self._send(self._tally.take(running))
+                self._send(self._stats.take(running))
             case messages.Sync() if self._appender is not None:
                 self._appender.request_sync()
             case Configure():
                 self._configure(message)
             case messages.Fence():
                 failpoints.reach("writer.fence")
-                self._let_go(in_background=False)
+                self._close_log(in_background=False)
                 self._send(messages.Fenced(epoch))
             case messages.Open():
                 self._open(message)
@@ -66,7 +66,7 @@ class Writer:
             try:
                 self._appender.step()
             except OSError as error:
-                self._lose(error)
+                self._report_log_lost(error)
 
     def close(self) -> str:
         """Write, sync, seal and close the log. Returns why that failed, if it did."""
@@ -76,9 +76,9 @@ class Writer:
         try:
             appender.finish()
         except OSError as error:
-            self._lose(error)
+            self._report_log_lost(error)
             return describe(error)
-        self._let_go(in_background=False)
+        self._close_log(in_background=False)
         return appender.write_error
 
     def _configure(self, policy: Configure) -> None:
@@ -89,38 +89,39 @@ class Writer:
         self._policy = policy
         self._installer.keep_history = policy.keep_history
 
-    def _open(self, order: messages.Open) -> None:
-        path = os.path.join(self._folder, order.name)
+    def _open(self, request: messages.Open) -> None:
+        path = os.path.join(self._folder, request.name)
         try:
             failpoints.reach("writer.open")
-            file = Log(self._disk, path, order.file, order.written, order.synced)
+            file = Log(self._disk, path, request.file, request.written, request.synced)
             self._append_to(file)
             file.take_over()
         except OSError as error:
-            self._lose(error)
+            self._report_log_lost(error)
             return
-        file.save_tail = order.save_tail and file.has_tail
-        file.follows_crash = order.save_tail
+        self._installer.restore_manifest(request.name)
+        file.save_tail = request.save_tail and file.has_tail
+        file.follows_crash = request.save_tail
         self._append_to(file)
         if file.has_tail:
-            self.step()  # Whether the cut works decides whether writes are accepted.
+            self.step()  # Whether the truncation works decides whether writes are accepted.
         if self._appender is not None:
             self._send(messages.Opened(file.file, file.written))
 
-    def _install(self, order: messages.Create | messages.Install) -> None:
+    def _install(self, request: messages.Create | messages.Install) -> None:
         self.step()  # Replies that only need the old log do not wait for the new one.
         try:
-            if isinstance(order, messages.Create):
-                file = self._installer.create(order)
+            if isinstance(request, messages.Create):
+                file = self._installer.create(request)
             else:
-                file = self._installer.install(order)
-        except NotInstalled as failure:
+                file = self._installer.install(request)
+        except InstallError as failure:
             self._send(messages.InstallFailed(describe(failure.error)))
             return
         except OSError as error:
-            self._lose(error, installing=True)
+            self._report_log_lost(error, installing=True)
             return
-        self._let_go(in_background=True)
+        self._close_log(in_background=True)
         self._append_to(file)
         self._send(messages.Opened(file.file, file.written))
 
@@ -133,16 +134,16 @@ class Writer:
             self._send(messages.SetAsideDone(""))
 
     def _append_to(self, file: Log) -> None:
-        self._appender = Appender(file, self._policy, self._tally, self._send, self._wake)
+        self._appender = Appender(file, self._policy, self._stats, self._send, self._wake)
 
-    def _lose(self, error: OSError, installing: bool = False) -> None:
+    def _report_log_lost(self, error: OSError, installing: bool = False) -> None:
         # The kernel may have dropped the pages, and the next fsync would succeed all the same.
-        self._let_go(in_background=True)
+        self._close_log(in_background=True)
         self._send(messages.LogLost(describe(error)))
         if installing:
             self._send(messages.InstallFailed(describe(error)))
 
-    def _let_go(self, *, in_background: bool) -> None:
+    def _close_log(self, *, in_background: bool) -> None:
         if self._appender is not None:
             self._appender.syncer.close_log(in_background=in_background)
             self._appender = None

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from protocol.messages import WriterStats
 
 
-class Tally:
+class Stats:
     def __init__(self) -> None:
         self.fsyncs = self.delayed_fsyncs = 0
         self._worst_ms: dict[str, int] = {}
@@ -22,7 +22,7 @@ class Tally:
         self.record(event, time.monotonic() - started)
 
     def take(self, fsync_running: bool) -> WriterStats:
-        figures = WriterStats(self.fsyncs, self.delayed_fsyncs, fsync_running, self._worst_ms)
+        stats = WriterStats(self.fsyncs, self.delayed_fsyncs, fsync_running, self._worst_ms)
         self.fsyncs = self.delayed_fsyncs = 0
         self._worst_ms = {}
-        return figures
+        return stats

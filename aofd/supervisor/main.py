@@ -1,14 +1,16 @@
-"""What the supervisor does once: settings, the folder's lock, the background, the pid file."""
+"""What the supervisor does once: settings, the folder's lock, daemonizing, the pid file."""
 
 import contextlib
+import functools
 import logging
 import os
 import sys
 from collections.abc import Iterator, Sequence
 
-from aofd.supervisor.life_cycle import LifeCycle
+from aofd.supervisor.loop import Supervisor
 from aofd.supervisor.readiness import Readiness
 from protocol.runtime import process
+from protocol.runtime.run_folder import RunFolder
 from protocol.settings import SettingError, Settings, load, restore
 from protocol.settings.directive import DIRECTIVES
 from protocol.settings.parser import parse_arguments
@@ -19,15 +21,14 @@ log = logging.getLogger(__name__)
 def serve(argv: Sequence[str]) -> int:
     stdin = sys.stdin.buffer.read() if parse_arguments(argv).reads_stdin else b""
     settings = load(argv, stdin)
-    start_dir = os.getcwd()
     process.begin("supervisor", settings)
     readiness = Readiness()
     if settings.daemonize and not _is_supervised(settings):
-        readiness.leave_terminal()
-    process.enter_folder("supervisor", settings)
-    os.chdir(start_dir)  # the arguments are read again later, and their paths may be relative
+        readiness.daemonize()
+    run_folder = RunFolder("supervisor", settings)
     with _pid_file(settings.pidfile):
-        return LifeCycle(settings, lambda: _reread(settings, argv, stdin), readiness).run()
+        reread = functools.partial(_reread, settings, argv, stdin)
+        return Supervisor(settings, reread, readiness, run_folder).run()
 
 
 def _is_supervised(settings: Settings) -> bool:

@@ -4,6 +4,7 @@ The server only appends to its log or replaces it whole, so any open log is a co
 whatever a rewrite does meanwhile.
 """
 
+import os
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -44,6 +45,9 @@ def backup(
         _save(client, deadline_s)
     name = client.config("appendfilename" if has_log else "dbfilename")
     path = (data_folder or Path(client.config("dir"))) / Path(name).name
+    if has_log and not os.path.lexists(path):  # It lives in a mounted `appendonlydir/`.
+        in_mount = path.parent / client.config("appenddirname") / path.name
+        path = in_mount if os.path.lexists(in_mount) else path
     with _open(path) as source, new_folder(disk, folder) as stage:
         newest_frame = int(client.info("workers")["published_frame"])
         copy_file(disk, source, source.size_bytes, stage / path.name, progress)

@@ -32,7 +32,7 @@ def copy_file(
 
 def cut_file(disk: Disk, path: Path, size_bytes: int, ending: bytes = b"") -> None:
     with _closing(disk, disk.open(str(path))) as fd:
-        disk.cut(fd, size_bytes)
+        disk.truncate(fd, size_bytes)
         if ending:
             disk.write(fd, size_bytes, ending)
         disk.sync(fd)

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import os
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Final
@@ -16,7 +17,7 @@ from coordinator.persistence.children import remove_stray_temp_files
 from coordinator.persistence.manager import Persistence
 from coordinator.persistence.writer_link import Done
 from protocol.messages import Create, LoadFinished
-from protocol.runtime import failpoints, process
+from protocol.runtime import failpoints, layout, process
 from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -88,6 +89,9 @@ class Startup:
         persistence = self._persistence
         if self.state is StartupState.READY or not self.has_data:
             return
+        if not self._announced and layout.is_permanent(persistence.aof_error):
+            self._refuse_unless_rewriting()
+            return
         is_imported = self.state is StartupState.IMPORTING and not persistence.folder.importing
         if is_imported or persistence.aof_error:
             self._enter(StartupState.READY)
@@ -114,6 +118,17 @@ class Startup:
         self._enter(StartupState.WAITING_FOR_WRITER)
         self._after_load = functools.partial(self._reloaded, done)
 
+    def _refuse_unless_rewriting(self) -> None:
+        """Waiting would not help, so this server must not call itself ready.
+
+        A log that cannot be opened, such as another user's, can still be replaced by a rewrite.
+        """
+        persistence = self._persistence
+        if not persistence.link.lost or persistence.rewrites.error:
+            path = os.path.join(self._settings.dir, self._settings.log_name)
+            cause = persistence.rewrites.error or persistence.aof_error
+            raise process.StartError(f"cannot write or replace {path}: {cause}")
+
     def _enter(self, state: StartupState) -> None:
         self.state = transition(_TRANSITIONS, self.state, state)
         self._keyspace.write_gate.loading = state is not StartupState.READY
@@ -126,14 +141,15 @@ class Startup:
         self.keys_expired = verdict.expired_keys
         persistence.saves.saved_changes = self._journal.changes
         persistence.rewrites.base_bytes = verdict.base_bytes
-        remove_stray_temp_files(settings.dir)
+        for folder in {settings.dir, settings.log_dir}:
+            remove_stray_temp_files(folder)
         self._journal.start_after(verdict.written.number)
         if settings.appendonly and verdict.file is not None:
             self._enter(StartupState.OPENING_LOG)
             link.open(verdict.file, verdict.written, verdict.synced, self._opened)
         elif settings.appendonly and not verdict.source and not verdict.set_aside:
             self._enter(StartupState.OPENING_LOG)
-            link.request(Create(settings.appendfilename, 0), self._created)
+            link.request(Create(settings.log_name, 0), self._created)
         else:
             self._enter(StartupState.IMPORTING)  # With `appendonly yes`, a rewrite is now due.
         persistence.folder.loaded(verdict)

@@ -1,5 +1,6 @@
 """How much memory the coordinator uses, and its peak."""
 
+import contextlib
 import os
 import resource
 from typing import NamedTuple
@@ -22,7 +23,9 @@ class MemoryStats:
         self._keyspace = keyspace
         self._connections = connections
         # It stays open, so that INFO also works when descriptors have run out.
-        self._statm_fd = os.open("/proc/self/statm", os.O_RDONLY)
+        self._statm_fd: int | None = None
+        with contextlib.suppress(OSError):
+            self._statm_fd = os.open("/proc/self/statm", os.O_RDONLY)
         resident_bytes, file_bytes = self._resident_bytes()
         self.startup_bytes = resident_bytes - file_bytes
         self._empty_bytes = keyspace.data_bytes()
@@ -45,7 +48,9 @@ class MemoryStats:
         return self._keyspace.data_bytes() - self._empty_bytes
 
     def _resident_bytes(self) -> tuple[int, int]:
-        """All of them, and those that a file backs."""
+        """All of them, and those that a file backs. Without /proc both are 0."""
+        if self._statm_fd is None:
+            return 0, 0
         _, resident, file_backed = map(int, os.pread(self._statm_fd, 200, 0).split()[:3])
         return resident * resource.getpagesize(), file_backed * resource.getpagesize()
 

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import logging
 import os
-import resource
 import signal
 import threading
 from collections.abc import Callable
@@ -98,11 +97,8 @@ class Children:
         parent_pid = os.getpid()
         failpoints.reach("coordinator.before-fork")
         # A signal between the fork and the child's own handlers would count as the parent's.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
-        try:
+        with process.signals_blocked():
             return os.fork() or _run(self._settings, role, parent_pid, work)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
     def kill(self, child: Child) -> None:
         if child.pid in self.by_pid:  # Once it is reaped, its pid may be another process's.
@@ -116,8 +112,9 @@ class Children:
             if pid == 0:
                 continue
             del self.by_pid[pid]
-            for suffix in ["diffs", "rdb", *([] if child.keeps_log else ["aof"])]:
-                _remove(os.path.join(self._settings.dir, temp_name(pid, suffix)))
+            _remove(os.path.join(self._settings.dir, temp_name(pid, "rdb")))
+            for suffix in ["diffs"] if child.keeps_log else ["diffs", "aof"]:
+                _remove(os.path.join(self._settings.log_dir, temp_name(pid, suffix)))
             if child.on_death is not None:
                 child.on_death(os.waitstatus_to_exitcode(status))
 
@@ -157,7 +154,7 @@ def _run(settings: Settings, role: str, parent_pid: int, work: Callable[[], None
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C the coordinator decides.
         logging.basicConfig(handlers=[], force=True)
         # An inherited socket would keep a client or the port open, and a lock the folder taken.
-        os.closerange(3, resource.getrlimit(resource.RLIMIT_NOFILE)[0])
+        process.close_inherited_descriptors()
         process.begin(role, settings)
         signal.pthread_sigmask(signal.SIG_SETMASK, ())
         work()

@@ -34,7 +34,7 @@ class Folder:
 
     def installed(self) -> None:
         self.has_own_log = True
-        self.foreign = [name for name in self.foreign if name != self._settings.appendfilename]
+        self.foreign = [name for name in self.foreign if name != self._settings.log_name]
         self._set_foreign_aside()
 
     def dump_is_newer(self) -> bool:
@@ -49,7 +49,7 @@ class Folder:
             done(cause)
 
         if self.has_own_log or self._link.awaits(Install):
-            self._link.request(SetAside([self._settings.appendfilename]), record)
+            self._link.request(SetAside([self._settings.log_name]), record)
         else:
             done("")
 

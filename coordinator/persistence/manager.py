@@ -64,7 +64,7 @@ class Persistence:
         self.must_reconcile = True
         self.bus = bus
         self.stats = PersistenceStats(latency)
-        self.link = WriterLink(settings.appendfilename, bus.epoch, self.send)
+        self.link = WriterLink(settings.log_name, lambda: bus.epoch, self.send)
         self.folder = Folder(settings, self.link, timers)
         self.durability = Durability(settings, keyspace, self.link, self.folder)
         self.sync_waiters = SyncWaiters(settings, self.link, blocking)
@@ -114,7 +114,7 @@ class Persistence:
 
     def handle_messages(self) -> None:
         for _ in range(_MESSAGES_PER_TURN):
-            self._may_have_messages = self._may_have_messages and self.bus.has_mail()
+            self._may_have_messages = self._may_have_messages and self.bus.has_message()
             if not self._may_have_messages:
                 return
             peer, message = self.bus.receive()

@@ -13,8 +13,9 @@ from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError
 from protocol import settings as directives
-from protocol.runtime.disk import Disk, describe
+from protocol.runtime.disk import Disk, describe, replace_file
 from protocol.runtime.process import StartError
+from protocol.runtime.run_folder import make_private_folder
 from protocol.settings import SettingError, Settings, lock_folder
 
 log = logging.getLogger(__name__)
@@ -37,12 +38,12 @@ class Overrides:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._folder = lock_folder(settings.dir)
-        self._path = os.path.join(self._folder, "overrides")
+        self.path = os.path.join(self._folder, "overrides")
         self._names: set[str] = set()
 
     def recall(self) -> None:
         try:
-            with open(self._path, "rb") as file:
+            with open(self.path, "rb") as file:
                 lines = [_parse(text) for text in file]
             kept = [line for line in lines if self._holds(line)]
             directives.change(self._settings, [(line.name, line.value) for line in kept])
@@ -52,7 +53,7 @@ class Overrides:
         except FileNotFoundError:
             return
         except (OSError, ValueError, SettingError) as error:
-            raise StartError(f"Cannot use {self._path}: {error}. Remove it to go on.") from None
+            raise StartError(f"Cannot use {self.path}: {error}. Remove it to go on.") from None
         for line in lines:
             what = f"'{line.name.decode()} {line.value.decode()}', set before the crash"
             if line in kept:
@@ -76,6 +77,12 @@ class Overrides:
                 ) from None
             log.warning("'appendonly no' will not outlive a crash: %s", describe(error))
         self._names = names
+
+    def exist(self) -> bool:
+        return bool(self._names)
+
+    def store_again(self) -> None:
+        self._write(self._names)
 
     def forget(self) -> None:
         if self._names:
@@ -101,20 +108,14 @@ class Overrides:
         return now.in_flags == line.in_flags and now.in_file in (line.in_file, line.value)
 
     def _write(self, names: set[str]) -> None:
-        disk, temp_path = Disk(), f"{self._path}.new"
+        disk = Disk()
         if names:
             lines = [b" ".join(filter(None, self._current(name))) for name in sorted(names)]
-            disk.remove(temp_path)
-            fd = disk.create(temp_path)
-            try:
-                disk.write(fd, 0, b"\n".join(lines) + b"\n")
-                disk.sync(fd)
-            finally:
-                disk.close(fd)
-            disk.rename(temp_path, self._path)
+            make_private_folder(self._folder, self._settings.dir)  # It may just have been removed.
+            replace_file(disk, self.path, f"{self.path}.new", b"\n".join(lines) + b"\n")
         else:
-            disk.remove(self._path)
-        disk.sync_folder(self._folder)
+            disk.remove(self.path)
+            disk.sync_folder(self._folder)
 
 
 def _parse(text: bytes) -> _Line:

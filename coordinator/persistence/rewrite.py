@@ -96,7 +96,7 @@ class Rewrites(BackgroundJob):
         """Hand the new log to the writer, which appends the residual and renames it."""
         failpoints.reach("coordinator.before-install")
         assert self.child is not None
-        name = self._settings.appendfilename
+        name = self._settings.log_name
         install = Install(
             name,
             temp_name(self.child.pid, "aof"),

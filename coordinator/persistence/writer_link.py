@@ -22,6 +22,8 @@ Request = Open | Create | Install | SetAside | Close
 # Takes the cause of the request's failure, which is empty on success.
 Done = Callable[[str], None]
 
+_MAX_DISPLACED: Final = 8
+
 
 class LinkState(Enum):
     DISCONNECTED = auto()
@@ -50,7 +52,9 @@ _TRANSITIONS: Final = {
 
 
 class WriterLink:
-    def __init__(self, name: str, epoch: int, send: Callable[[Peer, Message], bool]) -> None:
+    def __init__(
+        self, name: str, epoch: Callable[[], int], send: Callable[[Peer, Message], bool]
+    ) -> None:
         self.state = DISCONNECTED
         self.peer: Peer | None = None
         self.unwritten = ResendBuffer()
@@ -64,7 +68,7 @@ class WriterLink:
         self._name = name
         self._epoch = epoch
         self._send_to = send
-        self._newest_peer_ns = 0
+        self._displaced: deque[Peer] = deque(maxlen=_MAX_DISPLACED)
         self._policy: messages.Configure | None = None
         self._synced = LogPosition(0, 0)
         self._torn_at: LogPosition | None = None  # what follows this position is a crash's tail
@@ -122,17 +126,18 @@ class WriterLink:
         self._advance()
 
     def ping(self) -> None:
-        if self.is_connected():
-            self._send(messages.Ping())
+        """A dead writer's `Hello` can come after its successor's. A failed send shows that."""
+        self._send(messages.Ping())
+        while self.peer is None and self._displaced:
+            self._fence(self._displaced.pop())
 
     def receive(self, peer: Peer, message: Message) -> None:
-        if peer != self.peer or isinstance(message, messages.Hello):
-            if peer.started_ns >= self._newest_peer_ns:
-                self.peer, self._newest_peer_ns = peer, peer.started_ns
-                self._enter(FENCING)
-                self._send(messages.Fence())
+        if self.peer is None or isinstance(message, messages.Hello):
+            self._fence(peer)
+        elif peer != self.peer:
+            return
         elif self.state is FENCING:
-            if isinstance(message, messages.Fenced) and message.epoch == self._epoch:
+            if isinstance(message, messages.Fenced) and message.epoch == self._epoch():
                 self._enter(CLOSED)
                 if self._policy is not None:
                     self._send(self._policy)
@@ -141,6 +146,13 @@ class WriterLink:
         else:
             self._handle(message)
         self._advance()
+
+    def _fence(self, peer: Peer) -> None:
+        if self.peer is not None and self.peer != peer:
+            self._displaced.append(self.peer)
+        self.peer = peer
+        self._enter(FENCING)
+        self._send(messages.Fence())
 
     def _enter(self, state: LinkState) -> None:
         self.state = transition(_TRANSITIONS, self.state, state)

@@ -2,6 +2,8 @@
 
 from typing import Any, Final, Self
 
+from protocol.libc import call_libc
+
 _OBJECT_BYTES: Final = 64
 
 _used_bytes = 0
@@ -20,10 +22,7 @@ def used_bytes() -> int:
 
 def trim_heap() -> None:
     """Give the free pages in the middle of the heap back to the kernel, as only glibc needs."""
-    import ctypes
-
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
+    call_libc("malloc_trim", 0)
 
 
 def fail_allocation(after: int) -> None:

@@ -9,12 +9,13 @@ cdef class End:
     cdef readonly object fd, epoch
     cdef object _context, _socket, _send, _recv, _interest
 
-    cpdef bint has_mail(self) except -1
+    cpdef bint has_message(self) except -1
 
 
 @cython.final
 cdef class CoordinatorEnd(End):
-    cdef object _last_peer
+    cdef object _last_peer, _socket_file
+    cdef int _listeners
 
     cpdef bint send(self, peer, message) except -1
     cpdef tuple receive(self)
@@ -23,3 +24,6 @@ cdef class CoordinatorEnd(End):
 @cython.final
 cdef class WorkerEnd(End):
     cdef object _poll
+    cdef bint _forked
+
+    cdef _follow_folder(self)

@@ -5,6 +5,7 @@ Neither has a high-water mark, at which ZeroMQ would drop or block. Each sender 
 bound in bytes.
 """
 
+import contextlib
 import os
 import select
 import time
@@ -14,13 +15,16 @@ from typing import Final, NamedTuple
 import zmq
 
 from protocol.envelope import decode, encode
-from protocol.messages import Message
+from protocol.messages import Fence, Hello, Message
 
 # Relative to the bus folder, because a socket's path ends at 107 bytes.
-ADDRESS: Final = "ipc://bus"
+SOCKET_NAME: Final = "bus"
+ADDRESS: Final = f"ipc://{SOCKET_NAME}"
 
 _RECONNECT_MS: Final = 10  # with no back-off: every start of a coordinator waits for the next try
-_LAST_WORDS_MS: Final = 1000
+_LINGER_MS: Final = 1000
+_FOLLOW_MS: Final = 200
+_MAX_LISTENERS: Final = 8
 
 # Plain ints: pyzmq's enums cost more than the calls that take them.
 _NOBLOCK: Final = int(zmq.NOBLOCK)
@@ -28,13 +32,21 @@ _MORE: Final = int(zmq.NOBLOCK | zmq.SNDMORE)
 
 _poll_sockets: Final = zmq.zmq_poll
 
+_folder = os.curdir
+
+
+def enter_folder(path: str) -> None:
+    """Have this process, and those that it forks, look for the socket there."""
+    global _folder
+    os.chdir(path)
+    _folder = path
+
 
 class Peer(NamedTuple):
-    """One life of one worker."""
+    """One worker process."""
 
     role: str
     pid: int
-    started_ns: int
     identity: bytes
 
 
@@ -45,14 +57,14 @@ class End:
         self._socket = self._context.socket(kind)
         self._socket.set(zmq.SNDHWM, 0)
         self._socket.set(zmq.RCVHWM, 0)
-        self._socket.set(zmq.LINGER, _LAST_WORDS_MS)
+        self._socket.set(zmq.LINGER, _LINGER_MS)
         self.fd = self._socket.fileno()
         # pyzmq's own `send` only adds what draft sockets need, and takes twice as long for it.
         self._send: Callable[[bytes, int], object] = super(zmq.Socket, self._socket).send
         self._recv: Callable[[], bytes] = self._socket.recv
         self._interest = [(self._socket, int(zmq.POLLIN))]
 
-    def has_mail(self) -> bool:
+    def has_message(self) -> bool:
         """`fd` is edge-triggered and a send can eat the edge: ask this before each sleep."""
         return bool(_poll_sockets(self._interest, 0))
 
@@ -62,14 +74,35 @@ class End:
 
 
 class CoordinatorEnd(End):
+    """Raises OSError if the socket cannot be made.
+
+    A worker obeys only the highest epoch that it has seen. The clock gives a first guess at one
+    that is high enough, which fails between time namespaces. So a coordinator that learns of a
+    higher epoch goes above it. A dead one cannot, and the living one ends on top.
+    """
+
     def __init__(self) -> None:
         super().__init__(zmq.ROUTER)
-        # No worker outlives a reboot, so this clock orders all epochs that one can meet.
         self.epoch = time.monotonic_ns()
-        self._last_peer = Peer("", 0, 0, b"")
+        self._last_peer = Peer("", 0, b"")
+        self._listeners = 0
         self._socket.set(zmq.ROUTER_MANDATORY, 1)
+        self._socket.set(zmq.ROUTER_HANDOVER, 1)  # A worker may reconnect before its end is seen.
         self._socket.set(zmq.LINGER, 0)
-        self._socket.bind(ADDRESS)
+        self._bind()
+
+    def rebind(self, *, may_disconnect: bool) -> None:
+        """Make the socket's file again, if it was removed or replaced.
+
+        Closing a listener cuts its connections, so the old ones stay until several have piled up.
+        """
+        with contextlib.suppress(FileNotFoundError):
+            if os.path.samestat(os.stat(SOCKET_NAME), self._socket_file):
+                return
+        if may_disconnect and self._listeners >= _MAX_LISTENERS:
+            self._socket.unbind(ADDRESS)
+            self._listeners = 0
+        self._bind()
 
     def send(self, peer: Peer, message: Message) -> bool:
         """False if the worker is gone."""
@@ -84,12 +117,28 @@ class CoordinatorEnd(End):
         return True
 
     def receive(self) -> tuple[Peer, Message]:
-        """The next message. Call it only after `has_mail`."""
+        """The next message, or `Hello` from a worker that must be fenced with a new epoch.
+
+        Call it only after `has_message`.
+        """
         identity = self._recv()
         if identity != self._last_peer.identity:
-            role, pid, started_ns = identity.decode().split()
-            self._last_peer = Peer(role, int(pid), int(started_ns), identity)
-        return self._last_peer, decode(self._recv())[1]
+            role, pid, _ = identity.decode().split()
+            self._last_peer = Peer(role, int(pid), identity)
+        epoch, message = decode(self._recv())
+        if epoch > self.epoch:
+            # By a random step, because a dead coordinator may have been told the same.
+            self.epoch = epoch + 1 + int.from_bytes(os.urandom(4))
+            message = Hello()
+        return self._last_peer, message
+
+    def _bind(self) -> None:
+        try:
+            self._socket.bind(ADDRESS)
+        except zmq.ZMQError as error:
+            raise OSError(error.errno, zmq.strerror(error.errno or 0)) from None
+        self._listeners += 1
+        self._socket_file = os.stat(SOCKET_NAME)
 
 
 class WorkerEnd(End):
@@ -102,6 +151,7 @@ class WorkerEnd(End):
     def __init__(self, role: str, *, forked: bool = True) -> None:
         super().__init__(zmq.DEALER)
         self.epoch = 0
+        self._forked = forked
         self._poll = select.poll()
         self._poll.register(self.fd, select.POLLIN)
         self._socket.set(zmq.IDENTITY, f"{role} {os.getpid()} {time.monotonic_ns()}".encode())
@@ -115,6 +165,7 @@ class WorkerEnd(End):
         self._poll.register(fd, select.POLLIN)
 
     def send(self, message: Message) -> None:
+        self._follow_folder()
         try:  # noqa: SIM105 - `suppress` is slow, and this runs once a frame
             self._send(encode(self.epoch, message), _NOBLOCK)
         except zmq.Again:
@@ -129,12 +180,21 @@ class WorkerEnd(End):
         """The next message of the newest epoch, or None after `timeout_ms`."""
         deadline = time.monotonic() + timeout_ms / 1000 if timeout_ms else 0
         while True:
-            if self.has_mail():
+            if self.has_message():
                 epoch, message = decode(self._recv())
                 if epoch >= self.epoch:
                     self.epoch = epoch
                     return message
+                if isinstance(message, Fence):
+                    self.send(Hello())  # This tells a living coordinator which epoch to exceed.
             elif deadline and (left := deadline - time.monotonic()) > 0:
-                self.wait(left * 1000)
+                self._follow_folder()
+                self.wait(min(left * 1000, _FOLLOW_MS))
             else:
                 return None
+
+    def _follow_folder(self) -> None:
+        """A child that was forked just after a clean-up is in a folder that no longer exists."""
+        if self._forked and not self.epoch:
+            with contextlib.suppress(OSError):
+                os.chdir(_folder)

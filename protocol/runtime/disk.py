@@ -1,15 +1,26 @@
 """The one way to change a file, small enough for a test disk that loses, tears and fails."""
 
 import contextlib
+import errno
+import logging
 import os
 from typing import Final
 
 # Files whose names begin so are removed at start-up.
 TEMP_PREFIX: Final = "temp-aofd-"
 
+# How a file system says that it has no such call.
+_NO_FOLDER_SYNC: Final = (errno.EINVAL, errno.EBADF, errno.ENOSYS, errno.EOPNOTSUPP)
+_NO_HARD_LINKS: Final = (errno.EPERM, errno.ENOSYS, errno.EOPNOTSUPP)
+_COPY_BYTES: Final = 1024 * 1024
+
+log = logging.getLogger(__name__)
+
 
 class Disk:
     """The real disk. Files are named by path, and open files by descriptor."""
+
+    _has_warned = False  # in this process
 
     def create(self, path: str) -> int:
         """Open a new, empty file that only the owner can read."""
@@ -37,7 +48,7 @@ class Disk:
         while done < len(data):
             done += os.pwrite(fd, memoryview(data)[done:], offset + done)
 
-    def cut(self, fd: int, size: int) -> None:
+    def truncate(self, fd: int, size: int) -> None:
         os.ftruncate(fd, size)
 
     def sync(self, fd: int) -> None:
@@ -47,6 +58,16 @@ class Disk:
         fd = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
         try:
             os.fsync(fd)
+        except OSError as error:
+            if error.errno not in _NO_FOLDER_SYNC:
+                raise
+            if not Disk._has_warned:
+                Disk._has_warned = True
+                log.warning(
+                    "The file system of %s cannot fsync a folder (%s). Unless it makes renames "
+                    "durable by itself, a power cut soon after a rewrite can lose writes.",
+                    *(path, describe(error)),
+                )
         finally:
             os.close(fd)
 
@@ -85,6 +106,45 @@ def free_path(disk: Disk, path: str) -> str:
         count += 1
         candidate = f"{path}.{count}"
     return candidate
+
+
+def copy_out(disk: Disk, fd: int, start: int, target: str) -> None:
+    """Copy a file from `start` to its end. The copy gets its name only once it is synced."""
+    temp_path = os.path.join(os.path.dirname(target), temp_name("writer", "copy"))
+    disk.remove(temp_path)
+    copy = disk.create(temp_path)
+    try:
+        for offset in range(start, disk.size(fd), _COPY_BYTES):
+            disk.write(copy, offset - start, disk.read(fd, offset, _COPY_BYTES))
+        disk.sync(copy)
+        disk.rename(temp_path, target)
+    finally:
+        disk.close(copy)
+        disk.remove(temp_path)
+
+
+def link_or_copy(disk: Disk, source: str, target: str) -> None:
+    """Some file systems have no hard links, and Linux allows none to another user's file."""
+    try:
+        disk.link(source, target)
+    except OSError as error:
+        if error.errno not in _NO_HARD_LINKS:
+            raise
+        with open(source, "rb") as file:
+            copy_out(disk, file.fileno(), 0, target)
+
+
+def replace_file(disk: Disk, path: str, temp_path: str, data: bytes) -> None:
+    """After a crash the file has its old content or `data`, and on return `data` is durable."""
+    disk.remove(temp_path)
+    fd = disk.create(temp_path)
+    try:
+        disk.write(fd, 0, data)
+        disk.sync(fd)
+    finally:
+        disk.close(fd)
+    disk.rename(temp_path, path)
+    disk.sync_folder(os.path.dirname(path))
 
 
 def describe(error: OSError) -> str:

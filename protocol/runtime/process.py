@@ -1,34 +1,35 @@
-"""A worker among other processes: its title, its locks, and its word to whoever supervises it."""
+"""A worker among other processes: its title, its parent and children, and sd_notify."""
 
 import contextlib
-import fcntl
 import os
 import signal
 import socket
+import threading
 import time
+from collections.abc import Container, Iterator
 from typing import Final
 
 from setproctitle import setproctitle
 
+from protocol.libc import call_libc
 from protocol.runtime import logs
 from protocol.runtime.disk import Disk
-from protocol.settings import Settings, lock_folder
+from protocol.settings import Settings
 
 EXIT_OK: Final = 0
 EXIT_RESTART: Final = 1  # also Python's status after an uncaught exception
 EXIT_REFUSED: Final = 78  # EX_CONFIG: a person must look, and a restart would not help
 
-# Names the descriptor of a socket on which `aofd serve` hears sd_notify's messages from a worker.
+# Names the descriptor of a socket on which `aofd serve` receives sd_notify messages from a worker.
 SUPERVISOR_FD_VARIABLE: Final = "AOFD_SUPERVISOR_FD"
 # A supervised worker leaves its refusal to the supervisor, so that the user is told only once.
 REFUSAL_PREFIX: Final = "REFUSED="
 
-_LOCK_PATIENCE_S: Final = 1.0
-_LOCK_RETRY_S: Final = 0.005
 _START_EXTENSION_US: Final = 30_000_000
 _PR_SET_PDEATHSIG: Final = 1
-
-_lock_fds: list[int] = []
+_PF_EXITING: Final = 0x4
+_PARENT_POLL_S: Final = 0.1
+_DEFAULT_NR_OPEN: Final = 1 << 20  # A descriptor gets the lowest free number.
 
 
 class StartError(Exception):
@@ -36,12 +37,12 @@ class StartError(Exception):
 
 
 def begin(role: str, settings: Settings) -> None:
-    """Take a title and a log. The title replaces the arguments, which may hold a password."""
+    """Set the title and start logging. The title hides the arguments, and a password in them."""
     has_port = settings.port and settings.bind
     address = f"{settings.bind[0]}:{settings.port}" if has_port else settings.unixsocket
     setproctitle(f"aofd {role} {address}")
     if settings.logfile and os.path.dirname(settings.logfile) == settings.dir:
-        _make_data_folder(settings.dir)
+        make_data_folder(settings.dir)
     try:
         logs.start(role, settings)
     except OSError as error:
@@ -49,25 +50,58 @@ def begin(role: str, settings: Settings) -> None:
 
 
 def die_with_parent(parent_pid: int) -> None:
-    """Have the kernel kill this process when its parent ends, however that happens."""
-    import ctypes
-
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL), 0, 0, 0)
+    """Have this process killed when its parent ends, however that happens."""
+    if call_libc("prctl", _PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0) != 0:
+        with signals_blocked():
+            threading.Thread(target=_poll_parent, args=(parent_pid,), daemon=True).start()
     if os.getppid() != parent_pid:  # it ended before the request
         os._exit(EXIT_RESTART)
 
 
-def enter_folder(role: str, settings: Settings) -> None:
-    """Become the only process of this role on the data folder, and move to `run_dir`."""
-    _make_data_folder(settings.dir)
-    # The first lock is in the data folder wherever the bus is, or two servers could share a log.
-    for folder in dict.fromkeys([lock_folder(settings.dir), settings.run_dir]):
-        try:
-            _make_private_folder(folder)
-            _lock(role, folder, settings.dir if folder != settings.bus_dir else folder)
-        except OSError as error:
-            raise StartError(f"cannot use {error.filename or folder}: {error.strerror}") from None
-    os.chdir(settings.run_dir)
+@contextlib.contextmanager
+def signals_blocked() -> Iterator[None]:
+    """A thread or a child that starts in the block inherits the mask."""
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def close_inherited_descriptors() -> None:
+    """All but the standard three.
+
+    Without `close_range`, `os.closerange` makes a call for each number up to the limit, which some
+    containers set to a billion.
+    """
+    try:
+        fds = [int(name) for name in os.listdir("/proc/self/fd")]
+    except OSError:
+        os.closerange(3, min(os.sysconf("SC_OPEN_MAX"), _DEFAULT_NR_OPEN))
+    else:
+        for fd in fds:
+            if fd > 2:
+                with contextlib.suppress(OSError):  # the listing's own is closed already
+                    os.close(fd)
+
+
+def reap_orphans(own_children: Container[int]) -> None:
+    """PID 1 inherits each process whose parent has ended. Unreaped, they use up the pids."""
+    with contextlib.suppress(ChildProcessError):
+        while ended := os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+            if ended.si_pid in own_children:
+                return  # It hides the others until its owner has reaped it.
+            os.waitpid(ended.si_pid, 0)
+
+
+def is_exiting(pid: int) -> bool:
+    """Whether that process has been killed and is not yet gone. False without /proc."""
+    try:
+        with open(f"/proc/{pid}/stat", "rb") as file:
+            fields = file.read().rpartition(b")")[2].split()
+    except OSError:
+        return False
+    return fields[0] != b"Z" and bool(int(fields[6]) & _PF_EXITING)
 
 
 def notify_ready() -> None:
@@ -104,11 +138,11 @@ def stop_signals() -> tuple[signal.Signals, ...]:
     return (signal.SIGTERM, signal.SIGINT)
 
 
-def _make_data_folder(path: str) -> None:
+def make_data_folder(path: str) -> None:
     if not os.path.isdir(path):
         parent = os.path.dirname(path)
         if not os.path.lexists(parent):
-            _make_data_folder(parent)
+            make_data_folder(parent)
         try:
             os.makedirs(path, exist_ok=True)
             Disk().sync_folder(parent)  # or a power cut could take it, with a synced log inside
@@ -120,46 +154,7 @@ def _make_data_folder(path: str) -> None:
         raise StartError(f"dir {path} is not writable by user {os.geteuid()}")
 
 
-def _make_private_folder(path: str) -> None:
-    """Whoever can reach the bus's socket can write to the log."""
-    os.makedirs(path, 0o700, exist_ok=True)
-    status = os.stat(path)
-    if status.st_mode & 0o1000 or status.st_uid != os.geteuid() != 0:
-        raise StartError(f"{path} is shared or another user's; the bus needs a private folder")
-    if status.st_mode & 0o077:
-        with contextlib.suppress(PermissionError):  # some file systems have no modes to set
-            os.chmod(path, 0o700)
-
-
-def _lock(role: str, folder: str, served: str) -> None:
-    fd = os.open(os.path.join(folder, f"{role}.lock"), os.O_RDWR | os.O_CREAT, 0o600)
-    if any(os.path.sameopenfile(fd, held) for held in _lock_fds):  # one folder by two names
-        os.close(fd)
-        return
-    deadline = time.monotonic() + _LOCK_PATIENCE_S
-    while True:
-        try:
-            fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            break
-        except BlockingIOError:
-            # A killed predecessor holds its lock until the kernel has taken its memory down.
-            holder = os.pread(fd, 20, 0).strip().decode("ascii", "replace")
-            if time.monotonic() > deadline and not _is_exiting(holder):
-                os.close(fd)
-                raise StartError(
-                    f"{served} is already served by another aofd ({role}, pid {holder or '?'})"
-                ) from None
-            time.sleep(_LOCK_RETRY_S)
-    _lock_fds.append(fd)
-    with contextlib.suppress(OSError):  # on a full disk the lock holds without its pid
-        os.pwrite(fd, b"%-10d\n" % os.getpid(), 0)
-
-
-def _is_exiting(pid: str) -> bool:
-    pf_exiting = 0x4
-    try:
-        with open(f"/proc/{int(pid)}/stat", "rb") as file:
-            fields = file.read().rpartition(b")")[2].split()
-    except (OSError, ValueError):
-        return False
-    return fields[0] != b"Z" and bool(int(fields[6]) & pf_exiting)
+def _poll_parent(parent_pid: int) -> None:
+    while os.getppid() == parent_pid:
+        time.sleep(_PARENT_POLL_S)
+    os._exit(EXIT_RESTART)

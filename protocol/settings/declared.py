@@ -122,6 +122,7 @@ class Settings:
             setattr(self, directive.attribute, directive.default_value())
         self.dir = os.getcwd()
         self.config_file = ""
+        self.log_subfolder = ""  # `appenddirname` once the coordinator has found the log there
         self.given: set[str] = set()  # the directives that a file, a flag or CONFIG SET has set
         # What the config file says of each live directive, and the flags or standard input.
         self.in_file: dict[str, bytes] = {}
@@ -131,6 +132,16 @@ class Settings:
     def run_dir(self) -> str:
         """The private folder with the bus's socket."""
         return self.bus_dir or lock_folder(self.dir)
+
+    @property
+    def log_name(self) -> str:
+        """The log's path within `dir`."""
+        return os.path.join(self.log_subfolder, self.appendfilename)
+
+    @property
+    def log_dir(self) -> str:
+        """The folder with the log, and so with the temp files that are to replace it."""
+        return os.path.dirname(os.path.join(self.dir, self.log_name))
 
     def follow_appendonly(self) -> None:
         """Without a log, snapshots are all there is: Redis's save points apply, unless given."""

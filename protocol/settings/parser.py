@@ -60,13 +60,11 @@ def parse_line(text: bytes, place: str) -> Line | None:
         return None
     try:
         text.decode()
-        name, *values = split_words(text)
     except UnicodeError:
         raise SettingError(
             f'{place}: not UTF-8; save the file as UTF-8, or write such bytes as "\\xe9"'
         ) from None
-    except ValueError:
-        raise SettingError(f"{place}: unbalanced quotes") from None
+    name, *values = _split(text, place)
     return Line(place, name.lower(), values)
 
 
@@ -82,8 +80,7 @@ def parse_arguments(argv: Sequence[str]) -> Arguments:
         # A flag's first value may start with dashes, but a bare `--save` means no save points.
         wants_value = bool(lines) and not lines[-1].values and lines[-1].name != b"save"
         if word.startswith(b"--") and not wants_value:
-            name, equals, value = word[2:].partition(b"=")
-            lines.append(Line("command line", name.lower(), [value] if equals else []))
+            lines.append(_parse_flag(word[2:]))
         elif lines:
             lines[-1].values.append(word)
         else:
@@ -95,6 +92,22 @@ def parse_arguments(argv: Sequence[str]) -> Arguments:
         if line.name == b"save" and not line.values:
             line.values.append(b"")
     return Arguments(config_file, reads_stdin, lines)
+
+
+def _parse_flag(text: bytes) -> Line:
+    """`name`, `name=value`, or a whole config line in one argument, as Compose files have it."""
+    name, equals, value = text.partition(b"=")
+    if name.split() in ([name], []):
+        return Line("command line", name.lower(), [value] if equals else [])
+    name, *values = _split(text, "command line")
+    return Line("command line", name.lower(), values)
+
+
+def _split(text: bytes, place: str) -> list[bytes]:
+    try:
+        return split_words(text)
+    except ValueError:
+        raise SettingError(f"{place}: unbalanced quotes") from None
 
 
 def _wide_encoding(data: bytes) -> str:

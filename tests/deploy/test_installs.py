@@ -23,6 +23,38 @@ with aofd.Server() as server:
     print(client.call("GET", "key"), "compiled:" + client.info("workers")["compiled"], server.log)
 """
 
+USE_ALL = """
+import aofd
+with aofd.Server() as server:
+    client = server.client()
+    client.call("SET", "a", 1)
+    client.call("EVAL", "redis.call('SET', KEYS[1], cjson.decode('2'))", 1, "b")
+    client.call("BGREWRITEAOF")
+    server.wait_for(lambda: client.info("persistence")["aof_rewrite_in_progress"] == "0", "rewrite")
+    assert client.info("persistence")["aof_last_bgrewrite_status"] == "ok"
+    server.kill("writer")
+    client.call("SET", "c", 3)
+    server.crash()
+    print(server.restart().client().call("MGET", "a", "b", "c"))
+"""
+
+# The names that the given sources take from a system module, and that this Python does not have.
+MISSING_NAMES = """
+import ast, importlib, pathlib, sys
+MODULES = "errno fcntl mmap os resource select signal socket stat time".split()
+missing = set()
+for path in sys.argv[1:]:
+    nodes = list(ast.walk(ast.parse(pathlib.Path(path).read_bytes())))
+    imported = {a.name for node in nodes if isinstance(node, ast.Import) for a in node.names}
+    for node in nodes:
+        module = getattr(node.value, "id", "") if isinstance(node, ast.Attribute) else ""
+        if module in imported and module in MODULES:
+            if not hasattr(importlib.import_module(module), node.attr):
+                missing.add(f"{module}.{node.attr}")
+print(sorted(missing))
+"""
+PACKAGES = ("aofd", "coordinator", "loader", "protocol", "rewriter", "writer")
+
 
 def run(*command, cwd, **variables):
     env = {
@@ -66,6 +98,17 @@ def test_make_wheel_gives_a_manylinux_wheel_that_runs_compiled_without_a_compile
     (wheel,) = source.glob("dist/*manylinux*.whl")
     output = install_and_use(tmp_path, wheel, CC="no-such-compiler", PIP_ONLY_BINARY=":all:")
     assert output.startswith("b'value' compiled:yes")
+
+
+def test_conda_forges_python_3_14_runs_a_write_a_script_a_rewrite_and_a_crash(tmp_path, source):
+    """It is built on an old C library, and so lacks calls that other Pythons have."""
+    micromamba, python = require_program("micromamba"), tmp_path / "conda/bin/python"
+    packages = ("-c", "conda-forge", "python=3.14", "pip")
+    run(micromamba, "create", "-qy", "-p", tmp_path / "conda", *packages, cwd=tmp_path)
+    run(python, "-m", "pip", "install", source, cwd=tmp_path, CC="no-such-compiler")
+    assert run(python, "-c", USE_ALL, cwd=tmp_path) == "[b'1', b'2', b'3']\n"
+    sources = [path for package in PACKAGES for path in (source / package).rglob("*.py")]
+    assert run(python, "-c", MISSING_NAMES, *sources, cwd=tmp_path) == "[]\n"
 
 
 def test_an_install_without_a_c_compiler_runs_and_warns(tmp_path, source):

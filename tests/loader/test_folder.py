@@ -1,11 +1,12 @@
 """The folder table, row by row, as the coordinator hears of it."""
 
 import os
+import time
 
 import pytest
 
 from loader import main
-from protocol import envelope, messages, settings
+from protocol import envelope, marks, messages, settings
 from protocol.marks import LogPosition
 from protocol.rdb import OWN_AUX_FIELD
 from tests.loader import logs
@@ -33,6 +34,8 @@ class Coordinator:
         self.most_unapplied = max(self.most_unapplied, self.unapplied)
         if isinstance(message, messages.LoadedCommands):
             self.commands += logs.split(message.body)
+        elif isinstance(message, messages.LoadedFile):
+            self.commands.append("next file")
         else:
             self.commands += [f"SET {key.decode()}" for _, key, _, _ in message.records]
 
@@ -106,6 +109,35 @@ def test_own_log_wins_over_an_older_dump_that_was_copied_later(load, log_path):
     save_as_redis(log_path.parent, TIME_MS - 9000, modified_ms=TIME_MS + 9000)
     verdict, coordinator = load()
     assert (verdict.source, coordinator.keys) == ("appendonly.aof", ["own"])
+
+
+@pytest.mark.parametrize("name", ["appendonly.aof", "appendonlydir"])
+def test_dump_from_a_fast_clock_beside_an_imported_log_is_not_taken_for_a_later_one(
+    load, tmp_path, log_path, name
+):
+    if name == "appendonlydir":
+        write_folder(tmp_path / name, A, b"")
+    else:
+        log_path.write_bytes(A)
+    save_as_redis(tmp_path, TIME_MS + 600_000)
+    imported = load()[0].imported
+    log_path.write_bytes(header(imported=imported) + frame(1, A))
+    verdict = load()[0]
+    assert (verdict.source, verdict.imported) == ("appendonly.aof", imported)
+
+
+@BOTH_WAYS
+def test_dump_that_a_server_with_a_slow_clock_saved_later_is_refused(load, log_path, appendonly):
+    log_path.write_bytes(header(imported=load()[0].imported) + frame(1, A))
+    save_as_redis(log_path.parent, TIME_MS - 600_000)
+    assert "dump.rdb was saved by another server, and was not here" in load(appendonly)[0].reason
+
+
+def test_log_of_version_0_1_opens_beside_a_dump_from_a_fast_clock_that_came_first(load, log_path):
+    now_ms = time.time_ns() // 10**6
+    save_as_redis(log_path.parent, now_ms + 600_000)
+    log_path.write_bytes(marks.encode_header(marks.Header(1, 0, now_ms + 60_000, "none", "a" * 32)))
+    assert load()[0].source == "appendonly.aof"
 
 
 def test_imported_dump_from_a_fast_clock_is_not_taken_for_a_later_one(load, log_path):
@@ -220,9 +252,9 @@ def test_names_follow_the_settings(load, tmp_path):
     assert load("yes", "--appendfilename", "other.aof")[1].keys == ["own"]
 
 
-def test_each_file_begins_in_database_0(load, tmp_path):
+def test_the_start_of_each_file_is_announced(load, tmp_path):
     write_folder(tmp_path / "appendonlydir", resp("SELECT 3") + A, A)
-    assert load()[1].commands == ["SELECT 0", "SELECT 3", "SET a 1", "SELECT 0", "SET a 1"]
+    assert load()[1].commands == ["next file", "SELECT 3", "SET a 1", "next file", "SET a 1"]
 
 
 def test_loader_runs_ahead_of_the_coordinator_by_no_more_than_its_window(load, log_path):

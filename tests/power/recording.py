@@ -46,9 +46,9 @@ class RecordingDisk(Disk):
             super().write(fd, offset, data)
             note("write", os.fstat(fd).st_ino, offset, bytes(data))
 
-    def cut(self, fd, size):
+    def truncate(self, fd, size):
         with noting(self.journal_path) as note:
-            super().cut(fd, size)
+            super().truncate(fd, size)
             note("cut", os.fstat(fd).st_ino, size)
 
     def sync(self, fd):

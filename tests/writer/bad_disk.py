@@ -40,9 +40,9 @@ class BadDisk(Disk):
         super().write(fd, offset, data)
         self.written.append((offset, len(data)))
 
-    def cut(self, fd, size):
+    def truncate(self, fd, size):
         self._announce("cut")
-        super().cut(fd, size)
+        super().truncate(fd, size)
 
     def sync(self, fd):
         self._announce("sync")

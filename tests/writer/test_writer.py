@@ -13,7 +13,7 @@ from protocol.messages import Create, Fence, Install, Open, Opened, Ping, Progre
 from tests.support import wait_until
 from tests.writer.bad_disk import NAME, BadDisk, frame, last_frame_in, policy
 from writer.service import Writer
-from writer.syncing import SLOW_SECONDS
+from writer.syncer import SLOW_SECONDS
 
 
 class Bench:

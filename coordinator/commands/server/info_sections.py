@@ -106,14 +106,14 @@ def _memory(server: Server) -> Section:
         section |= {name: size_bytes, f"{name}_human": human(size_bytes)}
     return section | {
         "maxmemory_policy": "noeviction",
-        "used_memory_peak_perc": f"{used_bytes / memory.peak_bytes:.2%}",
+        "used_memory_peak_perc": f"{used_bytes / max(memory.peak_bytes, 1):.2%}",
         "used_memory_overhead": usage.overhead_bytes,
         "used_memory_startup": memory.startup_bytes,
         "used_memory_dataset": usage.dataset_bytes,
         "number_of_cached_scripts": len(server.scripting.cache),
         "number_of_functions": len(server.libraries.functions),
         "number_of_libraries": len(server.libraries.by_name),
-        "mem_fragmentation_ratio": f"{resident_bytes / used_bytes:.2f}",
+        "mem_fragmentation_ratio": f"{resident_bytes / max(used_bytes, 1):.2f}",
         "mem_fragmentation_bytes": resident_bytes - used_bytes,
         "mem_clients_normal": usage.client_bytes,
         "mem_allocator": "python",

@@ -28,8 +28,8 @@ def memory_stats(server: Server, client: Client) -> None:
             "keys.count": keys,
             "keys.bytes-per-key": usage.dataset_bytes // keys if keys else 0,
             "dataset.bytes": usage.dataset_bytes,
-            "peak.percentage": 100 * usage.used_bytes / stats.peak_bytes,
-            "fragmentation": usage.resident_bytes / usage.used_bytes,
+            "peak.percentage": 100 * usage.used_bytes / max(stats.peak_bytes, 1),
+            "fragmentation": usage.resident_bytes / max(usage.used_bytes, 1),
             "fragmentation.bytes": usage.resident_bytes - usage.used_bytes,
         }
     )

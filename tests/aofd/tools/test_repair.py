@@ -16,7 +16,7 @@ class FailingDisk(Disk):
 
     def __init__(self, steps):
         self.steps = steps
-        for name in ("create", "write", "cut", "sync", "sync_folder", "rename"):
+        for name in ("create", "write", "truncate", "sync", "sync_folder", "rename"):
             setattr(self, name, self._counted(getattr(self, name)))
 
     def _counted(self, operation):

@@ -30,7 +30,8 @@ class Pair:
     def __init__(self, folder, appendfsync="always"):
         self.folder, self.published = folder, 0
         self.to_link, self.to_writer = deque(), deque()
-        self.link = WriterLink(NAME, EPOCH, self._send)
+        self.link = WriterLink(NAME, lambda: EPOCH, self._send)
+        self.unnoticed_deaths = []  # peers to which one more send succeeds
         self._numbers = itertools.count(1)
         self.writer = None
         self.replace_writer()
@@ -42,7 +43,7 @@ class Pair:
         if self.writer is not None:
             self.writer.handle(0, Fence())  # closes its log, as the kernel would
         number = next(self._numbers)
-        peer = self.peer = Peer("writer", number, number, b"")
+        peer = self.peer = Peer("writer", number, b"")
         self.disk = BadDisk()
         self.writer = Writer(self.disk, str(self.folder), lambda m: self.to_link.append((peer, m)))
         self.to_writer.clear()
@@ -94,6 +95,9 @@ class Pair:
     def _send(self, peer, message):
         if peer == self.peer:
             self.to_writer.append(message)
+        elif peer in self.unnoticed_deaths:
+            self.unnoticed_deaths.remove(peer)
+            return True
         return peer == self.peer
 
 
@@ -102,6 +106,19 @@ def pair(tmp_path):
     pair = Pair(tmp_path)
     pair.settle()
     return pair
+
+
+@pytest.mark.parametrize("is_known_dead", [True, False])
+def test_a_dead_writers_late_hello_does_not_displace_its_successor(pair, is_known_dead):
+    dead = pair.peer
+    pair.replace_writer()
+    pair.settle()
+    if not is_known_dead:
+        pair.unnoticed_deaths.append(dead)
+    pair.link.receive(dead, Hello())
+    pair.publish()
+    pair.link.ping()
+    pair.assert_all_is_kept()
 
 
 def test_a_dropped_frame_is_asked_for_again(pair):

@@ -109,6 +109,29 @@ def test_flags_override_the_file(load_file):
     assert (loaded.port, loaded.requirepass, loaded.bind) == (1, b"--dashes", ["::1", "*"])
 
 
+@pytest.mark.parametrize(
+    ("arguments", "attribute", "value"),
+    [
+        (["--appendfsync always"], "appendfsync", "always"),
+        (["--MaxClients\t 77 ", "--port", "1"], "maxclients", 77),
+        (["--save 60 1", "30", "2"], "save", [(60, 1), (30, 2)]),
+        (["--appendonly no", '--save ""'], "save", []),
+        (["--bind 127.0.0.1 -::1"], "bind", ["127.0.0.1", "-::1"]),
+        (['--requirepass "a b"'], "requirepass", b"a b"),
+        (["--requirepass a=b"], "requirepass", b"a=b"),
+        (["--requirepass=a b"], "requirepass", b"a b"),
+        (["--requirepass", "--a b"], "requirepass", b"--a b"),
+    ],
+)
+def test_a_directive_and_its_values_may_be_one_argument(arguments, attribute, value):
+    assert getattr(load(arguments), attribute) == value
+
+
+def test_unbalanced_quotes_in_one_argument_are_refused_without_showing_it():
+    with pytest.raises(SettingError, match=r"^command line: unbalanced quotes$"):
+        load(['--requirepass "secret'])
+
+
 def test_a_relative_dir_flag_still_finds_its_folder_after_a_rewrite(load_file, tmp_path):
     (tmp_path / "data").mkdir()
     rewrite_file(load_file("", "--dir", "data"))

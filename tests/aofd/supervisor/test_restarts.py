@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from aofd.supervisor.restarting import Backoff, read_restarts, record_restarts
+from aofd.supervisor.restarts import Backoff, read_restarts, record_restarts
 
 
 @pytest.mark.parametrize("status", [-signal.SIGKILL, -signal.SIGTERM, 0])

@@ -11,11 +11,11 @@ cdef class Appender:
     cdef public object policy
     cdef readonly object syncer
     cdef readonly str write_error
-    cdef object _tally, _send, _reported
-    cdef list _waiting
-    cdef long long _last_number, _asked_again_after
-    cdef bint _sync_wanted
-    cdef double _wrote_at, _checked_at, _retry_at, _complain_at
+    cdef object _stats, _send, _reported
+    cdef list _pending
+    cdef long long _last_number, _resend_requested_after
+    cdef bint _sync_requested
+    cdef double _wrote_at, _checked_at, _retry_at, _warn_at
 
     cpdef accept(self, frame)
     @cython.locals(now=double)

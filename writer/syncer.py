@@ -1,4 +1,4 @@
-"""Runs a log's fsyncs, one at a time: of two at once, only one would hear of an error."""
+"""Runs a log's fsyncs, one at a time: of two at once, only one would be told of an error."""
 
 import logging
 import threading
@@ -8,7 +8,7 @@ from typing import Final
 
 from protocol.marks import LogPosition
 from writer.log import Log
-from writer.stats import Tally
+from writer.stats import Stats
 
 log = logging.getLogger(__name__)
 
@@ -18,22 +18,22 @@ SLOW_SECONDS: Final = 2.0
 class Syncer:
     """`wake` is called from the sync thread when an fsync has ended."""
 
-    def __init__(self, file: Log, tally: Tally, wake: Callable[[], None]) -> None:
+    def __init__(self, file: Log, stats: Stats, wake: Callable[[], None]) -> None:
         self.running = False
         self.started = 0.0  # the last fsync, on the monotonic clock
         self._log = file
-        self._tally = tally
+        self._stats = stats
         self._wake = wake
         self._thread = threading.Thread()
         self._ended = False
         self._error: OSError | None = None
-        self._called_slow = False
+        self._counted_as_delayed = False
 
     def sync_now(self) -> None:
         self.wait()
         self._begin()
         self._log.sync(self._log.written)
-        self._note_if_slow()
+        self._count_if_delayed()
 
     def start(self) -> None:
         self._begin()
@@ -46,13 +46,13 @@ class Syncer:
         if self._ended:
             self.wait()
         else:
-            self._note_if_slow()
+            self._count_if_delayed()
 
     def wait(self) -> None:
         if self.running:
             self._thread.join()
             self.running = False
-            self._note_if_slow()
+            self._count_if_delayed()
         if self._error is not None:
             raise self._error
 
@@ -66,19 +66,19 @@ class Syncer:
         self._log.close()
 
     def _begin(self) -> None:
-        self.started, self._called_slow = time.monotonic(), False
-        self._tally.fsyncs += 1
+        self.started, self._counted_as_delayed = time.monotonic(), False
+        self._stats.fsyncs += 1
 
-    def _run(self, place: LogPosition) -> None:
+    def _run(self, position: LogPosition) -> None:
         try:
-            self._log.sync(place)
+            self._log.sync(position)
         except OSError as error:
             self._error = error
         self._ended = True
         self._wake()
 
-    def _note_if_slow(self) -> None:
-        if not self._called_slow and time.monotonic() - self.started > SLOW_SECONDS:
-            self._called_slow = True
-            self._tally.delayed_fsyncs += 1
+    def _count_if_delayed(self) -> None:
+        if not self._counted_as_delayed and time.monotonic() - self.started > SLOW_SECONDS:
+            self._counted_as_delayed = True
+            self._stats.delayed_fsyncs += 1
             log.warning("An fsync is taking more than %.0f s: is the disk busy?", SLOW_SECONDS)

@@ -9,9 +9,8 @@ from protocol.runtime.process import EXIT_OK
 
 _FIRST_DELAY_S: Final = 0.1
 _MAX_DELAY_S: Final = 5.0
-_SETTLED_AFTER_S: Final = 1.0
-_SENT_FROM_OUTSIDE: Final = (EXIT_OK, -signal.SIGKILL, -signal.SIGTERM)
-_COUNTS_FILE: Final = "restarts"
+_STABLE_AFTER_S: Final = 1.0
+_NOT_A_CRASH: Final = (EXIT_OK, -signal.SIGKILL, -signal.SIGTERM)
 
 
 class Backoff:
@@ -21,15 +20,19 @@ class Backoff:
         self._delay_s = 0.0
 
     def delay_s(self, status: int, *, was_ready: bool, lifetime_s: float) -> float:
-        if status in _SENT_FROM_OUTSIDE or (was_ready and lifetime_s >= _SETTLED_AFTER_S):
+        if status in _NOT_A_CRASH or (was_ready and lifetime_s >= _STABLE_AFTER_S):
             self._delay_s = 0.0
         else:
             self._delay_s = min(max(2 * self._delay_s, _FIRST_DELAY_S), _MAX_DELAY_S)
         return self._delay_s
 
 
+def restarts_path(run_dir: str) -> str:
+    return os.path.join(run_dir, "restarts")
+
+
 def record_restarts(run_dir: str, counts: dict[str, int]) -> None:
-    path = os.path.join(run_dir, _COUNTS_FILE)
+    path = restarts_path(run_dir)
     lines = [f"{name} {number}\n" for name, number in ({"pid": os.getpid()} | counts).items()]
     with contextlib.suppress(OSError):  # a full disk must not keep a worker from starting
         with open(path + ".tmp", "w") as file:
@@ -40,7 +43,7 @@ def record_restarts(run_dir: str, counts: dict[str, int]) -> None:
 def read_restarts(run_dir: str, supervisor_pid: int) -> dict[str, int]:
     """Restarts by role. Empty unless it was that supervisor which counted them."""
     try:
-        with open(os.path.join(run_dir, _COUNTS_FILE)) as file:
+        with open(restarts_path(run_dir)) as file:
             counts = {name: int(number) for name, number in map(str.split, file)}
     except (OSError, ValueError):
         return {}

@@ -8,23 +8,29 @@ import time
 from collections.abc import Callable
 from typing import Final
 
-from aofd.supervisor.launching import Worker
 from aofd.supervisor.readiness import Readiness
-from aofd.supervisor.restarting import Backoff, record_restarts
+from aofd.supervisor.restarts import Backoff, record_restarts, restarts_path
+from aofd.supervisor.worker import Worker
 from protocol.runtime import logs, process
 from protocol.runtime.process import EXIT_OK, EXIT_REFUSED, EXIT_RESTART, StartError
+from protocol.runtime.run_folder import RunFolder
 from protocol.settings import Settings
 from protocol.version import VERSION
 
 _ROLES: Final = ("coordinator", "writer")
 _SIGNALS: Final = (signal.SIGCHLD, signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+_TICK_S: Final = 1.0
 
 log = logging.getLogger(__name__)
 
 
-class LifeCycle:
+class Supervisor:
     def __init__(
-        self, settings: Settings, reread_settings: Callable[[], None], readiness: Readiness
+        self,
+        settings: Settings,
+        reread_settings: Callable[[], None],
+        readiness: Readiness,
+        run_folder: RunFolder,
     ) -> None:
         self._settings = settings
         self._reread_settings = reread_settings
@@ -33,54 +39,59 @@ class LifeCycle:
         self._due_s = dict.fromkeys(_ROLES, 0.0)  # when each missing worker is to be started
         self._backoffs = {role: Backoff() for role in _ROLES}
         self._restarts = dict.fromkeys(_ROLES, 0)
-        self._announced_pids: list[int] = []
+        self._ready_pids: list[int] = []
         self._is_stopping = False
         self._status: int | None = None  # set once the coordinator is gone for good
         self._refusal = ""
+        self._run_folder = run_folder
+        run_folder.keep(restarts_path(settings.run_dir), self._record_restarts)
 
     def run(self) -> int:
         signals_fd = _catch_signals()
         while self._workers or self._due_s:
-            self._launch_due()
+            self._start_due_workers()
             for number in self._wait(signals_fd):
                 self._on_signal(number)
-            self._collect()
-            self._announce()
+            self._reap()
+            self._notify_if_ready()
+            self._run_folder.recreate_files()
         if self._refusal:
             raise StartError(self._refusal)
         log.info("Stopped")
         return self._status or EXIT_OK
 
-    def _launch_due(self) -> None:
+    def _start_due_workers(self) -> None:
         for role in [role for role, due_s in self._due_s.items() if due_s <= time.monotonic()]:
             if role == "coordinator" and self._restarts[role]:
                 self._reread_settings()
             try:
                 worker = Worker(role, self._settings, detached=self._readiness.is_detached)
             except OSError as error:
-                self._schedule(role, f"could not be started ({error})", EXIT_RESTART, None)
+                self._schedule_restart(role, f"could not be started ({error})", EXIT_RESTART, None)
                 continue
             self._workers[role] = worker
             del self._due_s[role]
-            record_restarts(self._settings.run_dir, self._restarts)
+            self._record_restarts()
+
+    def _record_restarts(self) -> None:
+        record_restarts(self._settings.run_dir, self._restarts)
 
     def _wait(self, signals_fd: int) -> bytes:
         """Sleep until something happens, and return the numbers of the signals that came."""
         poller = select.poll()
         poller.register(signals_fd, select.POLLIN)
-        audible = [worker for worker in self._workers.values() if worker.is_audible]
-        for worker in audible:
+        connected = [worker for worker in self._workers.values() if worker.is_connected]
+        for worker in connected:
             poller.register(worker.channel, select.POLLIN)
         owner = self._readiness.owner
         if owner is not None:
             poller.register(owner, select.POLLHUP)
-        next_due_s = min(self._due_s.values(), default=None)
-        timeout_ms = None if next_due_s is None else max(next_due_s - time.monotonic(), 0) * 1000
-        active_fds = dict(poller.poll(timeout_ms))
+        timeout_s = min([_TICK_S, *(due_s - time.monotonic() for due_s in self._due_s.values())])
+        active_fds = dict(poller.poll(max(timeout_s, 0) * 1000))
         if owner is not None and owner.fileno() in active_fds:
             os._exit(EXIT_RESTART)  # nobody is left to stop the server; the workers die with us
-        for worker in audible:
-            for message in worker.hear():
+        for worker in connected:
+            for message in worker.read_messages():
                 if worker is self._workers.get("coordinator"):
                     process.notify(message)
         return os.read(signals_fd, 256) if signals_fd in active_fds else b""
@@ -101,13 +112,13 @@ class LifeCycle:
             self._is_stopping = True
             # The writer stays, and is still replaced, for as long as the coordinator needs it.
             if "coordinator" in self._workers:
-                self._workers["coordinator"].ask_to_stop()
+                self._workers["coordinator"].terminate()
             else:
-                self._wind_up(EXIT_OK)
+                self._shut_down(EXIT_OK)
 
-    def _collect(self) -> None:
+    def _reap(self) -> None:
         for role, worker in list(self._workers.items()):
-            status = worker.collect()
+            status = worker.reap()
             if status is None:
                 continue
             del self._workers[role]
@@ -115,25 +126,30 @@ class LifeCycle:
                 self._on_exit(role, worker, status)
             elif self._status == EXIT_OK and status == EXIT_RESTART:  # its last sync failed
                 self._status = EXIT_RESTART
+        process.reap_orphans([worker.pid for worker in self._workers.values()])
 
     def _on_exit(self, role: str, worker: Worker, status: int) -> None:
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         # A disk that fails under a running server, and keeps a new writer out, must not stop reads.
-        may_pass = role == "writer" and bool(self._announced_pids) and not worker.is_ready
-        if status == EXIT_REFUSED and not may_pass:
+        may_be_transient = role == "writer" and bool(self._ready_pids) and not worker.is_ready
+        if status == EXIT_REFUSED and not may_be_transient:
             self._refusal = worker.refusal or f"the {role} refused to run; its log says why"
-            self._wind_up(EXIT_REFUSED)
+            self._shut_down(EXIT_REFUSED)
         elif role == "coordinator" and (status == EXIT_OK or self._is_stopping):
             # SIGTERM ends a coordinator outright only before it has served anyone.
             is_clean = status in (EXIT_OK, -signal.SIGTERM)
             if not is_clean:
                 log.warning("The coordinator %s before it had stopped", how)
-            self._wind_up(EXIT_OK if is_clean else EXIT_RESTART)
+            self._shut_down(EXIT_OK if is_clean else EXIT_RESTART)
         else:
             self._restarts[role] += 1
-            self._schedule(role, f"(pid {worker.pid}) {worker.refusal or how}", status, worker)
+            self._schedule_restart(
+                role, f"(pid {worker.pid}) {worker.refusal or how}", status, worker
+            )
 
-    def _schedule(self, role: str, what_happened: str, status: int, worker: Worker | None) -> None:
+    def _schedule_restart(
+        self, role: str, what_happened: str, status: int, worker: Worker | None
+    ) -> None:
         now_s = time.monotonic()
         delay_s = self._backoffs[role].delay_s(
             status,
@@ -144,22 +160,22 @@ class LifeCycle:
         log.warning("The %s %s; starting another %s", role, what_happened, when)
         self._due_s[role] = now_s + delay_s
 
-    def _wind_up(self, status: int) -> None:
+    def _shut_down(self, status: int) -> None:
         self._status = status
         self._due_s.clear()
         if "writer" in self._workers:
-            self._workers["writer"].ask_to_stop()
+            self._workers["writer"].terminate()
         if "coordinator" in self._workers:  # with no writer to come, it could not stop cleanly
             os.kill(self._workers["coordinator"].pid, signal.SIGKILL)
 
-    def _announce(self) -> None:
+    def _notify_if_ready(self) -> None:
         pids = [worker.pid for worker in self._workers.values() if worker.is_ready]
-        if len(pids) < len(_ROLES) or pids == self._announced_pids:
+        if len(pids) < len(_ROLES) or pids == self._ready_pids:
             return
-        if not self._announced_pids:
+        if not self._ready_pids:
             log.info("aofd %s is ready, with its data in %s", VERSION, self._settings.dir)
-        self._announced_pids = pids
-        self._readiness.tell_ready(pids)
+        self._ready_pids = pids
+        self._readiness.notify_ready(pids)
 
 
 def _catch_signals() -> int:

@@ -1,4 +1,4 @@
-"""One worker process: starting it, hearing from it, signalling it and collecting its status."""
+"""One worker process: starting it, reading its messages and signalling it."""
 
 import contextlib
 import marshal
@@ -21,26 +21,28 @@ class Worker:
         self.is_ready = False
         self.refusal = ""
         self.started_s = time.monotonic()
-        self.channel, far_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self.channel, child_end = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.channel.setblocking(False)
-        far_end.setblocking(False)  # a frozen supervisor must not hold up a worker
-        far_end.set_inheritable(True)
-        with far_end, open(os.memfd_create("settings"), "w+b") as stdin:
-            marshal.dump((os.getpid(), vars(settings)), stdin)
-            stdin.seek(0)
-            silence = [(os.POSIX_SPAWN_OPEN, fd, os.devnull, os.O_WRONLY, 0) for fd in (1, 2)]
+        child_end.setblocking(False)  # a frozen supervisor must not hold up a worker
+        child_end.set_inheritable(True)
+        stdin, settings_end = socket.socketpair()
+        with child_end, stdin, settings_end:
+            to_null = [(os.POSIX_SPAWN_OPEN, fd, os.devnull, os.O_WRONLY, 0) for fd in (1, 2)]
             command = aofd_command(role)
             self.pid = os.posix_spawn(
                 command[0],
                 command,
-                os.environ | {SUPERVISOR_FD_VARIABLE: str(far_end.fileno())},
-                file_actions=[(os.POSIX_SPAWN_DUP2, stdin.fileno(), 0), *silence * detached],
+                os.environ | {SUPERVISOR_FD_VARIABLE: str(child_end.fileno())},
+                file_actions=[(os.POSIX_SPAWN_DUP2, stdin.fileno(), 0), *to_null * detached],
                 # Either would end a worker that has not yet set its handlers.
                 setsigmask=(signal.SIGINT, signal.SIGHUP),
             )
+            stdin.close()
+            with contextlib.suppress(OSError):  # The worker has died, and is reaped like any other.
+                settings_end.sendall(marshal.dumps((os.getpid(), vars(settings))))
 
-    def hear(self) -> list[str]:
-        """Take in what the worker has said. Return its reports of progress."""
+    def read_messages(self) -> list[str]:
+        """Note a refusal or readiness, and return the progress reports."""
         progress = []
         with contextlib.suppress(BlockingIOError):
             while message := self.channel.recv(_MAX_MESSAGE_BYTES).decode(errors="replace"):
@@ -54,19 +56,19 @@ class Worker:
         return progress
 
     @property
-    def is_audible(self) -> bool:
+    def is_connected(self) -> bool:
         return self.channel.fileno() >= 0
 
-    def ask_to_stop(self) -> None:
+    def terminate(self) -> None:
         os.kill(self.pid, signal.SIGTERM)
         os.kill(self.pid, signal.SIGCONT)
 
-    def collect(self) -> int | None:
+    def reap(self) -> int | None:
         """The exit status, or minus the signal that ended the worker; None while it runs."""
         pid, status = os.waitpid(self.pid, os.WNOHANG)
         if not pid:
             return None
-        if self.is_audible:
-            self.hear()
+        if self.is_connected:
+            self.read_messages()
             self.channel.close()
         return os.waitstatus_to_exitcode(status)

@@ -9,53 +9,53 @@ from typing import Final
 from protocol.messages import Configure, Frame, Message, Progress, Resend, WriteFailed
 from protocol.runtime.disk import describe
 from writer.log import Log
-from writer.stats import Tally
-from writer.syncing import SLOW_SECONDS, Syncer
+from writer.stats import Stats
+from writer.syncer import SLOW_SECONDS, Syncer
 
 log = logging.getLogger(__name__)
 
 SYNC_SECONDS: Final = 1.0
 RETRY_SECONDS: Final = 1.0
-COMPLAINT_SECONDS: Final = 30.0
+WARNING_SECONDS: Final = 30.0
 IDLE_SECONDS: Final = 0.2  # without a frame, before a seal; also how often the file is checked
 
 
 class Appender:
-    """Feeds one log. It retries a failed write; an OSError from it means that the log is lost."""
+    """Appends to one log. It retries a failed write; an OSError means that the log is lost."""
 
     def __init__(
         self,
         file: Log,
         policy: Configure,
-        tally: Tally,
+        stats: Stats,
         send: Callable[[Message], None],
         wake: Callable[[], None],
     ) -> None:
         self.log = file
         self.policy = policy
-        self.syncer = Syncer(file, tally, wake)
+        self.syncer = Syncer(file, stats, wake)
         self.write_error = ""
-        self._tally = tally
+        self._stats = stats
         self._send = send
-        self._waiting: list[Frame] = []
-        self._last_number = file.written.number  # written or waiting
-        self._asked_again_after = -1
-        self._sync_wanted = False
+        self._pending: list[Frame] = []
+        self._last_number = file.written.number  # written or pending
+        self._resend_requested_after = -1
+        self._sync_requested = False
         self._reported: Progress | None = None
         # Times on the monotonic clock.
         self._wrote_at = self._checked_at = time.monotonic()
-        self._retry_at = self._complain_at = 0.0
+        self._retry_at = self._warn_at = 0.0
 
     def accept(self, frame: Frame) -> None:
         if frame.number == self._last_number + 1:
-            self._waiting.append(frame)
+            self._pending.append(frame)
             self._last_number = frame.number
-        elif frame.number > self._last_number != self._asked_again_after:
-            self._asked_again_after = self._last_number
+        elif frame.number > self._last_number != self._resend_requested_after:
+            self._resend_requested_after = self._last_number
             self._send(Resend(self._last_number))
 
     def request_sync(self) -> None:
-        self._sync_wanted = True
+        self._sync_requested = True
 
     def step(self) -> None:
         """Do all that is due, and report it."""
@@ -65,12 +65,12 @@ class Appender:
         if now >= self._retry_at and not self._postpones(now):
             self._write(now)
         if self.policy.appendfsync == "always" and not self.policy.skip_fsync:
-            if self._has_unsynced() or (self._sync_wanted and not self._waiting):
-                self._sync_wanted = False
+            if self._has_unsynced() or (self._sync_requested and not self._pending):
+                self._sync_requested = False
                 self.syncer.sync_now()
-                self._tally.record("aof-fsync-always", time.monotonic() - self.syncer.started)
+                self._stats.record("aof-fsync-always", time.monotonic() - self.syncer.started)
         elif not self.syncer.running and self._sync_is_due(now):
-            self._sync_wanted = self._sync_wanted and bool(self._waiting)
+            self._sync_requested = self._sync_requested and bool(self._pending)
             self.syncer.start()
         if now - self._checked_at > IDLE_SECONDS:
             self._checked_at = now
@@ -82,59 +82,59 @@ class Appender:
         self.syncer.wait()
         self._write(time.monotonic())
         self.syncer.sync_now()
-        if not self.write_error and self.log.vouched < self.log.synced.number:
+        if not self.write_error and self.log.sealed_number < self.log.synced.number:
             self._try(self.log.seal)
             self.syncer.sync_now()
         self.log.check()
         self._report()
 
     def _write(self, now: float) -> None:
-        if self.log.follows_crash and not self._end_for_good():
+        if self.log.follows_crash and not self._truncate_durably():
             return
-        if self._waiting:
+        if self._pending:
             self._wrote_at = now
-            self._try(self._write_waiting)
+            self._try(self._write_pending)
         elif self.log.has_tail:
-            self._try(self.log.cut_tail)
-            self._sync_wanted = True
+            self._try(self.log.truncate_tail)
+            self._sync_requested = True
         elif self.write_error or (self._needs_seal() and now - self._wrote_at > IDLE_SECONDS):
             self._try(self.log.seal)
 
-    def _end_for_good(self) -> bool:
-        """Until a cut is synced, a power cut can bring old frames back behind new ones."""
+    def _truncate_durably(self) -> bool:
+        """Until a truncation is synced, a power cut can bring old frames back behind new ones."""
         if self.log.has_tail:
-            self._try(self.log.cut_tail)
+            self._try(self.log.truncate_tail)
         if self.log.has_tail:
             return False
         self.syncer.sync_now()
         self.log.follows_crash = False
         return True
 
-    def _write_waiting(self) -> None:
+    def _write_pending(self) -> None:
         if self.policy.flush_sleep_us:
             time.sleep(self.policy.flush_sleep_us / 1_000_000)
         started = time.monotonic()
-        self.log.append(self._waiting)
-        self._waiting.clear()
+        self.log.append(self._pending)
+        self._pending.clear()
         seconds = time.monotonic() - started
         if seconds >= 0.001:
-            self._tally.record("aof-write", seconds)
+            self._stats.record("aof-write", seconds)
             if self.syncer.running:
-                self._tally.record("aof-write-pending-fsync", seconds)
+                self._stats.record("aof-write-pending-fsync", seconds)
             elif self.policy.child_active:
-                self._tally.record("aof-write-active-child", seconds)
+                self._stats.record("aof-write-active-child", seconds)
             else:
-                self._tally.record("aof-write-alone", seconds)
+                self._stats.record("aof-write-alone", seconds)
 
     def _try(self, change: Callable[[], None]) -> None:
-        self.log.check_size()  # A write would hide another program's cut behind a run of zeros.
+        self.log.check_size()  # A write would hide a truncation behind a run of zeros.
         try:
             change()
         except OSError as error:
             cause, now = describe(error), time.monotonic()
             self._retry_at = now + RETRY_SECONDS
-            if now >= self._complain_at:
-                self._complain_at = now + COMPLAINT_SECONDS
+            if now >= self._warn_at:
+                self._warn_at = now + WARNING_SECONDS
                 log.warning("Cannot write to the log, trying again each second: %s", cause)
         else:
             cause = ""
@@ -154,10 +154,10 @@ class Appender:
         return self.log.synced.number < self.log.written.number or self.log.inherited is not None
 
     def _needs_seal(self) -> bool:
-        return self.log.vouched < self.log.synced.number and self.log.inherited is None
+        return self.log.sealed_number < self.log.synced.number and self.log.inherited is None
 
     def _sync_is_due(self, now: float) -> bool:
-        if self._sync_wanted and not self._waiting:
+        if self._sync_requested and not self._pending:
             return True
         return (
             self.policy.appendfsync == "everysec"
