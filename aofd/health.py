@@ -62,7 +62,7 @@ class Health:
     warnings: list[str] = field(default_factory=list)  # they leave the state as it is
 
 
-def examine(address: Address, timeout_s: float) -> Health:
+def check_health(address: Address, timeout_s: float) -> Health:
     try:
         with Client(address, timeout_s) as client:
             info = client.info("server", "persistence", "workers")

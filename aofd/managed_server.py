@@ -151,7 +151,7 @@ class ManagedServer(ABC):
         """Wait until the server is whole and has loaded its data."""
         self.wait_for(lambda: not self.is_running or self._is_ready(), "get ready", timeout_s)
         if not self.is_running:
-            raise ServerError(f"the server ended with status {self.wait()}: {self._last_words()}")
+            raise ServerError(f"the server ended with status {self.wait()}: {self._log_tail()}")
 
     def wait(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> int:
         """Wait for the server to end, as after `SHUTDOWN`, and return its exit status."""
@@ -169,7 +169,7 @@ class ManagedServer(ABC):
         while not condition():
             if time.monotonic() > deadline_s:
                 raise ServerError(
-                    f"the server did not {what} in {timeout_s:g} s: {self._last_words()}"
+                    f"the server did not {what} in {timeout_s:g} s: {self._log_tail()}"
                 )
             time.sleep(_POLL_S)
 
@@ -234,7 +234,7 @@ class ManagedServer(ABC):
         if self._process is not None and self.is_running:
             os.killpg(self._process.pid, number)
 
-    def _last_words(self) -> str:
+    def _log_tail(self) -> str:
         return "\n".join(self.log[self._log_start :].splitlines()[-30:]) or "it printed nothing"
 
 

@@ -1,4 +1,4 @@
-"""The workers' figures in Prometheus's terms. Redis's own exporter serves all the others."""
+"""The workers' metrics in Prometheus's terms. Redis's own exporter serves all the others."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Final, get_args
@@ -7,7 +7,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from aofd.client import Address
-from aofd.health import Health, State, examine
+from aofd.health import Health, State, check_health
 
 _TIMEOUT_S: Final = 5.0
 
@@ -19,7 +19,7 @@ class WorkerCollector(Collector):
         self._address = address
 
     def collect(self) -> Iterator[Metric]:
-        health = examine(self._address, _TIMEOUT_S)
+        health = check_health(self._address, _TIMEOUT_S)
         yield _metric("up", "Whether the server answered.", health.log is not None)
         states = {state: state == health.state for state in get_args(State)}
         yield _labelled("state", "The verdict of `aofd status`.", "state", states)

@@ -45,7 +45,7 @@ class Server(ManagedServer):
     def freeze(self, role: Role) -> contextlib.AbstractContextManager[object]:
         """Stop one process with SIGSTOP until `thaw`, or to the end of a `with` block."""
         process = self._signal(role, signal.SIGSTOP)
-        self.wait_for(lambda: _is_still(process), f"freeze its {role}")
+        self.wait_for(lambda: _is_stopped(process), f"freeze its {role}")
         thawing = contextlib.ExitStack()
         thawing.callback(send_signal, [process], signal.SIGCONT)
         return thawing
@@ -68,20 +68,20 @@ class Server(ManagedServer):
             self._spawn(aofd_command("serve"), {OWNER_FD_VARIABLE: str(fd)}, pass_fds=[fd])
 
     def _is_ready(self) -> bool:
-        self._hear_supervisor()
+        self._read_ready_pids()
         try:
             workers = [psutil.Process(pid) for pid in self._ready_pids]
         except psutil.NoSuchProcess:
             return False
         return bool(workers) and all(map(is_alive, workers))
 
-    def _hear_supervisor(self) -> None:
+    def _read_ready_pids(self) -> None:
         with contextlib.suppress(OSError):
             while self._channel is not None and (message := self._channel.recv(256)):
                 self._ready_pids = tuple(map(int, message.split()))
 
     def _signal(self, role: Role, number: signal.Signals) -> psutil.Process:
-        self._hear_supervisor()  # unread, its messages would fill the channel after many kills
+        self._read_ready_pids()  # unread, its messages would fill the channel after many kills
         found: list[psutil.Process] = []
 
         def look() -> bool:
@@ -98,13 +98,13 @@ class Server(ManagedServer):
     def _find(self, role: Role) -> psutil.Process | None:
         if role not in get_args(Role):
             raise ValueError(f"{role!r} is not one of the roles: {', '.join(get_args(Role))}")
-        family = self.processes()
-        if role == "supervisor" or not family:
-            return family[0] if family else None
-        for process in family[1:]:
+        processes = self.processes()
+        if role == "supervisor" or not processes:
+            return processes[0] if processes else None
+        for process in processes[1:]:
             with contextlib.suppress(psutil.NoSuchProcess):
                 # A child that the coordinator has just forked still bears its parent's title.
-                is_in_place = (process.ppid() == family[0].pid) == (role in _ALWAYS_THERE)
+                is_in_place = (process.ppid() == processes[0].pid) == (role in _ALWAYS_THERE)
                 words = process.cmdline()
                 is_named = words == aofd_command(role) or " ".join(words).split()[1:2] == [role]
                 if is_in_place and is_named and is_alive(process):
@@ -112,7 +112,7 @@ class Server(ManagedServer):
         return None
 
 
-def _is_still(process: psutil.Process) -> bool:
+def _is_stopped(process: psutil.Process) -> bool:
     try:
         return process.status() in (psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:

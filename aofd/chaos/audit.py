@@ -45,7 +45,7 @@ class Audit:
         for breach, value in _find_breaches(history, lists):
             self.breaches[breach] += 1
             if self.breaches[breach] <= _MAX_EXAMPLES:
-                database, key = history.ledger(Kind.PLAIN)
+                database, key = history.list_key(Kind.PLAIN)
                 self.examples.append(f"{breach}: {value[:20]!r} of {key} in database {database}")
 
 
@@ -58,7 +58,7 @@ def _find_breaches(
     for write in history.writes:
         value = entry(write.number)
         copies = [unclaimed[kind].pop(value, 0) for kind in {Kind.PLAIN, write.kind}]
-        if breach := _judge(write, copies, follows_gap):
+        if breach := _classify(write, copies, follows_gap):
             yield breach, value
         if any(copies):
             kept.add(value)
@@ -72,7 +72,7 @@ def _find_breaches(
                 yield "out_of_order", value
 
 
-def _judge(write: Write, copies: list[int], follows_gap: bool) -> str:
+def _classify(write: Write, copies: list[int], follows_gap: bool) -> str:
     if not any(copies):
         return "lost" if write.outcome is Outcome.ACKNOWLEDGED else ""
     if write.outcome is Outcome.REFUSED:

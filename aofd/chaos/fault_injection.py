@@ -1,4 +1,4 @@
-"""Brings a server to the moment that a fault names, and strikes."""
+"""Brings a server to the moment that a fault names, and injects the fault."""
 
 import contextlib
 import signal
@@ -20,11 +20,11 @@ _RESIDUAL_STEP: Final = "rewriter.after-handshake"
 _RESIDUAL_S: Final = 0.03
 
 
-class Striker(ABC):
+class FaultInjector(ABC):
     server: ManagedServer
 
     @abstractmethod
-    def inflict(self, fault: Fault) -> None:
+    def inject(self, fault: Fault) -> None:
         """Return once the fault is over. A server that has lost all processes is started again."""
 
     def begin_rewrite(self) -> None:
@@ -42,7 +42,7 @@ class Striker(ABC):
 
             self.server.wait_for(is_idle, "end its rewrite")
 
-    def _strike(self, fault: Fault, victims: list[psutil.Process]) -> None:
+    def _kill_or_freeze(self, fault: Fault, victims: list[psutil.Process]) -> None:
         if fault.action == "freeze":
             send_signal(victims, signal.SIGSTOP)
             time.sleep(fault.freeze_s)
@@ -55,7 +55,7 @@ class Striker(ABC):
             self.server.wait_for(lambda: not any(map(is_alive, victims)), "lose its workers")
 
 
-class AofdStriker(Striker):
+class AofdInjector(FaultInjector):
     """Holds a process at the fault's fail point while it looks for the victims."""
 
     server: Server
@@ -65,15 +65,15 @@ class AofdStriker(Striker):
         self._points.mkdir()
         self.server = Server(folder / "data", fail_points_dir=self._points)
 
-    def inflict(self, fault: Fault) -> None:
+    def inject(self, fault: Fault) -> None:
         # On a busy machine, a loader or a rewriter can be done before it is found.
         for hold_s in _HOLDS_S:
             self._reach(fault, hold_s)
             if victims := self._find(fault):
-                self._strike(fault, victims)
+                self._kill_or_freeze(fault, victims)
                 return
             self.settle()
-        raise ServerError("the process was never there to be struck")
+        raise ServerError("the process was never there to be signalled")
 
     def arm(self, step: str, action: str) -> None:
         (self._points / step).write_text(action)
@@ -103,8 +103,8 @@ class AofdStriker(Striker):
             return []
 
 
-class PeerStriker(Striker):
-    """A peer has no fail points, so its loads and rewrites are slowed and struck as they begin."""
+class PeerInjector(FaultInjector):
+    """A peer has no fail points, so its loads and rewrites are slowed, and hit as they begin."""
 
     def __init__(self, folder: Path, program: str) -> None:
         self.server = RedisServer(
@@ -116,14 +116,14 @@ class PeerStriker(Striker):
             rdb_key_save_delay=1000,
         )
 
-    def inflict(self, fault: Fault) -> None:
+    def inject(self, fault: Fault) -> None:
         if fault.phase == "load":
             self.server.crash()
             self.server.start(wait=False)
             self.server.wait_for(self._listens, "listen")
         elif fault.phase == "rewrite":
             self.begin_rewrite()
-        self._strike(fault, self.server.processes())
+        self._kill_or_freeze(fault, self.server.processes())
 
     def _listens(self) -> bool:
         with contextlib.suppress(OSError), self.server.client():

@@ -43,7 +43,7 @@ class Write:
     outcome: Outcome = Outcome.UNKNOWN
 
 
-class Ledger(NamedTuple):
+class ListKey(NamedTuple):
     database: int
     key: str
 
@@ -60,9 +60,9 @@ class History:
     writes: list[Write] = field(default_factory=list)
     seen: set[bytes] = field(default_factory=set)  # the entries that readers were shown
 
-    def ledger(self, kind: Kind) -> Ledger:
+    def list_key(self, kind: Kind) -> ListKey:
         database = (self.serial + kind) % _DATABASES
-        return Ledger(database, f"{self.name}:{self.serial}:{kind.name.lower()}")
+        return ListKey(database, f"{self.name}:{self.serial}:{kind.name.lower()}")
 
     def add(self, kind: Kind) -> Write:
         self.writes.append(Write(len(self.writes), kind))
@@ -70,7 +70,11 @@ class History:
 
     def commands(self, write: Write) -> list[tuple[Argument, ...]]:
         """The requests for a write, on a connection that has selected the first list's database."""
-        first, own, value = self.ledger(Kind.PLAIN), self.ledger(write.kind), entry(write.number)
+        first, own, value = (
+            self.list_key(Kind.PLAIN),
+            self.list_key(write.kind),
+            entry(write.number),
+        )
         if write.kind is Kind.PLAIN:
             return [("RPUSH", first.key, value)]
         if write.kind is Kind.SCRIPT:

@@ -85,22 +85,22 @@ def faults(
     longest_freeze_ms: int = LONGEST_FREEZE_MS,
 ) -> Iterator[Fault]:
     """Faults without end. Only a server with fail points can be struck at `steps`."""
-    dice = random.Random(seed)
+    rng = random.Random(seed)
 
     def pick(names: Sequence[str]) -> str:
-        return dice.choices(names, [_WEIGHTS[name] for name in names])[0]
+        return rng.choices(names, [_WEIGHTS[name] for name in names])[0]
 
     while True:
-        action, target = pick(actions), dice.choice(targets)
+        action, target = pick(actions), rng.choice(targets)
         phase = pick(phases_of(target, phases))
         roles: tuple[str, ...] = () if target == "all" else (target,)
         if target == "two":
-            roles = tuple(sorted(dice.sample(("coordinator", "writer", *_CHILDREN[phase]), 2)))
-        step = dice.choice(_steps(action, phase, roles)) if steps else ""
+            roles = tuple(sorted(rng.sample(("coordinator", "writer", *_CHILDREN[phase]), 2)))
+        step = rng.choice(_steps(action, phase, roles)) if steps else ""
         freeze_s = 0.0
         if action == "freeze":
-            freeze_s = dice.uniform(SHORTEST_FREEZE_MS, longest_freeze_ms) / 1000
-        yield Fault(action, target, phase, roles, step, dice.uniform(0, _MAX_DELAY_S), freeze_s)
+            freeze_s = rng.uniform(SHORTEST_FREEZE_MS, longest_freeze_ms) / 1000
+        yield Fault(action, target, phase, roles, step, rng.uniform(0, _MAX_DELAY_S), freeze_s)
 
 
 def _steps(action: str, phase: str, roles: tuple[str, ...]) -> Sequence[str]:

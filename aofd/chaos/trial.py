@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
 from aofd.chaos.audit import Audit
-from aofd.chaos.fault_injection import Striker
+from aofd.chaos.fault_injection import FaultInjector
 from aofd.chaos.schedule import Fault
 from aofd.chaos.workload import Workload
 from aofd.client import ReplyError
@@ -46,18 +46,18 @@ class Trial:
 
     def __init__(
         self,
-        striker: Striker,
+        injector: FaultInjector,
         faults: Iterable[Fault],
         new_workload: Callable[[], Workload],
         progress: Callable[[Report], None],
     ) -> None:
-        self._striker = striker
+        self._injector = injector
         self._faults = deque(faults)
         self._new_workload = new_workload
         self._progress = progress
         self._report = Report()
         self._unaudited: deque[Workload] = deque()
-        self._doing = ""
+        self._current_step = ""
 
     def run(self) -> Report:
         report, started_s = self._report, time.monotonic()
@@ -66,9 +66,9 @@ class Trial:
                 self._run_round()
                 self._restart_and_audit()
         except (ServerError, ReplyError, OSError) as error:
-            report.failure = f"{self._doing}: {error}"
+            report.failure = f"{self._current_step}: {error}"
         # A worker that fails is replaced like one that was killed, and only its log tells.
-        if "Traceback (most recent call last)" in self._striker.server.log:
+        if "Traceback (most recent call last)" in self._injector.server.log:
             report.failure = report.failure or "a worker failed by itself, as its log shows"
         report.seconds = time.monotonic() - started_s
         return report
@@ -76,30 +76,30 @@ class Trial:
     def _run_round(self) -> None:
         with self._new_workload() as load:
             self._unaudited.append(load)
-            self._doing = "the first writes of a round"
+            self._current_step = "the first writes of a round"
             load.wait_for_writes(_WRITES_BETWEEN_FAULTS)
             for _ in range(_MAX_FAULTS_IN_ROUND):
                 fault = self._faults.popleft()
-                self._inflict(fault, load)
+                self._inject(fault, load)
                 if not self._faults or (self._rewrite_is_next() and not fault.ends_with_a_load):
                     return
 
-    def _inflict(self, fault: Fault, load: Workload) -> None:
-        self._doing = f"fault {len(self._report.effects) + 1} ({fault})"
+    def _inject(self, fault: Fault, load: Workload) -> None:
+        self._current_step = f"fault {len(self._report.effects) + 1} ({fault})"
         time.sleep(fault.delay_s)
         load.take_pause_s()
         earlier_errors = load.errors.copy()
-        self._striker.inflict(fault)
-        self._striker.settle()
+        self._injector.inject(fault)
+        self._injector.settle()
         load.wait_for_writes(_WRITES_BETWEEN_FAULTS)
         errors = load.errors.copy() - earlier_errors
         self._report.effects.append(Effect(fault, load.take_pause_s(), errors))
         self._progress(self._report)
 
     def _restart_and_audit(self) -> None:
-        self._doing = f"the restart after fault {len(self._report.effects)}"
-        self._striker.server.crash()
-        self._striker.server.start()
+        self._current_step = f"the restart after fault {len(self._report.effects)}"
+        self._injector.server.crash()
+        self._injector.server.start()
         # The last round's keys stay for one more, so that they pass through a snapshot as well.
         while len(self._unaudited) > bool(self._faults):
             load = self._unaudited.popleft()
@@ -107,8 +107,8 @@ class Trial:
             if self._faults:
                 load.delete_keys()
         if self._faults and not self._rewrite_is_next():
-            self._striker.begin_rewrite()  # to keep loads short
-            self._striker.settle()
+            self._injector.begin_rewrite()  # to keep loads short
+            self._injector.settle()
 
     def _rewrite_is_next(self) -> bool:
         return self._faults[0].phase == "rewrite"

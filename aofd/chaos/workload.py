@@ -16,18 +16,18 @@ from aofd.client import Address, Client, ReplyError, encode
 from aofd.managed_server import DEFAULT_TIMEOUT_S
 
 _MAX_PIPELINE: Final = 4
-_REST_S: Final = 0.002
+_THINK_TIME_S: Final = 0.002
 _RETRY_S: Final = 0.02
 # All writers fall silent together now and then, or each rewrite would wait a second for silence.
-_LULL_EVERY_S: Final = 0.25
-_LULL_S: Final = 0.03
+_QUIET_EVERY_S: Final = 0.25
+_QUIET_S: Final = 0.03
 
 
 @dataclass
-class _Actor:
+class _ClientState:
     """A writer or a reader, through all of its connections."""
 
-    dice: random.Random
+    rng: random.Random
     successes: int = 0
     history: History | None = None  # of a writer's present connection
     waiting_since_s: float = 0.0  # for an acknowledgement
@@ -55,15 +55,15 @@ class Workload:
         self._name = f"chaos:{secrets.token_hex(4)}"
         self._histories: list[History] = []
         self._serials = itertools.count()
-        self._writers = [_Actor(random.Random(f"{seed} writer {n}")) for n in range(writers)]
-        self._readers = [_Actor(random.Random(f"{seed} reader {n}")) for n in range(readers)]
+        self._writers = [_ClientState(random.Random(f"{seed} writer {n}")) for n in range(writers)]
+        self._readers = [_ClientState(random.Random(f"{seed} reader {n}")) for n in range(readers)]
         self._longest_pause_s = 0.0
         self._changed = threading.Condition()
         self._done = threading.Event()
         self._threads = [
-            threading.Thread(target=self._persist, args=(job, actor), daemon=True)
-            for job, actors in ((self._write, self._writers), (self._read, self._readers))
-            for actor in actors
+            threading.Thread(target=self._run_with_reconnects, args=(job, state), daemon=True)
+            for job, states in ((self._write, self._writers), (self._read, self._readers))
+            for state in states
         ]
 
     def __enter__(self) -> Self:
@@ -88,7 +88,7 @@ class Workload:
             goals = [(each, each.successes + _MAX_PIPELINE + count) for each in self._writers]
             goals += [(each, each.successes + 2) for each in self._readers]
             if not self._changed.wait_for(
-                lambda: all(actor.successes >= goal for actor, goal in goals), timeout_s
+                lambda: all(state.successes >= goal for state, goal in goals), timeout_s
             ):
                 raise TimeoutError(
                     f"the server took no writes for {timeout_s:g} s; "
@@ -116,70 +116,72 @@ class Workload:
             for history, kind in itertools.product(self._histories, Kind):
                 _on_list(client, history, kind, "DEL")
 
-    def _persist(self, job: Callable[[Client, _Actor], None], actor: _Actor) -> None:
+    def _run_with_reconnects(
+        self, job: Callable[[Client, _ClientState], None], state: _ClientState
+    ) -> None:
         while not self._done.is_set():
-            trouble = "unreachable"
+            failure = "unreachable"
             try:
                 with Client(self._address, DEFAULT_TIMEOUT_S) as client:
-                    trouble = "disconnected"
-                    job(client, actor)
+                    failure = "disconnected"
+                    job(client, state)
             except (OSError, ReplyError) as error:
-                self._note(error.code if isinstance(error, ReplyError) else trouble)
+                self._count_error(error.code if isinstance(error, ReplyError) else failure)
 
-    def _note(self, error: str) -> None:
+    def _count_error(self, error: str) -> None:
         with self._changed:
             self.errors[error] += 1
         self._done.wait(_RETRY_S)
 
-    def _write(self, client: Client, writer: _Actor) -> None:
-        history, dice = History(self._name, next(self._serials)), writer.dice
-        client.call("SELECT", history.ledger(Kind.PLAIN).database)
+    def _write(self, client: Client, writer: _ClientState) -> None:
+        history, rng = History(self._name, next(self._serials)), writer.rng
+        client.call("SELECT", history.list_key(Kind.PLAIN).database)
         self._histories.append(history)
         writer.history = history
         while not self._done.wait(
-            max(dice.uniform(0, 2 * _REST_S), _LULL_S - time.monotonic() % _LULL_EVERY_S)
+            max(rng.uniform(0, 2 * _THINK_TIME_S), _QUIET_S - time.monotonic() % _QUIET_EVERY_S)
         ):
             writer.waiting_since_s = writer.waiting_since_s or time.monotonic()
-            kinds = dice.choices(list(Kind), k=dice.randint(1, _MAX_PIPELINE))
+            kinds = rng.choices(list(Kind), k=rng.randint(1, _MAX_PIPELINE))
             writes = [history.add(kind) for kind in kinds]
             requests = [history.commands(write) for write in writes]
             client.socket.sendall(b"".join(map(encode, itertools.chain(*requests))))
             for write, commands in zip(writes, requests, strict=True):
-                self._settle(writer, write, [client.read() for _ in commands])
+                self._record_outcome(writer, write, [client.read() for _ in commands])
             if writes[-1].outcome is Outcome.ACKNOWLEDGED:
                 writer.waiting_since_s = 0.0
 
-    def _settle(self, writer: _Actor, write: Write, replies: list[Any]) -> None:
+    def _record_outcome(self, writer: _ClientState, write: Write, replies: list[Any]) -> None:
         results = replies[-1] if isinstance(replies[-1], list) else []
         if errors := [reply for reply in replies + results if isinstance(reply, ReplyError)]:
             if not results:  # a transaction that ran with an error in it is neither
                 write.outcome = Outcome.REFUSED
-            self._note(errors[0].code)
+            self._count_error(errors[0].code)
             return
         write.outcome = Outcome.ACKNOWLEDGED
-        self._succeed(writer, time.monotonic() - writer.waiting_since_s)
+        self._count_success(writer, time.monotonic() - writer.waiting_since_s)
 
-    def _succeed(self, actor: _Actor, pause_s: float = 0.0) -> None:
+    def _count_success(self, state: _ClientState, pause_s: float = 0.0) -> None:
         with self._changed:
             self._longest_pause_s = max(self._longest_pause_s, pause_s)
-            actor.successes += 1
+            state.successes += 1
             self._changed.notify_all()
 
-    def _read(self, client: Client, reader: _Actor) -> None:
-        dice = reader.dice
-        while not self._done.wait(dice.uniform(0, 2 * _REST_S)):
-            if history := dice.choice(self._writers).history:
+    def _read(self, client: Client, reader: _ClientState) -> None:
+        rng = reader.rng
+        while not self._done.wait(rng.uniform(0, 2 * _THINK_TIME_S)):
+            if history := rng.choice(self._writers).history:
                 try:
-                    newest = _on_list(client, history, dice.choice(list(Kind)), "LRANGE", -2, -1)
+                    newest = _on_list(client, history, rng.choice(list(Kind)), "LRANGE", -2, -1)
                 except ReplyError as error:
-                    self._note(error.code)
+                    self._count_error(error.code)
                 else:
                     history.seen.update(newest)
-                    self._succeed(reader)
+                    self._count_success(reader)
 
 
 def _on_list(client: Client, history: History, kind: Kind, command: str, *arguments: int) -> Any:
-    database, key = history.ledger(kind)
+    database, key = history.list_key(kind)
     replies = client.pipeline([("SELECT", database), (command, key, *arguments)])
     for reply in replies:
         if isinstance(reply, ReplyError):

@@ -17,7 +17,7 @@ from typing import Final
 import click
 
 from aofd.chaos import Workload, schedule, summary
-from aofd.chaos.fault_injection import AofdStriker, PeerStriker, Striker
+from aofd.chaos.fault_injection import AofdInjector, FaultInjector, PeerInjector
 from aofd.chaos.trial import Report, Trial
 from aofd.cli import offline
 from aofd.cli.options import Option, examples, list_option
@@ -66,7 +66,7 @@ def _count_option(
 )
 @_count_option("--faults", "count", 1, 1_000_000, 50, "How many faults.")
 @click.option("--seed", type=int, metavar="N", help="The schedule's seed.  [default: a random one]")
-@_names_option("--workers", "targets", schedule.TARGETS, "Whom to strike.")
+@_names_option("--workers", "targets", schedule.TARGETS, "Which processes to kill or freeze.")
 @_names_option("--actions", "actions", schedule.ACTIONS, "How.")
 @_names_option("--during", "phases", schedule.PHASES, "When.")
 @_count_option(
@@ -117,11 +117,11 @@ def command(
     for number in (signal.SIGTERM, signal.SIGHUP):  # leave no server and no folder behind
         signal.signal(number, signal.default_int_handler)
     with offline.working(as_json), _temp_folder(parent) as folder:
-        with _started(folder, peer, directives) as striker, _progress(count, seed) as progress:
-            address = striker.server.address
+        with _started(folder, peer, directives) as injector, _progress(count, seed) as progress:
+            address = injector.server.address
             load = functools.partial(Workload, address, writers=writers, readers=readers, seed=seed)
-            report = Trial(striker, itertools.islice(faults, count), load, progress).run()
-            (folder / "server.log").write_text(striker.server.log)
+            report = Trial(injector, itertools.islice(faults, count), load, progress).run()
+            (folder / "server.log").write_text(injector.server.log)
         kept = None if report.is_clean else folder.rename(f"{folder}-kept")
     if as_json:
         offline.print_json({"seed": seed, "folder": kept} | summary.as_fields(report))
@@ -177,21 +177,23 @@ def _temp_folder(parent: Path | None) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _started(folder: Path, peer: str | None, directives: dict[str, list[str]]) -> Iterator[Striker]:
+def _started(
+    folder: Path, peer: str | None, directives: dict[str, list[str]]
+) -> Iterator[FaultInjector]:
     with contextlib.ExitStack() as cleanup:
         try:
-            striker = AofdStriker(folder) if peer is None else PeerStriker(folder, peer)
-            cleanup.callback(striker.server.close)
-            cleanup.callback(striker.server.crash)
+            injector = AofdInjector(folder) if peer is None else PeerInjector(folder, peer)
+            cleanup.callback(injector.server.close)
+            cleanup.callback(injector.server.crash)
             # The trial decides when to rewrite.
-            striker.server.directives["auto_aof_rewrite_percentage"] = 0
+            injector.server.directives["auto_aof_rewrite_percentage"] = 0
             for keyword, values in directives.items():
-                striker.server.directives[keyword] = values[0] if len(values) == 1 else values
-            striker.server.start()
+                injector.server.directives[keyword] = values[0] if len(values) == 1 else values
+            injector.server.start()
         except ServerError as error:
             cause = str(error).rpartition("aofd: ")[2]  # aofd's refusal is all that matters
             raise ToolError(f"No faults were tried: {cause}") from None
-        yield striker
+        yield injector
 
 
 @contextlib.contextmanager

@@ -26,9 +26,9 @@ from aofd.client import Address
     show_default=True,
     help="On which port.",
 )
-@click.option("--once", is_flag=True, help="Print the figures and exit.")
+@click.option("--once", is_flag=True, help="Print the metrics and exit.")
 def command(address: Address, listen_host: str, listen_port: int, once: bool) -> None:
-    """Serve the workers' figures to Prometheus.
+    """Serve the workers' metrics to Prometheus.
 
     It goes on while the server is down, with aofd_up at 0.
     """
@@ -52,5 +52,5 @@ def command(address: Address, listen_host: str, listen_port: int, once: bool) ->
         raise click.ClickException(f"cannot listen on {listener}: {error.strerror}") from None
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
-        click.echo(f"The figures of {address} are at http://{listener}/metrics")
+        click.echo(f"The metrics of {address} are at http://{listener}/metrics")
         thread.join()

@@ -12,7 +12,7 @@ import click
 
 from aofd.cli.options import examples, server_address, timeout_option
 from aofd.client import Address
-from aofd.health import Health, Log, Progress, Worker, examine
+from aofd.health import Health, Log, Progress, Worker, check_health
 from protocol.phrases import counted
 
 # Status 2 is click's, for a wrong option.
@@ -39,7 +39,7 @@ def command(address: Address, as_json: bool, watch: bool, timeout_s: float) -> N
     The exit status serves as a probe: 0 if all is well, 1 if writes are held up or refused, 3 while
     the server loads its data, and 4 if it does not answer.
     """
-    health = examine(address, timeout_s)
+    health = check_health(address, timeout_s)
     with contextlib.suppress(KeyboardInterrupt):
         while True:
             if watch and not as_json and sys.stdout.isatty():
@@ -48,7 +48,7 @@ def command(address: Address, as_json: bool, watch: bool, timeout_s: float) -> N
             if not watch:
                 break
             time.sleep(_WATCH_INTERVAL_S)
-            health = examine(address, timeout_s)
+            health = check_health(address, timeout_s)
     raise SystemExit(_EXIT_STATUS[health.state])
 
 

@@ -6,7 +6,7 @@ import re
 from typing import Any, Final
 
 from protocol.runtime.disk import Disk
-from protocol.settings import changing
+from protocol.settings import reconfigure
 from protocol.settings.declared import Settings
 from protocol.settings.directive import DIRECTIVES, Directive, SettingError, find
 from protocol.settings.loading import read_config_file
@@ -30,7 +30,7 @@ def rewrite_file(settings: Settings) -> None:
     except OSError as error:
         raise SettingError(f"Rewriting config file: {error.strerror}") from None
     settings.in_file = {
-        each.name: changing.text(settings, each.name)
+        each.name: reconfigure.text(settings, each.name)
         for each in DIRECTIVES
         if each.name in settings.given and each.access == "live"
     }
@@ -65,7 +65,7 @@ def rewritten(old: bytes, settings: Settings) -> bytes:
 
 
 def _spell(directive: Directive[Any], settings: Settings) -> bytes:
-    value = directive.kind.spell(getattr(settings, directive.attribute))
+    value = directive.kind.format(getattr(settings, directive.attribute))
     words = value.split() if directive.kind.many_words and value else [value]
     spelled = (w if re.fullmatch(rb"[\w./:*-]+", w) else quote(w).encode() for w in words)
     return b" ".join([directive.name.encode(), *spelled])

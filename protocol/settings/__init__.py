@@ -4,10 +4,10 @@
 `change` does SET.
 """
 
-from protocol.settings.changing import change, choices, matching, names, restore, text
 from protocol.settings.declared import Settings, lock_folder
 from protocol.settings.directive import SettingError
 from protocol.settings.loading import load
+from protocol.settings.reconfigure import change, choices, matching, names, restore, text
 
 __all__ = [
     "SettingError",

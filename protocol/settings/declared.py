@@ -3,7 +3,7 @@
 import os
 from typing import Final
 
-from protocol.settings import remembered
+from protocol.settings import ignored
 from protocol.settings.directive import DIRECTIVES, declare
 from protocol.settings.kinds import (
     INT_MAX,
@@ -149,4 +149,4 @@ class Settings:
             self.save = [] if self.appendonly else list(_SAVE_POINTS_WITHOUT_LOG)
 
 
-remembered.register()
+ignored.register()

@@ -1,4 +1,4 @@
-"""The kinds of value that a directive can have: how each is read, checked and spelled.
+"""The kinds of value that a directive can have: how each is parsed, checked and formatted.
 
 A bad value raises ValueError with the reason that Redis gives.
 """
@@ -34,7 +34,7 @@ class Kind(ABC, Generic[T]):
     @abstractmethod
     def parse(self, text: bytes) -> T: ...
 
-    def spell(self, value: T) -> bytes:
+    def format(self, value: T) -> bytes:
         return os.fsencode(str(value))
 
     def merge(self, earlier: T, later: T, *, in_file: bool) -> T:
@@ -48,7 +48,7 @@ class Flag(Kind[bool]):
             raise ValueError("argument must be 'yes' or 'no'")
         return text.lower() == b"yes"
 
-    def spell(self, value: bool) -> bytes:
+    def format(self, value: bool) -> bytes:
         return b"yes" if value else b"no"
 
 
@@ -60,7 +60,7 @@ class Integer(Kind[int]):
     def parse(self, text: bytes) -> int:
         value = self._number(text)
         if not self.low <= value <= self.high:
-            low, high = self.spell(self.low).decode(), self.spell(self.high).decode()
+            low, high = self.format(self.low).decode(), self.format(self.high).decode()
             raise ValueError(f"argument must be between {low} and {high} inclusive")
         return value
 
@@ -87,7 +87,7 @@ class Octal(Integer):
             raise ValueError("argument couldn't be parsed as an octal number")
         return int(text, 8)
 
-    def spell(self, value: int) -> bytes:
+    def format(self, value: int) -> bytes:
         return b"%o" % value
 
 
@@ -106,7 +106,7 @@ class Raw(Kind[bytes]):
     def parse(self, text: bytes) -> bytes:
         return text
 
-    def spell(self, value: bytes) -> bytes:
+    def format(self, value: bytes) -> bytes:
         return value
 
 
@@ -148,7 +148,7 @@ class Addresses(Kind[list[str]]):
             raise ValueError("Too many bind addresses specified.")
         return [Text().parse(word) for word in text.split()]
 
-    def spell(self, value: list[str]) -> bytes:
+    def format(self, value: list[str]) -> bytes:
         return os.fsencode(" ".join(value))
 
 
@@ -167,7 +167,7 @@ class Saves(Kind[SavePoints]):
         except ValueError:
             raise ValueError("Invalid save parameters") from None
 
-    def spell(self, value: SavePoints) -> bytes:
+    def format(self, value: SavePoints) -> bytes:
         return b" ".join(b"%d %d" % point for point in value)
 
     def merge(self, earlier: SavePoints, later: SavePoints, *, in_file: bool) -> SavePoints:
@@ -197,7 +197,7 @@ class Limits(Kind[BufferLimits]):
             limits[group.lower().decode().replace("replica", "slave")] = limit
         return limits
 
-    def spell(self, value: BufferLimits) -> bytes:
+    def format(self, value: BufferLimits) -> bytes:
         return b" ".join(b"%b %d %d %d" % (name.encode(), *value[name]) for name in value)
 
     def merge(self, earlier: BufferLimits, later: BufferLimits, *, in_file: bool) -> BufferLimits:

@@ -14,9 +14,9 @@ from protocol.settings.directive import (
     find,
     unsupported,
 )
+from protocol.settings.ignored import OBSOLETE_LINES, REFUSED_LINES
 from protocol.settings.kinds import Path
 from protocol.settings.parser import Line, parse_arguments, parse_config
-from protocol.settings.remembered import OBSOLETE_LINES, REFUSED_LINES
 from protocol.words import quote
 
 _MAX_FILE_BYTES: Final = 16 * 1024 * 1024
@@ -113,7 +113,7 @@ class _Loading:
         setattr(self.settings, directive.attribute, value)
         self.settings.given.add(directive.name)
         if directive.access == "live":
-            self.stated[directive.name] = directive.kind.spell(value)
+            self.stated[directive.name] = directive.kind.format(value)
 
     def _include(self, pattern: str, place: str) -> None:
         paths = [pattern]

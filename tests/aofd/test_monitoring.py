@@ -18,7 +18,7 @@ def status(port, *options):
     return CliRunner().invoke(cli, ["status", "--port", str(port), *options])
 
 
-def figures(port):
+def status_json(port):
     return json.loads(status(port, "--json").output)
 
 
@@ -44,7 +44,7 @@ def test_status_shows_workers_restarts_and_frames(start_aofd):
     with server.client() as client:
         client.call("SET", "key", "value")
         frame = int(client.info("workers")["synced_frame"])
-    shown = figures(server.port)
+    shown = status_json(server.port)
     writer = shown["workers"]["writer"]
     assert (shown["state"], writer["pid"], writer["restarts"]) == ("ok", server.pid("writer"), 1)
     assert writer["memory_bytes"] > 2**20
@@ -67,7 +67,7 @@ def test_the_exit_status_tells_broken_from_loading_from_down(start_aofd):
         client.pipeline(("SET", key, "value") for key in range(100))
         with server.freeze("writer"):
             client.send("SET", "held", "value")
-            wait_until(lambda: figures(server.port)["log"]["oldest_unsynced_ms"] > 0)
+            wait_until(lambda: status_json(server.port)["log"]["oldest_unsynced_ms"] > 0)
             result = status(server.port)
         assert (result.exit_code, result.output.split(":")[0]) == (1, "broken")
         client.read()
@@ -78,7 +78,7 @@ def test_the_exit_status_tells_broken_from_loading_from_down(start_aofd):
     server.directives["key_load_delay"] = 1_000_000
     server.start(wait=False)
     wait_until(lambda: status(server.port).exit_code == 3)
-    assert figures(server.port)["progress"]["task"] == "load"
+    assert status_json(server.port)["progress"]["task"] == "load"
 
 
 def test_status_names_a_missing_password_and_a_server_that_is_not_aofd(redis7):

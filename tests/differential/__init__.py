@@ -12,12 +12,12 @@ Each module in `families/` is found by itself, and declares how to make its comm
 
     tested_elsewhere("it needs a second connection", "SUBSCRIBE")
 
-`family.generates` lists the options, `dice.Dice` the makers of arguments, `checks` the ways to
-compare replies and `in_step` those to bring servers together again. A generator need not make
-invalid requests of the plain kinds: the stream drops, repeats and replaces words by itself.
+`family.generates` lists the options, `arguments.RandomArguments` the makers of arguments, `checks`
+the ways to compare replies and `resync` those to make the servers equal again. A generator need not
+make invalid requests of the plain kinds: the stream drops, repeats and replaces words by itself.
 
-    pytest tests/differential -k "replies and strings"     one family
-    AOFD_SEED=7 AOFD_SCENES=200 pytest tests/differential  other and longer streams
+    pytest tests/differential -k "replies and strings"         one family
+    AOFD_SEED=7 AOFD_SCENARIOS=200 pytest tests/differential   other and longer streams
 """
 
 from tests.differential.checks import (
@@ -29,7 +29,7 @@ from tests.differential.checks import (
     unordered_pairs,
 )
 from tests.differential.family import generates, tested_elsewhere
-from tests.differential.in_step import copy_deadlines, copy_keys, expire_due_keys
+from tests.differential.resync import copy_deadlines, copy_keys, expire_due_keys
 
 __all__ = [
     "copy_deadlines",

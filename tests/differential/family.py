@@ -19,7 +19,7 @@ class Generator:
     check: Callable = same
     check_error: Callable = exact
     then: Callable | None = None
-    spoil: bool = True
+    mutate: bool = True
     in_multi: bool | None = None
     wipes: bool = False
     logs_more: bool = False
@@ -30,7 +30,7 @@ _reasons = {}
 
 
 def generates(*names, **options):
-    """Declare `make(dice)`, which gives the words after the name. A subcommand is `XINFO|STREAM`.
+    """Declare `make(rng)`, which gives the words after the name. A subcommand is `XINFO|STREAM`.
 
     A command may have several generators.
 
@@ -40,7 +40,7 @@ def generates(*names, **options):
     then: `(ours, theirs, request, replies)`, for a command that chance or the clock steers. It
         gets both connections and both replies, asserts what must hold, and makes the servers
         equal again. Such a command is the last of its transaction.
-    spoil: False if a mistake in the arguments could block, or do other harm.
+    mutate: False if a mistake in the arguments could block, or do other harm.
     in_multi: True if it must be in a transaction (where nothing blocks), False if it must not.
     wipes: it removes keys that it does not name, so streams that are replayed have it early.
     logs_more: it may change something that Redis fails to log.

@@ -1,12 +1,12 @@
 """The writes that Redis 8.8 and Valkey 9.1 have, and Redis 7.0 lacks. No client of aofd has them.
 
-A feature gives a few commands, which are mixed into a scene of its family.
+A feature gives a few commands, which are mixed into a scenario of its family.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.differential.dice import YEAR_2100_S
+from tests.differential.arguments import YEAR_2100_S
 
 BOTH, REDIS, VALKEY = ("redis88", "valkey"), ("redis88",), ("valkey",)
 

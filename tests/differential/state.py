@@ -2,7 +2,7 @@
 
 from itertools import zip_longest
 
-from tests.differential.dice import now_ms
+from tests.differential.arguments import now_ms
 
 
 def differences(first, second):

@@ -1,13 +1,13 @@
-"""A stream is a run of scenes. Each has keys of its own, and dwells on one family."""
+"""A stream is a run of scenarios. Each has keys of its own, and dwells on one family."""
 
 import os
 from typing import NamedTuple
 
-from tests.differential.dice import Dice, flatten
+from tests.differential.arguments import RandomArguments, flatten
 from tests.differential.family import Generator, all_generators
 
 SEED = int(os.environ.get("AOFD_SEED", "1"))
-STEPS_PER_SCENE = 100
+STEPS_PER_SCENARIO = 100
 
 _OTHER_FAMILY_CHANCE = 0.2
 _TRANSACTION_CHANCE = 0.05
@@ -23,20 +23,20 @@ def plain(*words):
     return Request(flatten(words), Generator(words[0], make=None))
 
 
-def scene_count(usual):
-    return int(os.environ.get("AOFD_SCENES", usual))
+def scenario_count(usual):
+    return int(os.environ.get("AOFD_SCENARIOS", usual))
 
 
 class Stream:
     def __init__(self, seed, ask):
-        self.dice = Dice(f"{SEED} {seed}", ask)
-        self._scenes = 0
+        self.rng = RandomArguments(f"{SEED} {seed}", ask)
+        self._scenarios = 0
 
-    def scene(self, family, *, wipes=True):
+    def scenario(self, family, *, wipes=True):
         """Yield steps, each a list of requests: one alone, or those of a transaction."""
-        self._scenes += 1
-        self.dice.prefix = f"k{self._scenes}"
-        for _ in range(STEPS_PER_SCENE):
+        self._scenarios += 1
+        self.rng.prefix = f"k{self._scenarios}"
+        for _ in range(STEPS_PER_SCENARIO):
             yield self._step(family, wipes)
 
     def each_command(self):
@@ -46,16 +46,16 @@ class Stream:
                 yield self.step_from(generator)
 
     def _step(self, family, wipes):
-        if not self.dice.chance(_TRANSACTION_CHANCE):
+        if not self.rng.chance(_TRANSACTION_CHANCE):
             return self.step_from(self._draw(family, wipes))
         queued = []
-        for _ in range(self.dice.randint(0, 6)):
+        for _ in range(self.rng.randint(0, 6)):
             generator = self._draw(family, wipes)
             if generator.in_multi is not False:
                 queued.append(self._request(generator))
                 if generator.then:
                     break
-        return self._transaction(queued, "DISCARD" if self.dice.chance(0.1) else "EXEC")
+        return self._transaction(queued, "DISCARD" if self.rng.chance(0.1) else "EXEC")
 
     def step_from(self, generator):
         step = [self._request(generator)]
@@ -66,18 +66,18 @@ class Stream:
 
     def _draw(self, family, wipes):
         families = all_generators()
-        if self.dice.chance(_OTHER_FAMILY_CHANCE):
-            family = self.dice.choice(list(families))
+        if self.rng.chance(_OTHER_FAMILY_CHANCE):
+            family = self.rng.choice(list(families))
         weights = [g.weight * (wipes or not g.wipes) for g in families[family]]
-        return self.dice.choices(families[family], weights)[0]
+        return self.rng.choices(families[family], weights)[0]
 
     def _request(self, generator):
-        dice = self.dice
-        dice.command = generator.name
-        name, arguments = flatten(generator.name.split("|")), flatten(generator.make(dice))
-        if generator.spoil and dice.chance(_MISTAKE_CHANCE):
-            arguments = dice.spoil(arguments)
-        if generator.spoil and dice.chance(0.1):
-            name = [dice.recase(word) for word in name]
-            arguments = [dice.recase(word) if word.isalpha() else word for word in arguments]
+        rng = self.rng
+        rng.command = generator.name
+        name, arguments = flatten(generator.name.split("|")), flatten(generator.make(rng))
+        if generator.mutate and rng.chance(_MISTAKE_CHANCE):
+            arguments = rng.mutate(arguments)
+        if generator.mutate and rng.chance(0.1):
+            name = [rng.recase(word) for word in name]
+            arguments = [rng.recase(word) if word.isalpha() else word for word in arguments]
         return Request(name + arguments, generator)

@@ -4,9 +4,9 @@ import contextlib
 
 import pytest
 
+from tests.differential.arguments import RandomArguments, flatten
 from tests.differential.checks import same, unordered
-from tests.differential.dice import Dice, flatten
-from tests.differential.stream import SEED, scene_count
+from tests.differential.stream import SEED, scenario_count
 from tests.differential.wire import Error, Wire
 
 _CHANNELS = ("a", "aa", "b1", "", b"\xff\0\r\n")
@@ -32,7 +32,7 @@ def _publisher_request(d):
     )
 
 
-def _hear(wire):
+def _receive(wire):
     """All that has come. An unknown command is answered in every state."""
     wire.send(_END)
     heard = []
@@ -54,7 +54,7 @@ class _Side(contextlib.ExitStack):
     def play(self, index, protocol, words):
         listener = self.listeners[index]
         listener.send(*words)
-        heard = _hear(listener)
+        heard = _receive(listener)
         if words == [b"RESET"]:
             listener.call("HELLO", protocol)
         return heard
@@ -62,13 +62,13 @@ class _Side(contextlib.ExitStack):
 
 @pytest.mark.parametrize("protocols", [(2, 2, 2), (3, 3, 2)], ids=["resp2", "mixed"])
 def test_listeners_hear_what_they_hear_from_redis(shared_aofd, shared_redis7, protocols):
-    d = Dice(f"{SEED} {protocols}", None)
+    d = RandomArguments(f"{SEED} {protocols}", None)
     with _Side(shared_aofd) as ours, _Side(shared_redis7) as theirs:
         for index, protocol in enumerate(protocols):
             for side in (ours, theirs):
                 side.play(index, protocol, [b"RESET"])
         messages = 0
-        for _ in range(100 * scene_count(3)):
+        for _ in range(100 * scenario_count(3)):
             index, words = d.randrange(len(protocols)), flatten(_listener_request(d))
             replies = [side.play(index, protocols[index], words) for side in (ours, theirs)]
             if len(words) == 1 and words[0].endswith(b"UNSUBSCRIBE"):
@@ -79,7 +79,7 @@ def test_listeners_hear_what_they_hear_from_redis(shared_aofd, shared_redis7, pr
             words = flatten(_publisher_request(d))
             assert unordered(ours.publisher.call(*words), theirs.publisher.call(*words)), words
             for pair in zip(ours.listeners, theirs.listeners, strict=True):
-                heard = [_hear(listener) for listener in pair]
+                heard = [_receive(listener) for listener in pair]
                 assert unordered(*heard), (words, heard)
                 messages += len(heard[0])
         assert messages > 30

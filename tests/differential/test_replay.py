@@ -6,12 +6,12 @@ import shutil
 import pytest
 
 from coordinator.execution.registry import TABLE
-from tests.differential.dice import DATABASES, now_ms
-from tests.differential.duel import DIRECTIVES
+from tests.differential.arguments import DATABASES, now_ms
+from tests.differential.comparison import DIRECTIVES
 from tests.differential.family import all_generators
 from tests.differential.reloading import assert_every_form_of_log_holds_the_state, assert_holds
 from tests.differential.state import differences, without
-from tests.differential.stream import Request, Stream, scene_count
+from tests.differential.stream import Request, Stream, scenario_count
 from tests.differential.wire import Error, Wire
 from tests.support import dump_state, wait_until
 
@@ -37,13 +37,13 @@ def scripted(steps):
 
 
 def play_round(wire, stream, through=iter, families=None):
-    """Each scene leaves its keys behind, so the last state tells of the whole stream."""
-    scenes = (stream.scene(family, wipes=False) for family in families or all_generators())
-    return play(wire, through(itertools.chain.from_iterable(scenes)))
+    """Each scenario leaves its keys behind, so the last state tells of the whole stream."""
+    scenarios = (stream.scenario(family, wipes=False) for family in families or all_generators())
+    return play(wire, through(itertools.chain.from_iterable(scenarios)))
 
 
 def homes_of(names):
-    """The families whose scenes make the keys that these commands need."""
+    """The families whose scenarios make the keys that these commands need."""
     families = all_generators().items()
     return [family for family, members in families if names & {each.name for each in members}]
 
@@ -62,9 +62,9 @@ def fit_for_redis62(steps):
 def fill(server, seed, through=iter):
     with Wire(server) as wire:
         stream = Stream(seed, wire.call)
-        play(wire, through(stream.scene("keys")))
+        play(wire, through(stream.scenario("keys")))
         play(wire, through(stream.each_command()))
-        for _ in range(scene_count(3)):
+        for _ in range(scenario_count(3)):
             play_round(wire, stream, through)
     state = dump_state(server)
     assert sum(map(len, state.values())) > 100
@@ -84,7 +84,7 @@ def play_every_write(wire, stream, through):
     others = [each for each in itertools.chain(*families) if not each.wipes]
     for generators in (wiping, others):
         wanted = writes & {each.name for each in generators}
-        for _ in range(scene_count(3) if generators is others else 1):
+        for _ in range(scenario_count(3) if generators is others else 1):
             wanted -= play_round(wire, stream, through)
         for attempt in range(1, 400):
             if wanted and attempt % 20 == 0 and generators is others:
@@ -112,10 +112,10 @@ def test_deadlines_that_pass_while_the_server_is_down_take_only_their_keys(start
         for allowed_ms in (1500 * 2**attempt for attempt in range(6)):
             deadline_ms = now_ms() + allowed_ms
             for family in all_generators():
-                for number, step in enumerate(stream.scene(family, wipes=False)):
+                for number, step in enumerate(stream.scenario(family, wipes=False)):
                     play(wire, [step])
                     if number % 30 == 29:
-                        keys = wire.call("KEYS", f"{stream.dice.prefix}:*")
+                        keys = wire.call("KEYS", f"{stream.rng.prefix}:*")
                         wire.pipeline(("PEXPIREAT", key, deadline_ms) for key in keys[::2])
             live = dump_state(server)
             if now_ms() < deadline_ms:

@@ -5,10 +5,10 @@ import pytest
 import aofd
 from aofd.redis_server import RedisServer
 from coordinator.execution.registry import TABLE
-from tests.differential.duel import DIRECTIVES, Duel
+from tests.differential.comparison import DIRECTIVES, Comparison
 from tests.differential.family import all_generators, all_reasons
 from tests.differential.observers import Logs, Notifications
-from tests.differential.stream import Stream, scene_count
+from tests.differential.stream import Stream, scenario_count
 from tests.differential.wire import Wire
 from tests.support import peer_program
 
@@ -30,23 +30,23 @@ def servers():
 @pytest.mark.parametrize("protocol", [2, 3], ids=["resp2", "resp3"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_replies_and_states_equal_those_of_redis(servers, family, protocol, length):
-    with Duel(*servers, protocol) as duel:
-        duel.run((family, protocol, length), [family] * scene_count(12 * length))
+    with Comparison(*servers, protocol) as comparison:
+        comparison.run((family, protocol, length), [family] * scenario_count(12 * length))
 
 
 @pytest.mark.parametrize("length", LENGTHS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_notifications_equal_those_of_redis(servers, family, length):
-    with Notifications(*servers) as observer, Duel(*servers, observer=observer) as duel:
-        duel.run((family, "notifications", length), [family] * scene_count(4 * length))
+    with Notifications(*servers) as observer, Comparison(*servers, observer=observer) as comparison:
+        comparison.run((family, "notifications", length), [family] * scenario_count(4 * length))
     assert observer.seen
 
 
 @pytest.mark.parametrize("length", LENGTHS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_command_that_failed_or_changed_nothing_logs_nothing(servers, family, length):
-    with Logs(*servers) as observer, Duel(*servers, observer=observer) as duel:
-        duel.run((family, "logs", length), [family] * scene_count(4 * length))
+    with Logs(*servers) as observer, Comparison(*servers, observer=observer) as comparison:
+        comparison.run((family, "logs", length), [family] * scenario_count(4 * length))
     assert observer.seen
 
 

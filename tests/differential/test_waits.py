@@ -7,19 +7,19 @@ import re
 import pytest
 
 from coordinator.execution.registry import TABLE
+from tests.differential.arguments import RandomArguments, flatten
 from tests.differential.checks import same
-from tests.differential.dice import Dice, flatten
-from tests.differential.duel import DIRECTIVES
+from tests.differential.comparison import DIRECTIVES
 from tests.differential.observers import Notifications
 from tests.differential.reloading import assert_every_form_of_log_holds_the_state
 from tests.differential.state import differences
-from tests.differential.stream import SEED, scene_count
+from tests.differential.stream import SEED, scenario_count
 from tests.differential.wire import Error, Wire
 from tests.support import dump_state
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 4))]
 _PROTOCOLS = (2, 3) * 4  # one for each client that waits
-_STEPS_PER_SCENE = 50
+_STEPS_PER_SCENARIO = 50
 
 
 def _wait(d):
@@ -92,7 +92,7 @@ class _Side(contextlib.ExitStack):
         done = sorted(index for index in self.waiting if self._ids[index] not in blocked)
         return [[index, self.waiting.pop(index), self._waiters[index].read()] for index in done]
 
-    def start_scene(self, prefix):
+    def start_scenario(self, prefix):
         for index in self.waiting:
             self.driver.call("CLIENT", "UNBLOCK", self._ids[index])
             self._waiters[index].read()
@@ -119,14 +119,14 @@ def _step(d, ours, theirs):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_waiters_are_served_as_in_redis_and_replayed_as_served(start_aofd, redis7, valkey, seed):
     servers = start_aofd(**DIRECTIVES), redis7(**DIRECTIVES)
-    d = Dice(f"{SEED} waits {seed}", None)
+    d = RandomArguments(f"{SEED} waits {seed}", None)
     unserved = {entry.name for entry in TABLE.everything() if "blocking" in entry.flags}
     with _Side(servers[0]) as ours, _Side(servers[1]) as theirs, Notifications(*servers) as events:
-        for scene in range(scene_count(20)):
-            d.prefix = f"k{scene}"
+        for scenario in range(scenario_count(20)):
+            d.prefix = f"k{scenario}"
             for side in (ours, theirs):
-                side.start_scene(d.prefix)
-            for _ in range(_STEPS_PER_SCENE):
+                side.start_scenario(d.prefix)
+            for _ in range(_STEPS_PER_SCENARIO):
                 unserved -= _step(d, ours, theirs)
                 events.check([])
     assert not unserved

@@ -31,10 +31,10 @@ def test_a_command_is_an_array_of_bulk_strings():
 
 def test_a_buffer_behaves_as_a_bytearray(sockets):
     near, far = sockets
-    dice, buffer, model = random.Random(1), Buffer(), bytearray()
+    rng, buffer, model = random.Random(1), Buffer(), bytearray()
     for _ in range(5000):
-        data, at = dice.randbytes(dice.choice([0, 1, 30, 3000])), dice.randint(0, len(model))
-        match dice.choice(["add", "add", "byte", "insert", "truncate", "send", "take"]):
+        data, at = rng.randbytes(rng.choice([0, 1, 30, 3000])), rng.randint(0, len(model))
+        match rng.choice(["add", "add", "byte", "insert", "truncate", "send", "take"]):
             case "add":
                 buffer.add(data)
                 model += data

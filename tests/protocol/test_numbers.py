@@ -63,12 +63,12 @@ def test_floats_are_spelled_short(number, text):
 
 def _everyday_floats():
     """Short and long fractions of all sizes, powers of two, and their neighbours."""
-    dice = random.Random(1)
+    rng = random.Random(1)
     for _ in range(4000):
-        number = dice.uniform(-1, 1) * 10 ** dice.randrange(-3, 18)
-        yield from (number, round(number, dice.randrange(8)), 2.0 ** dice.randrange(-9, 55))
-        yield math.nextafter(2.0 ** dice.randrange(-9, 55), dice.choice((0, math.inf)))
-        yield dice.getrandbits(dice.randrange(45, 54)) / 2 ** dice.randrange(1, 8)
+        number = rng.uniform(-1, 1) * 10 ** rng.randrange(-3, 18)
+        yield from (number, round(number, rng.randrange(8)), 2.0 ** rng.randrange(-9, 55))
+        yield math.nextafter(2.0 ** rng.randrange(-9, 55), rng.choice((0, math.inf)))
+        yield rng.getrandbits(rng.randrange(45, 54)) / 2 ** rng.randrange(1, 8)
 
 
 def test_floats_are_spelled_as_python_spells_them():
@@ -80,7 +80,7 @@ def test_floats_are_spelled_as_python_spells_them():
 
 
 def test_plain_decimals_are_read_as_the_nearest_double():
-    dice = random.Random(2)
+    rng = random.Random(2)
     for number in _everyday_floats():
-        text = b"%.*f%d" % (dice.randrange(20), number, dice.randrange(10))
+        text = b"%.*f%d" % (rng.randrange(20), number, rng.randrange(10))
         assert parse_float(text) == float(text), text

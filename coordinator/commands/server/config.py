@@ -12,7 +12,7 @@ from coordinator.session.client import Client
 from protocol import settings
 from protocol.runtime.config_rewrite import rewrite_file
 from protocol.runtime.process import StartError
-from protocol.settings.changing import failure
+from protocol.settings.reconfigure import failure
 
 log = logging.getLogger(__name__)
 

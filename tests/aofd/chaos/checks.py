@@ -4,11 +4,11 @@ from protocol.runtime.disk import TEMP_PREFIX
 from tests.support import wait_until
 
 
-def assert_recovers(striker, load):
+def assert_recovers(injector, load):
     """The server takes writes again, and has cleaned up."""
-    striker.settle()
+    injector.settle()
     load.wait_for_writes(3)
-    folder = striker.server.dir
+    folder = injector.server.dir
     wait_until(lambda: not list(folder.glob(TEMP_PREFIX + "*")), "the temp files to be removed")
 
 

@@ -1,14 +1,14 @@
 import pytest
 
-from aofd.chaos.fault_injection import AofdStriker
+from aofd.chaos.fault_injection import AofdInjector
 
 
 @pytest.fixture
-def striker(tmp_path):
+def injector(tmp_path):
     """Its server has fail points, logs each that it reaches, and is not yet started."""
-    striker = AofdStriker(tmp_path)
-    striker.server.directives["loglevel"] = "debug"
-    yield striker
-    striker.server.crash()
-    print(striker.server.log[-20_000:], end="")
-    striker.server.close()
+    injector = AofdInjector(tmp_path)
+    injector.server.directives["loglevel"] = "debug"
+    yield injector
+    injector.server.crash()
+    print(injector.server.log[-20_000:], end="")
+    injector.server.close()

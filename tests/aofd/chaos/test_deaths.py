@@ -25,11 +25,11 @@ def test_kill_9_of_all_loses_doubles_and_halves_nothing(start_aofd, policy):
     assert_log_has_it_all(server, load)
 
 
-def test_kill_9_of_all_loses_nothing_under_everysec_while_each_fsync_takes_1_5_s(striker):
-    server = striker.server
+def test_kill_9_of_all_loses_nothing_under_everysec_while_each_fsync_takes_1_5_s(injector):
+    server = injector.server
     server.directives["appendfsync"] = "everysec"
     server.start()
-    striker.arm("writer.before-fsync", "stall 1.5 always")
+    injector.arm("writer.before-fsync", "stall 1.5 always")
 
     def fsyncs_begun():
         return server.log.count("Fail point writer.before-fsync")
@@ -60,43 +60,43 @@ def test_a_dead_writer_costs_clients_no_error(start_aofd, policy):
     assert_log_has_it_all(server, load)
 
 
-def stall_a_child(striker, role):
+def stall_a_child(injector, role):
     """Returns a loader or a rewriter that is in the middle of its work, and stays there."""
-    server = striker.server
+    server = injector.server
     point = {"loader": "loader.finish", "rewriter": "rewriter.before-handshake"}[role]
-    striker.arm(point, "stall 1000")
+    injector.arm(point, "stall 1000")
     if role == "loader":
         server.kill("coordinator")
     else:
-        striker.begin_rewrite()
-    striker.wait_until_reached(point)
+        injector.begin_rewrite()
+    injector.wait_until_reached(point)
     assert bool(list(server.dir.glob(TEMP_PREFIX + "*"))) == (role == "rewriter")
     return psutil.Process(server.pid(role))
 
 
 @pytest.mark.parametrize("child_role", [pytest.param("loader", marks=pytest.mark.slow), "rewriter"])
 @pytest.mark.parametrize("victim", ["child", "coordinator", "supervisor"])
-def test_a_death_leaves_no_orphan_and_no_temp_file(striker, child_role, victim):
-    server = striker.server.start()
+def test_a_death_leaves_no_orphan_and_no_temp_file(injector, child_role, victim):
+    server = injector.server.start()
     with Workload(server.address) as load:
         load.wait_for_writes()
-        child = stall_a_child(striker, child_role)
+        child = stall_a_child(injector, child_role)
         child.send_signal(signal.SIGSTOP)  # so that it cannot be the one who notices
         doomed = server.processes() if victim == "supervisor" else [child]
         server.kill(child_role if victim == "child" else victim)
         wait_until(lambda: not any(map(is_alive, doomed)), "the orphans' end")
         if victim == "supervisor":
             server.start()  # with the same port and the same locks
-        assert_recovers(striker, load)
+        assert_recovers(injector, load)
     if (child_role, victim) == ("rewriter", "child"):
         assert not load.errors
     assert_log_has_it_all(server, load)
 
 
 @pytest.mark.parametrize("role", ["loader", "rewriter"])
-def test_a_child_holds_neither_a_lock_nor_a_client_nor_the_port(striker, role):
-    server = striker.server.start()
-    child = stall_a_child(striker, role)
+def test_a_child_holds_neither_a_lock_nor_a_client_nor_the_port(injector, role):
+    server = injector.server.start()
+    child = stall_a_child(injector, role)
     coordinator = psutil.Process(server.pid("coordinator"))
 
     def holdings(process):

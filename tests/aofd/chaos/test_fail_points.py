@@ -61,11 +61,11 @@ def redis_folder(tmp_path_factory):
     return folder, load
 
 
-class Story:
+class Scenario:
     """A server under load is brought to one fail point, on one of the occasions below."""
 
-    def __init__(self, striker, request):
-        self.striker, self.server = striker, striker.server
+    def __init__(self, injector, request):
+        self.injector, self.server = injector, injector.server
         self.load = Workload(self.server.address)
         self._request = request
         self._imported = None
@@ -78,8 +78,8 @@ class Story:
         if occasion == "torn_tail":
             self.server.crash()
         if occasion == "rewrite":
-            self.striker.arm("rewriter.after-handshake", "stall 0.1")  # to have a residual
-        self.striker.arm(point, action)
+            self.injector.arm("rewriter.after-handshake", "stall 0.1")  # to have a residual
+        self.injector.arm(point, action)
         getattr(self, f"_{occasion}")(point)
         line = rf" {point.partition('.')[0]}\[(\d+)\] \w+ Fail point {re.escape(point)}: "
         return int(wait_until(lambda: re.search(line, self.server.log), point)[1])
@@ -102,7 +102,7 @@ class Story:
     def _rewrite(self, point, command="BGREWRITEAOF"):
         with self.server.client() as client:
             client.socket.sendall(encode([command]) + encode(["SET", "a diff", "for certain"]))
-            self.striker.wait_until_reached(point)
+            self.injector.wait_until_reached(point)
 
     def _save(self, point):
         self._rewrite(point, "BGSAVE")
@@ -122,19 +122,19 @@ class Story:
 
 
 @pytest.fixture
-def story(striker, request):
-    return Story(striker, request)
+def scenario(injector, request):
+    return Scenario(injector, request)
 
 
-def kill_at(story, occasion, point, policy):
-    story.server.directives["appendfsync"] = policy
-    with story.load as load:
-        pid = story.reach(occasion, point, "kill")
-        wait_until(lambda: not psutil.pid_exists(pid) and "by signal 9" in story.server.log)
-        assert_recovers(story.striker, load)
+def kill_at(scenario, occasion, point, policy):
+    scenario.server.directives["appendfsync"] = policy
+    with scenario.load as load:
+        pid = scenario.reach(occasion, point, "kill")
+        wait_until(lambda: not psutil.pid_exists(pid) and "by signal 9" in scenario.server.log)
+        assert_recovers(scenario.injector, load)
     if occasion in ("serving", "rewrite", "new_writer", "save") and "coordinator" not in point:
         assert set(load.errors) <= {"unreachable", "LOADING"}  # from before the server was up
-    story.audit()
+    scenario.audit()
 
 
 def test_every_point_is_in_the_source_and_has_a_test():
@@ -149,48 +149,48 @@ def test_every_point_is_in_the_source_and_has_a_test():
 
 @pytest.mark.parametrize("policy", ["always", "everysec"])
 @pytest.mark.parametrize(("occasion", "point"), cases(USUAL, QUICK))
-def test_a_process_killed_at_a_point_loses_nothing(story, occasion, point, policy):
-    kill_at(story, occasion, point, policy)
+def test_a_process_killed_at_a_point_loses_nothing(scenario, occasion, point, policy):
+    kill_at(scenario, occasion, point, policy)
 
 
 @pytest.mark.parametrize(("occasion", "point"), cases(RARER))
-def test_a_process_killed_there_on_a_rarer_occasion_loses_nothing(story, occasion, point):
-    kill_at(story, occasion, point, "everysec")
+def test_a_process_killed_there_on_a_rarer_occasion_loses_nothing(scenario, occasion, point):
+    kill_at(scenario, occasion, point, "everysec")
 
 
 @pytest.mark.parametrize(("occasion", "point"), cases(USUAL, ["writer.mid-write"]))
-def test_all_killed_while_one_is_stalled_at_a_point_lose_nothing(story, occasion, point):
-    with story.load as load:
-        pid = story.reach(occasion, point, "stall 1000")
-        assert pid in [process.pid for process in story.server.processes()]
-        story.server.crash()
-        story.server.start()
-        assert_recovers(story.striker, load)
-    story.audit()
+def test_all_killed_while_one_is_stalled_at_a_point_lose_nothing(scenario, occasion, point):
+    with scenario.load as load:
+        pid = scenario.reach(occasion, point, "stall 1000")
+        assert pid in [process.pid for process in scenario.server.processes()]
+        scenario.server.crash()
+        scenario.server.start()
+        assert_recovers(scenario.injector, load)
+    scenario.audit()
 
 
 @pytest.mark.parametrize(("occasion", "point"), cases(USUAL, ["writer.before-rename"]))
-def test_an_error_at_a_point_is_named_and_loses_nothing(story, occasion, point):
-    server = story.server
-    with story.load as load:
-        pid = story.reach(occasion, point, "fail EIO")
+def test_an_error_at_a_point_is_named_and_loses_nothing(scenario, occasion, point):
+    server = scenario.server
+    with scenario.load as load:
+        pid = scenario.reach(occasion, point, "fail EIO")
         wait_until(lambda: "Input/output error" in server.log, "the cause in the log")
         if point.startswith("loader."):  # An error is not the end of the file.
             assert server.wait() == EXIT_REFUSED
             server.start()
         elif "cannot go on" in server.log:
             wait_until(lambda: not psutil.pid_exists(pid))
-        assert_recovers(story.striker, load)
-    story.audit()
+        assert_recovers(scenario.injector, load)
+    scenario.audit()
 
 
-def test_a_stall_holds_the_replies_for_its_time_and_then_lets_them_go(story):
-    with story.load as load:
-        story.server.start()
+def test_a_stall_holds_the_replies_for_its_time_and_then_lets_them_go(scenario):
+    with scenario.load as load:
+        scenario.server.start()
         load.wait_for_writes()
         load.take_pause_s()
-        story.striker.arm("writer.after-write", "stall 0.8")
-        story.striker.wait_until_reached("writer.after-write")
+        scenario.injector.arm("writer.after-write", "stall 0.8")
+        scenario.injector.wait_until_reached("writer.after-write")
         load.wait_for_writes()
         assert load.take_pause_s() > 0.7
-    story.audit()
+    scenario.audit()

@@ -27,10 +27,10 @@ def test_only_the_case_of_letters_is_ignored_in_an_option():
 
 
 def test_plain_decimals_add_up_as_those_with_an_exponent_do():
-    dice = random.Random(1)
+    rng = random.Random(1)
     for _ in range(300):
         first, second = (
-            b"%.*f" % (dice.randrange(20), dice.uniform(-1, 1) * 10 ** dice.randrange(-20, 19))
+            b"%.*f" % (rng.randrange(20), rng.uniform(-1, 1) * 10 ** rng.randrange(-20, 19))
             for _ in range(2)
         )
         assert add_as_text(first, second) == add_as_text(first + b"e0", second)

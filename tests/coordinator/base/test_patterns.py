@@ -6,9 +6,9 @@ from coordinator.base.patterns import matcher
 
 
 def test_random_patterns_match_what_they_match_in_redis(shared_redis7):
-    dice = random.Random(1)
-    texts = {bytes(dice.choices(b"abc-^]\\\n", k=dice.randrange(5))) for _ in range(300)}
-    patterns = [bytes(dice.choices(b"aabc**??[[]]^-\\", k=dice.randrange(8))) for _ in range(2000)]
+    rng = random.Random(1)
+    texts = {bytes(rng.choices(b"abc-^]\\\n", k=rng.randrange(5))) for _ in range(300)}
+    patterns = [bytes(rng.choices(b"aabc**??[[]]^-\\", k=rng.randrange(8))) for _ in range(2000)]
     with shared_redis7.client() as redis:
         redis.pipeline(("SET", text, "") for text in texts)
         for pattern in patterns:

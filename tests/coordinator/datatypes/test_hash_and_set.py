@@ -53,10 +53,10 @@ def through_pieces(value, limits):
 
 def steps(pool):
     """Names, and whether to add each. Now and then an allocation fails."""
-    dice = random.Random(pool)
+    rng = random.Random(pool)
     for _ in range(3 * len(POOLS[pool]) + 300):
-        fail_allocation(dice.choice((0, 1, 5, -1, -1, -1, -1, -1)))
-        yield dice.choice(POOLS[pool]), dice.choice(POOLS[pool]), dice.random() < 0.7
+        fail_allocation(rng.choice((0, 1, 5, -1, -1, -1, -1, -1)))
+        yield rng.choice(POOLS[pool]), rng.choice(POOLS[pool]), rng.random() < 0.7
     fail_allocation(-1)
 
 

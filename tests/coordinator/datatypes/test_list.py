@@ -35,65 +35,65 @@ def matches(model, item, backward):
     return [at for at, other in enumerate(model[::-1] if backward else model) if other == item]
 
 
-def grow(dice, value, model, limits):
-    item, left = dice.choice(ITEMS), dice.random() < 0.5
-    choice = dice.random()
+def grow(rng, value, model, limits):
+    item, left = rng.choice(ITEMS), rng.random() < 0.5
+    choice = rng.random()
     if choice < 0.5 or not model:
-        items = dice.choices(ITEMS, k=dice.randint(1, 6))
+        items = rng.choices(ITEMS, k=rng.randint(1, 6))
         value.push_all(items, left, limits)
         model[:] = items[::-1] + model if left else model + items
     elif choice < 0.75:
-        index = dice.randint(0, len(model))
+        index = rng.randint(0, len(model))
         value.insert_at(index, item, limits)
         model.insert(index, item)
     else:
-        index = dice.randrange(len(model))
+        index = rng.randrange(len(model))
         value.set(index, item, limits)
         model[index] = item
 
 
-def shrink(dice, value, model):
-    item, backward = dice.choice(ITEMS), dice.random() < 0.5
-    if dice.random() < 0.5:
-        count = min(dice.choice((0, 1, 1, 2, 9)), len(model))
+def shrink(rng, value, model):
+    item, backward = rng.choice(ITEMS), rng.random() < 0.5
+    if rng.random() < 0.5:
+        count = min(rng.choice((0, 1, 1, 2, 9)), len(model))
         value.drop(count, not backward)
         model[:] = model[: len(model) - count] if backward else model[count:]
     else:
-        wanted = dice.choice((0, 1, 1, 1, 2, 3))
+        wanted = rng.choice((0, 1, 1, 1, 2, 3))
         found = matches(model, item, backward)[: wanted or None]
         assert value.remove(item, backward, wanted) == len(found)
         for distance in reversed(found):
             del model[-1 - distance if backward else distance]
 
 
-def compare(dice, value, model):
+def compare(rng, value, model):
     assert (len(value), list(value)) == (len(model), model)
-    item, backward = dice.choice(ITEMS), dice.random() < 0.5
-    wanted, max_length = dice.randrange(4), dice.choice((0, dice.randrange(len(model) + 2)))
+    item, backward = rng.choice(ITEMS), rng.random() < 0.5
+    wanted, max_length = rng.randrange(4), rng.choice((0, rng.randrange(len(model) + 2)))
     found = [at for at in matches(model, item, backward) if not max_length or at < max_length]
     assert value.distances_to(item, backward, wanted, max_length) == found[: wanted or None]
     if model:
-        index, buffer = dice.randrange(len(model)), Buffer()
-        expected = (model[index::-1] if backward else model[index:])[: dice.randrange(12)]
+        index, buffer = rng.randrange(len(model)), Buffer()
+        expected = (model[index::-1] if backward else model[index:])[: rng.randrange(12)]
         value.reply_from(buffer, index, len(expected), backward)
         assert (value.get(index), buffer.take()) == (model[index], bulks(expected))
 
 
 @pytest.mark.parametrize("fill", [-5, -2, -1, 0, 2, 5, 128])
 def test_it_equals_the_model_and_a_failed_allocation_changes_nothing(fill):
-    dice, limits, before = random.Random(fill), limits_of(fill), used_bytes()
+    rng, limits, before = random.Random(fill), limits_of(fill), used_bytes()
     value, model, failures, encodings = List(), [], 0, set()
     for step in range(900):
-        fail_allocation(dice.randrange(5) if dice.random() < 0.3 else -1)
-        if dice.random() < (0.8 if step % 300 < 150 else 0.15):
+        fail_allocation(rng.randrange(5) if rng.random() < 0.3 else -1)
+        if rng.random() < (0.8 if step % 300 < 150 else 0.15):
             try:
-                grow(dice, value, model, limits)
+                grow(rng, value, model, limits)
             except MemoryError:
                 failures += 1
         else:
-            shrink(dice, value, model)
+            shrink(rng, value, model)
         fail_allocation(-1)
-        compare(dice, value, model)
+        compare(rng, value, model)
         assert value.memory_bytes() == used_bytes() - before
         encodings.add(value.encoding())
     assert failures and encodings == {b"listpack", b"quicklist"}

@@ -9,15 +9,15 @@ from sortedcontainers import SortedList
 from coordinator.datatypes.sorted_set import SortedSet
 
 SCORES = {
-    "distinct": lambda dice: dice.uniform(-1e6, 1e6),
-    "few": lambda dice: dice.choice((-math.inf, -1.0, 0.0, 5e-324, 1.0, math.inf)),
-    "equal": lambda dice: 0.0,
+    "distinct": lambda rng: rng.uniform(-1e6, 1e6),
+    "few": lambda rng: rng.choice((-math.inf, -1.0, 0.0, 5e-324, 1.0, math.inf)),
+    "equal": lambda rng: 0.0,
 }
 
 
 class Pair:
-    def __init__(self, dice):
-        self.dice, self.zset, self.scores, self.model = dice, SortedSet(), {}, SortedList()
+    def __init__(self, rng):
+        self.rng, self.zset, self.scores, self.model = rng, SortedSet(), {}, SortedList()
 
     def put(self, member, score):
         assert self.zset.put(member, score) == self._forget(member)
@@ -36,7 +36,7 @@ class Pair:
     def compare(self):
         assert len(self.zset) == len(self.model)
         assert list(self.zset) == [member for _, member in self.model]
-        for rank in self.dice.sample(range(len(self.model)), min(len(self.model), 20)):
+        for rank in self.rng.sample(range(len(self.model)), min(len(self.model), 20)):
             score, member = self.model[rank]
             assert (self.zset.rank(member), self.zset.member_at(rank)) == (rank, member)
             assert self.zset.count_below(score) == self.model.bisect_left((score,))
@@ -53,21 +53,21 @@ class Pair:
 
 @pytest.mark.parametrize("scores", SCORES)
 def test_order_and_ranks_equal_the_models_while_it_grows_and_empties(scores):
-    dice = random.Random(scores)
-    pair = Pair(dice)
+    rng = random.Random(scores)
+    pair = Pair(rng)
     for step in range(12_000):
-        member = b"%d" % dice.randrange(15_000)
-        if dice.random() < 0.85:
-            pair.put(member, SCORES[scores](dice))
+        member = b"%d" % rng.randrange(15_000)
+        if rng.random() < 0.85:
+            pair.put(member, SCORES[scores](rng))
         else:
             pair.remove(member)
         if step % 1500 == 0:
             pair.compare()
     assert len(pair.zset) > 64 * 64
     while pair.model:
-        start = dice.choice((0, dice.randrange(len(pair.model)), max(len(pair.model) - 300, 0)))
+        start = rng.choice((0, rng.randrange(len(pair.model)), max(len(pair.model) - 300, 0)))
         pair.remove_between(start, start + 300)
         for _ in range(min(len(pair.model) // 100, 20)):
-            pair.put(b"%d" % dice.randrange(15_000), SCORES[scores](dice))
+            pair.put(b"%d" % rng.randrange(15_000), SCORES[scores](rng))
         pair.compare()
     assert pair.zset.rank(b"1") is None

@@ -22,13 +22,13 @@ def filled(count):
 
 def test_a_table_behaves_as_a_dict_while_it_grows_and_shrinks():
     before = used_bytes()
-    dice, table, model, bucket_counts = random.Random(1), Table(), {}, []
+    rng, table, model, bucket_counts = random.Random(1), Table(), {}, []
     pool = keys(range(4000))
     for share_of_puts in (0.9, 0.0, 0.6, 0.02):
         for step in range(16_000):
-            key = dice.choice(pool)
+            key = rng.choice(pool)
             assert (table.get(key), key in table) == (model.get(key), key in model)
-            if dice.random() < share_of_puts:
+            if rng.random() < share_of_puts:
                 assert table.put(key, step / 2) == (key not in model)
                 model[key] = step / 2
             else:
@@ -46,9 +46,9 @@ def test_no_bucket_grows_large():
 
 
 def test_a_failed_allocation_leaves_the_table_as_it_was():
-    dice, table, model = random.Random(3), Table(), {}
+    rng, table, model = random.Random(3), Table(), {}
     for key in keys(range(1500)):
-        fail_allocation(dice.randrange(4))
+        fail_allocation(rng.randrange(4))
         with contextlib.suppress(MemoryError):
             table.put(key, key)
             model[key] = key
@@ -104,11 +104,11 @@ def test_sampling_finds_the_last_key_of_a_table_that_was_large():
 
 def test_a_large_table_keeps_keys_and_values_of_every_size_and_type():
     before = used_bytes()
-    dice, table, model = random.Random(2), filled(1000), dict.fromkeys(keys(range(1000)), True)
-    pool = [dice.randbytes(size) for size in (0, 1, 8, 254, 255, 65_535) for _ in range(20)]
+    rng, table, model = random.Random(2), filled(1000), dict.fromkeys(keys(range(1000)), True)
+    pool = [rng.randbytes(size) for size in (0, 1, 8, 254, 255, 65_535) for _ in range(20)]
     for _ in range(5000):
-        key, size = dice.choice(pool), dice.choice((0, 1, 8, 64, 1024, 1025, 65_535, 65_536))
-        model[key] = value = dice.choice((bytes, bytearray))(dice.randbytes(size))
+        key, size = rng.choice(pool), rng.choice((0, 1, 8, 64, 1024, 1025, 65_535, 65_536))
+        model[key] = value = rng.choice((bytes, bytearray))(rng.randbytes(size))
         table.put(key, value)
         assert (table.get(key), type(table.get(key))) == (value, type(value))
     assert dict(table.items()) == model

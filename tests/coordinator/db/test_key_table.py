@@ -30,17 +30,17 @@ def set_of(keyspace, members):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_values_and_deadlines_last_while_entries_open_and_close(keyspace, seed):
-    dice, db, before = random.Random(seed), keyspace.databases[0], keyspace.data_bytes()
-    keys = [b"k" * dice.choice((1, 1, 300)) + b"%d" % number for number in range(400)]
+    rng, db, before = random.Random(seed), keyspace.databases[0], keyspace.data_bytes()
+    keys = [b"k" * rng.choice((1, 1, 300)) + b"%d" % number for number in range(400)]
     model, deadlines = {}, {}
     for step in range(6000):
-        key, action = dice.choice(keys), dice.randrange(8)
-        text = dice.randbytes(dice.choice((0, 3, 60, 60, 1100)))
+        key, action = rng.choice(keys), rng.randrange(8)
+        text = rng.randbytes(rng.choice((0, 3, 60, 60, 1100)))
         value = db.get(key)
         assert (None if value is None else plain(value)) == model.get(key)
         assert db.deadline(key) == deadlines.get(key)
         if value is None or action == 0:
-            value = dice.choice((text, bytearray(text), set_of(keyspace, [text])))
+            value = rng.choice((text, bytearray(text), set_of(keyspace, [text])))
             db.set(key, value, True)
             model[key] = plain(value)
         elif action == 1:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.differential.duel import DIRECTIVES
+from tests.differential.comparison import DIRECTIVES
 from tests.differential.family import all_generators
 from tests.differential.state import differences
 from tests.differential.stream import Stream

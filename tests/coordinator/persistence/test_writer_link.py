@@ -184,7 +184,7 @@ def test_a_writer_may_be_replaced_before_each_change_to_the_disk(tmp_path):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_no_order_of_events_takes_back_a_reported_frame(tmp_path, seed):
-    dice, pair = random.Random(seed), Pair(tmp_path)
+    rng, pair = random.Random(seed), Pair(tmp_path)
     link = pair.link
 
     def rewrite():
@@ -206,11 +206,11 @@ def test_no_order_of_events_takes_back_a_reported_frame(tmp_path, seed):
         rewrite: 3,
         repeat_a_frame: 2,
         lambda: link.request(SetAside(["other"])): 1,
-        lambda: pair.disk.fail(dice.choice(BadDisk.CHANGES)): 1,
-        lambda: pair.disk.before.update({dice.choice(BadDisk.CHANGES): die}): 2,
+        lambda: pair.disk.fail(rng.choice(BadDisk.CHANGES)): 1,
+        lambda: pair.disk.before.update({rng.choice(BadDisk.CHANGES): die}): 2,
         lambda: pair.disk.before.clear(): 2,
     }
-    for event in dice.choices(list(weights), list(weights.values()), k=400):
+    for event in rng.choices(list(weights), list(weights.values()), k=400):
         before = link.written.number
         try:
             event()

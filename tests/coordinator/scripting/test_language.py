@@ -46,30 +46,30 @@ def succeeded(replies):
     return sum(not isinstance(reply, Error) for reply in replies)
 
 
-def random_double(dice):
-    return dice.choice(
+def random_double(rng):
+    return rng.choice(
         [
-            struct.unpack("d", dice.randbytes(8))[0],
-            struct.unpack("f", dice.randbytes(4))[0],
-            dice.uniform(-1, 1) * 2.0 ** dice.choice([-1070, -1023, -149, -127, 0, 128, 129]),
-            float(dice.randint(-(2**64), 2**64) >> dice.randrange(64)),
-            dice.choice([0.0, -0.0, float("inf"), 2.0**-149, 2.0**-150, 2.0**128 - 2.0**103]),
+            struct.unpack("d", rng.randbytes(8))[0],
+            struct.unpack("f", rng.randbytes(4))[0],
+            rng.uniform(-1, 1) * 2.0 ** rng.choice([-1070, -1023, -149, -127, 0, 128, 129]),
+            float(rng.randint(-(2**64), 2**64) >> rng.randrange(64)),
+            rng.choice([0.0, -0.0, float("inf"), 2.0**-149, 2.0**-150, 2.0**128 - 2.0**103]),
         ]
     )
 
 
-def random_json(dice, depth=0):
+def random_json(rng, depth=0):
     """An object has one field, because their order is not promised."""
-    if depth < 3 and dice.random() < 0.6:
-        items = [random_json(dice, depth + 1) for _ in range(dice.randrange(4))]
-        return items if dice.random() < 0.5 else {"k\n": items}
-    text = "".join(dice.choices('a"\\/\t\x01\u00e9\u20ac\U0001f600', k=dice.randrange(5)))
-    return dice.choice([None, True, False, text, dice.randint(-99, 99), dice.uniform(-1, 1) * 1e20])
+    if depth < 3 and rng.random() < 0.6:
+        items = [random_json(rng, depth + 1) for _ in range(rng.randrange(4))]
+        return items if rng.random() < 0.5 else {"k\n": items}
+    text = "".join(rng.choices('a"\\/\t\x01\u00e9\u20ac\U0001f600', k=rng.randrange(5)))
+    return rng.choice([None, True, False, text, rng.randint(-99, 99), rng.uniform(-1, 1) * 1e20])
 
 
-def spoiled(dice, data, alphabet):
-    at = dice.randrange(len(data) + 1)
-    return data[:at] + dice.choice(alphabet) + data[at + dice.randrange(2) :]
+def spoiled(rng, data, alphabet):
+    at = rng.randrange(len(data) + 1)
+    return data[:at] + rng.choice(alphabet) + data[at + rng.randrange(2) :]
 
 
 @pytest.mark.parametrize("protocol", [2, 3])
@@ -122,10 +122,10 @@ def test_functions_see_what_they_do_in_redis(compare):
 
 @pytest.mark.parametrize("lenient", ["on", "off"])
 def test_cjson_reads_and_writes_as_in_redis(compare, lenient):
-    dice = random.Random(lenient)
+    rng = random.Random(lenient)
     junk = [*'{}[]:,"\\ -+.0ex\0', "", "\\u", "\\ud800", "nan", "-Inf", "0x1F", "1e", "tru", "01"]
-    texts = [json.dumps(random_json(dice)) for _ in range(300)]
-    texts += [spoiled(dice, text, junk) for text in texts * 2] + junk
+    texts = [json.dumps(random_json(rng)) for _ in range(300)]
+    texts += [spoiled(rng, text, junk) for text in texts * 2] + junk
     script = f"""local json = cjson.new()
         json.decode_invalid_numbers('{lenient}') json.encode_invalid_numbers(true)
         return json.encode(json.decode(ARGV[1]))"""
@@ -133,18 +133,18 @@ def test_cjson_reads_and_writes_as_in_redis(compare, lenient):
 
 
 def test_cmsgpack_reads_and_writes_as_in_redis(compare):
-    dice = random.Random(1)
+    rng = random.Random(1)
     script = "return cmsgpack.pack(cjson.decode(ARGV[1]))"
-    packed = compare([("EVAL", script, 0, json.dumps(random_json(dice))) for _ in range(200)])
+    packed = compare([("EVAL", script, 0, json.dumps(random_json(rng))) for _ in range(200)])
     # Nothing that would give a map a second field.
     junk = [b"", *(bytes([first]) for first in range(0x90, 0xDE))]
-    packed += [spoiled(dice, data, junk) for data in packed * 2]
+    packed += [spoiled(rng, data, junk) for data in packed * 2]
     script = "return cmsgpack.pack(0, cmsgpack.unpack(ARGV[1]))"
     assert 200 < succeeded(compare([("EVAL", script, 0, data) for data in packed])) < 600
 
 
 def test_numbers_become_the_bytes_that_they_do_in_redis(compare):
-    dice = random.Random(2)
+    rng = random.Random(2)
     script = """local number, results = struct.unpack('<d', ARGV[1]), {}
         if number ~= number then return end
         local whole = math.abs(number) < 2^63 and ' b B >h H i3 <I >i5 l L' or ''
@@ -154,16 +154,16 @@ def test_numbers_become_the_bytes_that_they_do_in_redis(compare):
         end
         local packed = cmsgpack.pack(number)
         return {results, packed, struct.pack('d', cmsgpack.unpack(packed))}"""
-    requests = [("EVAL", script, 0, struct.pack("<d", random_double(dice))) for _ in range(500)]
+    requests = [("EVAL", script, 0, struct.pack("<d", random_double(rng))) for _ in range(500)]
     assert succeeded(compare(requests)) == 500
 
 
 def test_bit_operations_give_what_they_do_in_redis(compare):
-    dice = random.Random(3)
+    rng = random.Random(3)
     script = """local results = {}
         for name in ARGV[1]:gmatch('%S+') do table.insert(results, bit[name](ARGV[2], ARGV[3])) end
         return results"""
     names = "tobit bnot bswap band bor bxor lshift rshift arshift rol ror tohex"
-    operands = [dice.randint(-(2**42), 2**42) / 2 ** dice.randrange(42) for _ in range(600)]
-    requests = [("EVAL", script, 0, names, *dice.sample(operands, 2)) for _ in range(300)]
+    operands = [rng.randint(-(2**42), 2**42) / 2 ** rng.randrange(42) for _ in range(600)]
+    requests = [("EVAL", script, 0, names, *rng.sample(operands, 2)) for _ in range(300)]
     assert succeeded(compare(requests)) == 300

@@ -60,7 +60,7 @@ def bitfield(d):
     return d.key("string"), d.several(step, 0, 5)
 
 
-@generates("BITFIELD", spoil=False)
+@generates("BITFIELD", mutate=False)
 def bitfield_that_may_fail(d):
     # One write succeeds: Redis does not log a string that only grew.
     return d.key("string"), "INCRBY", "u1", 0, 0, "OVERFLOW", "FAIL", d.several(lambda: _write(d))

@@ -27,7 +27,7 @@ def stored_bytes(d):
     return _key(d)
 
 
-@generates("SET", weight=0.2, spoil=False)
+@generates("SET", weight=0.2, mutate=False)
 def crowded(d):
     """Runs that the next elements split and join, up to the size at which it turns dense."""
     runs = bytes(d.choices([0x80, 0x81, 0x84, 0x85, 0x00, 0x01], k=d.pick(500, 2970)))
@@ -35,7 +35,7 @@ def crowded(d):
     return _key(d), _HEADER + runs + (0x4000 | rest - 1).to_bytes(2)
 
 
-@generates("SET", weight=0.1, spoil=False)
+@generates("SET", weight=0.1, mutate=False)
 def damaged(d):
     return _key(d), d.pick(_HEADER, _HEADER[:-1], b"HYLL\0" + bytes(20), b"HYLL\2" + bytes(20))
 

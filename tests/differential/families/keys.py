@@ -8,7 +8,7 @@ from tests.differential import (
     same_shape,
     unordered,
 )
-from tests.differential.in_step import CLOCK_TOLERANCE_MS
+from tests.differential.resync import CLOCK_TOLERANCE_MS
 from tests.differential.wire import Error
 
 _FORMS = {"EXPIRE": "EX", "PEXPIRE": "PX", "EXPIREAT": "EXAT", "PEXPIREAT": "PXAT"}
@@ -25,7 +25,7 @@ def something_with_pairs(d):
     return d.key("hash" if d.command == "HSET" else "zset"), d.randrange(5), d.member()
 
 
-@generates("SET", weight=2, spoil=False)
+@generates("SET", weight=2, mutate=False)
 def key_whose_time_is_up(d):
     return f"{d.key()[:-1]}{d.pick(1, 2)}", "stale", "PXAT", 1
 

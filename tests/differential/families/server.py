@@ -96,7 +96,7 @@ def auth(d):
     return d.maybe(d.pick("default", "nobody")), d.member()
 
 
-@generates("HELLO", check=same_shape, spoil=False)
+@generates("HELLO", check=same_shape, mutate=False)
 def hello(d):
     """Only with a version that is refused, or the one in use."""
     reply = d.ask("HELLO")
@@ -114,12 +114,12 @@ def on_or_off(d):
     return d.pick("ON", "OFF")
 
 
-@generates("CLIENT|TRACKING", spoil=False, weight=0.3)
+@generates("CLIENT|TRACKING", mutate=False, weight=0.3)
 def tracking(d):
     return d.pick("OFF", "other")
 
 
-@generates("REPLICAOF", "SLAVEOF", spoil=False, weight=0.2)
+@generates("REPLICAOF", "SLAVEOF", mutate=False, weight=0.2)
 def no_one(d):
     return "NO", "one"
 
@@ -129,14 +129,14 @@ def client_list(d):
     return d.pick((), ("TYPE", d.pick("normal", *_TYPES)), ("ID", d.several(d.integer)))
 
 
-@generates("CLIENT|KILL", spoil=False)
+@generates("CLIENT|KILL", mutate=False)
 def kill_nobody(d):
     nobody = d.pick(("ID", d.pick(_NO_SUCH_ID, 0, "x")), ("TYPE", d.choice(_TYPES)), ("ADDR", "a"))
     others = d.options(("USER", d.pick("default", "x")), ("SKIPME", d.pick("yes", "no", "x")))
     return d.pick("nowhere:1", (others, nobody, d.maybe("LADDR", p=0.1)))
 
 
-@generates("CLIENT|PAUSE", spoil=False)
+@generates("CLIENT|PAUSE", mutate=False)
 def pause(d):
     return d.pick(0, -1, "x", 2**63), d.options("WRITE", "all", "other")
 
@@ -146,18 +146,18 @@ def unblock(d):
     return d.pick(_NO_SUCH_ID, "x"), d.options("TIMEOUT", "ERROR", "other")
 
 
-@generates("WAIT", spoil=False)
+@generates("WAIT", mutate=False)
 def wait(d):
     return d.pick(0, -1, 1, "x"), d.pick(1, -1, "x", 2**63)
 
 
-@generates("CONFIG|GET", check=unordered_pairs, spoil=False)
+@generates("CONFIG|GET", check=unordered_pairs, mutate=False)
 def config_get(d):
     names = ("maxclients", "TIMEOUT", "slowlog-*", "hash-max-*", "lua-time-limit", "data?ases", "x")
     return d.sample(names, d.randint(1, 3))
 
 
-@generates("CONFIG|SET", spoil=False)
+@generates("CONFIG|SET", mutate=False)
 def config_set(d):
     """Only directives that change no other reply."""
     names = ("slowlog-max-len", "tcp-keepalive", "active-defrag-cycle-min", "databases", "nope")
@@ -179,7 +179,7 @@ def info(d):
     return d.options("server", "KEYSPACE", "other")
 
 
-@generates("LOLWUT", check=same_shape, spoil=False, weight=0.3)
+@generates("LOLWUT", check=same_shape, mutate=False, weight=0.3)
 def lolwut(d):
     return d.maybe("VERSION", d.pick(1, "x"))
 
@@ -191,18 +191,18 @@ def _same_beginnings(count):
     return check
 
 
-@generates("COMMAND|INFO", check=_same_beginnings(2), spoil=False)
+@generates("COMMAND|INFO", check=_same_beginnings(2), mutate=False)
 def command_names(d):
     return d.several(lambda: d.pick("GET", "mset", "config|get", "config|nope", "get|x", "", "x"))
 
 
-@generates("COMMAND|GETKEYSANDFLAGS", spoil=False)
-@generates("COMMAND|GETKEYS", weight=3, spoil=False)
+@generates("COMMAND|GETKEYSANDFLAGS", mutate=False)
+@generates("COMMAND|GETKEYS", weight=3, mutate=False)
 def request(d):
     return d.choice(_REQUESTS).split()
 
 
-@generates("COMMAND|LIST", check=unordered, spoil=False)
+@generates("COMMAND|LIST", check=unordered, mutate=False)
 def command_list(d):
     patterns = ("PATTERN", d.pick("CONFIG*", "z*", "?et", "x"))
     return "FILTERBY", d.pick(patterns, ("ACLCAT", d.pick("hash", "x")), ("MODULE", "x"), "x")
@@ -228,11 +228,11 @@ def dry_run(d):
     return d.pick("default", "default", "nobody"), d.choice(_REQUESTS).split()
 
 
-@generates("BGSAVE", spoil=False, weight=0.2)
+@generates("BGSAVE", mutate=False, weight=0.2)
 def no_save(d):
     return d.pick("other", ("SCHEDULE", "other"))
 
 
-@generates("SHUTDOWN", spoil=False, weight=0.3)
+@generates("SHUTDOWN", mutate=False, weight=0.3)
 def no_shutdown(d):
     return d.pick("ABORT", "other", ("SAVE", "NOSAVE"), ("NOW", "ABORT"))

@@ -1,5 +1,5 @@
 from tests.differential import exact, generates, same_shape, unordered
-from tests.differential.dice import flatten
+from tests.differential.arguments import flatten
 from tests.differential.elements import counted_keys, sample_is_from, scan_options, scanned
 from tests.differential.wire import Error
 
@@ -29,12 +29,12 @@ def key_only(d):
     return d.key("set")
 
 
-@generates("SADD", spoil=False)
+@generates("SADD", mutate=False)
 def integers(d):
     return _integers_key(d), d.several(lambda: d.pick(d.randint(-9, 9), d.randrange(2**63)))
 
 
-@generates("SMEMBERS", "SINTER", "SUNION", "SDIFF", check=exact, spoil=False, weight=0.5)
+@generates("SMEMBERS", "SINTER", "SUNION", "SDIFF", check=exact, mutate=False, weight=0.5)
 def integers_come_in_order(d):
     return _integers_key(d), None if d.command == "SMEMBERS" else _integers_key(d)
 

@@ -1,6 +1,6 @@
 from tests.differential import copy_keys, generates, same, tested_elsewhere
-from tests.differential.dice import flatten
-from tests.differential.in_step import CLOCK_TOLERANCE_MS
+from tests.differential.arguments import flatten
+from tests.differential.resync import CLOCK_TOLERANCE_MS
 
 _TOP = 2**64 - 1
 _ID_EDGES = (
@@ -13,7 +13,7 @@ _LONG_MS = 10**7
 
 
 def _key(d):
-    """Mostly one key, so that a scene builds a stream with some history."""
+    """Mostly one key, so that a scenario builds a stream with some history."""
     return f"{d.prefix}:stream0" if d.chance(0.8) else d.key("stream")
 
 
@@ -55,7 +55,7 @@ def _min_idle(d):
 
 def _spoiled(d, words, min_idle_at):
     """Now and then with a mistake, but never one that asks for an idle time of a moment."""
-    words = d.spoil(flatten(words)) if d.chance(0.1) else flatten(words)
+    words = d.mutate(flatten(words)) if d.chance(0.1) else flatten(words)
     for word in words[min_idle_at : min_idle_at + 1]:
         if word.isdigit() and 0 < int(word) < _LONG_MS:
             words[min_idle_at] = b"0"
@@ -110,7 +110,7 @@ def xadd(d):
     return _key(d), options, entry_id, _pairs(d)
 
 
-@generates("XADD", check=_near_id, then=copy_keys, spoil=False)
+@generates("XADD", check=_near_id, then=copy_keys, mutate=False)
 def xadd_by_the_clock(d):
     return f"{d.prefix}:timed", d.maybe("MAXLEN", 2), "*", _pairs(d)
 
@@ -191,18 +191,18 @@ def xack(d):
     return _key(d), _group(d), d.several(lambda: _id(d))
 
 
-@generates("XPENDING", spoil=False)
+@generates("XPENDING", mutate=False)
 def pending_in_sum(d):
     return _key(d), _group(d)
 
 
-@generates("XPENDING", weight=2, spoil=False, check=_same_rows)
+@generates("XPENDING", weight=2, mutate=False, check=_same_rows)
 def pending_rows(d):
     limits = d.maybe("IDLE", _min_idle(d), p=0.3), _end(d, "-"), _end(d, "+"), d.integer(-1, 9)
     return _spoiled(d, (_key(d), _group(d), limits, d.maybe(_consumer(d), p=0.3)), 3)
 
 
-@generates("XCLAIM", weight=3, spoil=False)
+@generates("XCLAIM", weight=3, mutate=False)
 def xclaim(d):
     times = ("IDLE", d.pick(0, -5, 10 * _LONG_MS, "x")), ("TIME", d.pick(5, -1, 2**62, ""))
     counters = ("RETRYCOUNT", d.pick(-1, 0, 7, 2**40, "1.5")), ("LASTID", _id(d))
@@ -211,7 +211,7 @@ def xclaim(d):
     return _spoiled(d, (_key(d), _group(d), _consumer(d), _min_idle(d), ids, options), 3)
 
 
-@generates("XAUTOCLAIM", weight=2, spoil=False)
+@generates("XAUTOCLAIM", weight=2, mutate=False)
 def xautoclaim(d):
     options = d.options("JUSTID", _count(d, 1), p=0.4)
     return _spoiled(d, (_key(d), _group(d), _consumer(d), _min_idle(d), _end(d, "-"), options), 3)

@@ -4,7 +4,7 @@ from protocol import records
 from protocol.rdb import dump_value
 from protocol.rdb.format import crc64
 from tests.differential import copy_deadlines, generates, same_shape, tested_elsewhere
-from tests.differential.dice import YEAR_2100_S
+from tests.differential.arguments import YEAR_2100_S
 
 tested_elsewhere("it is not supported", "OBJECT|IDLETIME")
 
@@ -23,12 +23,12 @@ def items(d):
     return _source(d, ["list" if d.command == "RPUSH" else "set"]), d.several(lambda: _item(d))
 
 
-@generates("ZADD", spoil=False)
+@generates("ZADD", mutate=False)
 def scored_item(d):
     return _source(d, ["zset"]), d.randrange(3), _item(d)
 
 
-@generates("SET", "HSET", weight=2, spoil=False)
+@generates("SET", "HSET", weight=2, mutate=False)
 def weight(d):
     field = "f" if d.command == "HSET" else None
     return f"{d.prefix}:{field or 'w'}{d.randrange(8)}", field, _item(d)
@@ -52,7 +52,7 @@ def sort(d):
     return source, _sort_options(d, limit) if order == "ALPHA" else _sort_options(d), order
 
 
-@generates("SORT", "SORT_RO", spoil=False)
+@generates("SORT", "SORT_RO", mutate=False)
 def sort_where_ties_keep_their_order(d):
     if d.chance(0.5):
         return _source(d, ["list"]), "ALPHA", "BY", d.choice(_patterns(d)), _sort_options(d)
@@ -88,8 +88,8 @@ def _payload(d):
     return payload if d.chance(0.95) else payload[1:]
 
 
-@generates("RESTORE", weight=3, spoil=False, then=copy_deadlines)
-@generates("RESTORE-ASKING", weight=0.3, spoil=False, then=copy_deadlines)
+@generates("RESTORE", weight=3, mutate=False, then=copy_deadlines)
+@generates("RESTORE-ASKING", weight=0.3, mutate=False, then=copy_deadlines)
 def restore(d):
     absolute = d.maybe("ABSTTL")
     ahead = YEAR_2100_S * 1000 if absolute else d.randrange(10**8, 10**12)

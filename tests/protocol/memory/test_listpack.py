@@ -37,13 +37,13 @@ def test_the_bytes_are_redis_s():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_it_behaves_as_a_list(seed):
-    dice, before = random.Random(seed), used_bytes()
+    rng, before = random.Random(seed), used_bytes()
     listpack, model = Listpack(), []
     for _ in range(300):
-        index, item = dice.randint(0, len(model)), dice.choice(ITEMS)
-        at, action = listpack.seek(index), dice.randrange(5)
+        index, item = rng.randint(0, len(model)), rng.choice(ITEMS)
+        at, action = listpack.seek(index), rng.randrange(5)
         if action == 0:
-            count = dice.randint(0, min(len(model) - index, 8))
+            count = rng.randint(0, min(len(model) - index, 8))
             listpack.delete(at, count)
             del model[index : index + count]
         elif action == 1 and index < len(model):
@@ -86,11 +86,11 @@ def test_valkey_s_trailer_becomes_redis_s():
 
 
 def test_a_damaged_block_is_refused_or_can_be_walked_both_ways():
-    dice, good = random.Random(1), packed([*ITEMS[:30], b"x" * 130]).to_bytes()
+    rng, good = random.Random(1), packed([*ITEMS[:30], b"x" * 130]).to_bytes()
     refused = 0
     for _ in range(1000):
         data = bytearray(good)
-        data[dice.randrange(len(data))] = dice.randrange(256)
+        data[rng.randrange(len(data))] = rng.randrange(256)
         listpack = Listpack()
         try:
             listpack.load(bytes(data))

@@ -30,7 +30,7 @@ _MEMBERS = (*"abcdefg", "", "aa", "B", "1", "2", "10", "-3", b"\xff\x00\r\n", "l
 _PATTERNS = ("*", "a*", "?", "*1", "[a-c]*", "[^a]*", "*:s*", "*[12]", "\\a", "[", "**", "", "*a*a")
 
 
-class Dice(random.Random):
+class RandomArguments(random.Random):
     """`random.Random` and more. `command` is the upper-case name that is being generated.
 
     A generator returns words: bytes, text and numbers, nested in lists and tuples to any depth.
@@ -41,7 +41,7 @@ class Dice(random.Random):
         super().__init__(seed)
         self.ask = ask  # `ask(*words)` runs a read-only command now, and gives the reply
         self.command = ""
-        self.prefix = ""  # of this scene's keys
+        self.prefix = ""  # of this scenario's keys
 
     def chance(self, probability):
         return self.random() < probability
@@ -105,7 +105,7 @@ class Dice(random.Random):
             seconds = YEAR_2100_S + self.randrange(4)
         return seconds * 1000 + self.pick(0, 499, 500) if form.startswith("P") else seconds
 
-    def spoil(self, words):
+    def mutate(self, words):
         """The arguments, with one mistake."""
         words = list(words)
         at = self.randrange(len(words)) if words else 0

@@ -20,7 +20,7 @@ DIRECTIVES = {
 _SHOWN_STEPS = 12
 
 
-class Duel(contextlib.ExitStack):
+class Comparison(contextlib.ExitStack):
     """An `observer` has `check(step)`, called after each step, and `skip()`."""
 
     def __init__(self, aofd, redis, protocol=2, observer=None):
@@ -33,13 +33,13 @@ class Duel(contextlib.ExitStack):
         assert self._on_both("DEBUG", "SET-ACTIVE-EXPIRE", 0) == [b"OK", b"OK"]
 
     def run(self, seed, families):
-        """Play a scene for each item of `families`, and fail with all kinds of difference."""
+        """Play a scenario for each item of `families`, and fail with all kinds of difference."""
         __tracebackhide__ = True
         stream, findings = Stream(seed, self._ask), {}
         for family in families:
             self._reset()
             try:
-                for step in stream.scene(family):
+                for step in stream.scenario(family):
                     self._history.append(step)
                     self._play(step)
                 self._history.append([])
@@ -47,7 +47,7 @@ class Duel(contextlib.ExitStack):
                 assert not found, f"the states differ: {found}"
             except AssertionError as error:
                 names = tuple(request.generator.name for request in self._history[-1])
-                findings.setdefault(names, f"{self._story()}\n{error}")
+                findings.setdefault(names, f"{self._related_steps()}\n{error}")
         if findings:
             raise AssertionError("\n\n".join(findings.values()))
 
@@ -84,7 +84,7 @@ class Duel(contextlib.ExitStack):
                 if self._observer:
                     self._observer.skip()
 
-    def _story(self):
+    def _related_steps(self):
         """The last steps that share a key with the failed one."""
         *earlier, last = [[request.words for request in step] for step in self._history]
         keys = {word for words in last for word in words if word.startswith(b"k")}

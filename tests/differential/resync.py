@@ -1,8 +1,8 @@
-"""Values for `then`. They change Redis and not aofd, so that aofd's log keeps its own story."""
+"""Values for `then`. They change only Redis, so that aofd's log holds just what aofd did."""
 
 from coordinator.commands import register_all
 from coordinator.execution.registry import TABLE
-from tests.differential.dice import now_ms
+from tests.differential.arguments import now_ms
 from tests.differential.wire import Error
 
 # How far apart two servers may run one request on a loaded machine.

@@ -23,7 +23,7 @@ def choices(name: str) -> tuple[str, ...]:
 def text(settings: Settings, name: str) -> bytes:
     """A directive's value as `CONFIG GET` shows it and `change` takes it."""
     directive = BY_NAME[name]
-    return directive.kind.spell(getattr(settings, directive.attribute))
+    return directive.kind.format(getattr(settings, directive.attribute))
 
 
 def matching(settings: Settings, wanted: Callable[[bytes], object]) -> dict[bytes, bytes]:
