@@ -94,6 +94,7 @@ class Server:
 
         connections.on_close += [
             blocking.cancel,
+            dispatcher.forget,
             self.pubsub.unsubscribe_all,
             self.command_monitor.remove_monitor,
         ]
@@ -139,7 +140,7 @@ class Server:
         self.timers.after(TICK_SECONDS, self._tick)
         self.persistence.tick()
         self.startup.tick()
-        self.connections.check_soft_limits()
+        self.connections.tick()
         self.idle_timeout.tick(self.timers.now)
         self.stats.tick()
         self.memory.sample()

@@ -19,7 +19,7 @@ cdef class RequestParser:
     cpdef Py_ssize_t pending_bytes(self)
     cpdef list next(self)
     cdef _start_on(self, bytes data)
-    @cython.locals(rest_bytes=Py_ssize_t)
+    @cython.locals(rest_bytes=Py_ssize_t, wanted_bytes=Py_ssize_t)
     cdef bint _join_chunks(self) except -1
     @cython.locals(view="const unsigned char*")
     cdef bint _parse(self) except -1

@@ -14,7 +14,7 @@ NO_LIMIT: Final = 2**62
 UNAUTHENTICATED_MAX_WORDS: Final = 10
 UNAUTHENTICATED_MAX_WORD_BYTES: Final = 16 * 1024
 
-_WORD_OVERHEAD_BYTES: Final = 48
+WORD_OVERHEAD_BYTES: Final = 48
 
 
 class ProtocolError(Exception):
@@ -53,7 +53,7 @@ class RequestParser:
         """The memory taken by input that has not come out as a command."""
         fed_bytes = self._data_offset + len(self._data) + self._chunk_bytes
         if self._missing_words:
-            fed_bytes += len(self._words) * _WORD_OVERHEAD_BYTES
+            fed_bytes += len(self._words) * WORD_OVERHEAD_BYTES
         return fed_bytes - self.offset
 
     def next(self) -> list[bytes] | None:
@@ -74,8 +74,13 @@ class RequestParser:
     def _join_chunks(self) -> bool:
         rest_bytes = len(self._data) - self._position
         if not self._chunks:
-            if rest_bytes == 0:
-                self._start_on(b"")
+            # Let go of all that has been parsed: the next bytes may be long in coming.
+            if self._position > rest_bytes:
+                wanted_bytes = self._wanted_bytes
+                self._start_on(self._data[self._position :])
+                self._wanted_bytes = wanted_bytes if rest_bytes else 0
+            if self._missing_words == 0 and self._words:
+                self._words = []
             return False
         if rest_bytes + self._chunk_bytes < self._wanted_bytes:
             return False

@@ -71,7 +71,8 @@ class Database:
         self.limits = keyspace.limits
         self.values = KeyTable(keyspace.lazy_free)
         self.watchers: dict[bytes, set[Any]] = {}  # clients, by the key that they WATCH
-        self.waiters: dict[bytes, dict[Any, None]] = {}  # blocked clients, in order of arrival
+        # Blocked clients in order of arrival, by key and then by the type that they wait for.
+        self.waiters: dict[bytes, dict[type | None, dict[Any, None]]] = {}
         self._journal = keyspace.journal
         # The frame of each key's last write, in two generations, so that all of the older one
         # can be forgotten at once. With each goes the newest frame in it.

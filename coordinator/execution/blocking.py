@@ -1,14 +1,17 @@
+# cython: annotation_typing=False
 """Clients whose command waits: for a key, for the disk, or only for its timeout."""
 
 import functools
+from collections import OrderedDict
 from collections.abc import Callable
 
 from coordinator.base.errors import CommandError
 from coordinator.base.timers import Timers
-from coordinator.db.keyspace import Keyspace
+from coordinator.db.journal import Journal
+from coordinator.db.keyspace import Database, Keyspace
 from coordinator.execution.executor import Executor
 from coordinator.network.connections import Connections
-from coordinator.session.call import Answer, Call
+from coordinator.session.call import Answer, Call, Serve
 from coordinator.session.client import Client
 
 
@@ -18,19 +21,23 @@ class Blocking:
     ) -> None:
         self.blocked: dict[Client, int] = {}  # with the timer of its timeout, or 0
         self._keyspace = keyspace
+        self._journal: Journal = keyspace.journal
         self._connections = connections
         self._executor = executor
         self._timers = timers
 
     def add(self, client: Client) -> None:
         """Take a client whose call has a `wait`. On each key it is first come, first served."""
-        call, timer = client.call, 0
-        assert call.wait is not None
-        for key in call.wait.keys:
-            call.db.waiters.setdefault(key, {})[client] = None
-        if call.wait.timeout_ms:
+        wait, timer = client.call.wait, 0
+        assert wait is not None
+        for key in wait.keys:
+            queues = client.call.db.waiters.setdefault(key, {})
+            if wait.kind not in queues:
+                queues[wait.kind] = OrderedDict()  # A plain dict is slow to find its first.
+            queues[wait.kind][client] = None
+        if wait.timeout_ms:
             time_out = functools.partial(self.time_out, client)
-            timer = self._timers.after(call.wait.timeout_ms / 1000, time_out)
+            timer = self._timers.after(wait.timeout_ms / 1000, time_out)
         self.blocked[client] = timer
 
     def await_outcome(self, client: Client, error: str) -> Callable[[str], None]:
@@ -55,11 +62,12 @@ class Blocking:
     def finish(self, client: Client, answer: Answer) -> None:
         """End a client's wait, if it still waits, with the reply that `answer` writes."""
 
-        def always(call: Call) -> bool:
+        def always(call: Call, key: bytes) -> bool:
             answer(call)
             return True
 
-        self._try(client, always)
+        if client.call.wait is not None:
+            self._try(client, always, b"", 0)
 
     def time_out(self, client: Client) -> None:
         if client.call.wait is not None:
@@ -81,39 +89,52 @@ class Blocking:
 
     def cancel(self, client: Client) -> None:
         """End a client's wait without a reply."""
-        call = client.call
-        wait, call.wait = call.wait, None
+        wait, waiters = client.call.wait, client.call.db.waiters
+        client.call.wait = None
         if wait is None or client not in self.blocked:
             return
-        self._timers.cancel(self.blocked.pop(client))
+        if timer := self.blocked.pop(client):
+            self._timers.cancel(timer)
         for key in wait.keys:
-            del call.db.waiters[key][client]
-            if not call.db.waiters[key]:
-                del call.db.waiters[key]
+            queues = waiters[key]
+            del queues[wait.kind][client]
+            if not queues[wait.kind]:
+                del queues[wait.kind]
+            if not queues:
+                del waiters[key]
 
     def serve_ready(self) -> None:
+        """Try those who wait for a key that has changed, if it now has the type that they want."""
         ready = self._keyspace.ready
         while ready and not self._keyspace.loading:
-            db, key = entry = next(iter(ready))
-            del ready[entry]
-            existed = key in db.values
-            for client in list(db.waiters.get(key, ())):
-                self._try(client, functools.partial(self._serve_from, key))
-                if existed and key not in db.values:
-                    # Nothing is left, and one push must not cost a try for each idle worker.
-                    ready.pop(entry, None)
-                    break
+            for entry in list(ready):
+                del ready[entry]
+                db, key = entry
+                self._serve_in_turn(db, key)
+                if (queues := db.waiters.get(key)) is not None and None in queues:
+                    for client in list(queues[None]):
+                        self._serve(client, key)
 
-    def _serve_from(self, key: bytes, call: Call) -> bool:
-        journal = self._keyspace.journal
-        assert call.wait is not None and call.wait.serve is not None
-        journal.require(journal.newest_write)
-        return call.wait.serve(call, key)
+    def _serve_in_turn(self, db: Database, key: bytes) -> None:
+        """Until one finds nothing: a push must not cost a try for each idle worker."""
+        while (queues := db.waiters.get(key)) is not None:
+            queue = queues.get(type(db.values.get(key)))
+            if queue is None or not self._serve(next(iter(queue)), key):
+                return
 
-    def _try(self, client: Client, action: Callable[[Call], bool]) -> None:
+    def _serve(self, client: Client, key: bytes) -> bool:
+        wait = client.call.wait
+        if wait is None or wait.serve is None:
+            return False
+        return self._try(client, wait.serve, key, self._journal.newest_write)
+
+    def _try(self, client: Client, serve: Serve, key: bytes, required_frame: int) -> bool:
         reply_start = client.output.size
-        if client.call.wait is not None and self._executor.resume(client.call, action):
-            self.cancel(client)
-            self._connections.finish_reply(client, reply_start)
-            self._connections.flush_later(client)
-            self._connections.runnable.append(client)
+        if not self._executor.resume(client.call, serve, key):
+            return False
+        self.cancel(client)
+        self._journal.require(required_frame)
+        self._connections.finish_reply(client, reply_start)
+        self._connections.flush_later(client)
+        self._connections.runnable.append(client)
+        return True

@@ -4,6 +4,7 @@ from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
 from coordinator.execution.admission cimport Admission
+from coordinator.execution.blocking cimport Blocking
 from coordinator.execution.executor cimport Executor
 from coordinator.execution.registry cimport CommandTable
 from coordinator.network.connections cimport Connections
@@ -19,9 +20,9 @@ cdef class Dispatcher:
     cdef Connections _connections
     cdef Admission _admission
     cdef Executor _executor
-    cdef object _blocking
+    cdef Blocking _blocking
     cdef Timers _timers
-    cdef list _postponed
+    cdef dict _postponed
     cdef bint _nested
 
     cpdef read_clock(self)

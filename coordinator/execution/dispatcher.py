@@ -4,6 +4,7 @@
 import contextlib
 import functools
 from collections.abc import Iterator
+from typing import Final
 
 from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.base.timers import Timers
@@ -17,6 +18,8 @@ from coordinator.network.connections import Connections
 from coordinator.session.client import Client
 from coordinator.session.command import Command
 from protocol.resp import ProtocolError
+
+NO_WORDS: Final[list[bytes]] = []
 
 
 class Dispatcher:
@@ -37,7 +40,7 @@ class Dispatcher:
         self._executor = executor
         self._blocking = blocking
         self._timers = timers
-        self._postponed: list[Client] = []
+        self._postponed: dict[Client, None] = {}
         self._nested = False  # this runs inside another request, whose unit is open
 
     def read_clock(self) -> None:
@@ -63,7 +66,12 @@ class Dispatcher:
             # It cannot be served later: that would take an item that nobody receives.
             self._blocking.cancel(client)
             client.closing = True
+        if client.call.wait is None:
+            client.call.argv = NO_WORDS  # An idle client must not keep a large request alive.
         self._connections.flush_later(client)
+
+    def forget(self, client: Client) -> None:
+        self._postponed.pop(client, None)
 
     def follow_up(self) -> None:
         """Serve the clients that a finished unit has unblocked, and send its messages."""
@@ -120,7 +128,7 @@ class Dispatcher:
             self._postpone(client, argv)
             return None
         if client.transaction is not None and self._admission.queues(client, command):
-            client.transaction.append((command, argv))
+            client.enqueue(command, argv)
             client.output.add(b"+QUEUED\r\n")
             return None
         return command
@@ -142,13 +150,13 @@ class Dispatcher:
 
     def _postpone(self, client: Client, argv: list[bytes]) -> None:
         client.postponed = argv
-        self._postponed.append(client)
+        self._postponed[client] = None
         # From a timer, because the gate may change in the middle of another request.
         retry = functools.partial(self._timers.after, 0, self._retry_postponed)
         self._keyspace.write_gate.notify_of_change(retry)
 
     def _retry_postponed(self) -> None:
-        postponed, self._postponed = self._postponed, []
+        postponed, self._postponed = self._postponed, {}
         for client in postponed:
             argv, client.postponed = client.postponed, None
             if argv is not None and not client.closed:

@@ -29,7 +29,7 @@ cdef class Executor:
         call=Call, started_us=cython.longlong, duration_us=cython.longlong, reply_start=Py_ssize_t
     )
     cpdef execute(self, Client client, Command command, list argv)
-    cpdef bint resume(self, Call call, action) except -1
+    cpdef bint resume(self, Call call, serve, bytes key) except -1
     @cython.locals(call=Call, argv=list, command=Command)
     cpdef bint replay(self, Client client, RequestParser parser) except -1
 

@@ -12,7 +12,7 @@ from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution import error_recovery
 from coordinator.execution.registry import TABLE, CommandTable
-from coordinator.session.call import Call
+from coordinator.session.call import Call, Serve
 from coordinator.session.client import Client
 from coordinator.session.command import Command
 from protocol.resp import RequestParser
@@ -76,13 +76,13 @@ class Executor:
         if duration_us >= self.slow_us and self.on_slow is not None:
             self.on_slow(client, duration_us)
 
-    def resume(self, call: Call, action: Callable[[Call], bool]) -> bool:
-        """Go on with a command that waits, as a unit of its own. `action` returns if it replied."""
+    def resume(self, call: Call, serve: Serve, key: bytes) -> bool:
+        """Go on with a command that waits, as a unit of its own. Returns whether it replied."""
         reply_start = call.reply.buffer.size
         self._keyspace.reading = False
         self._journal.begin_unit()
         try:
-            replied = action(call)
+            replied = serve(call, key)
         except Exception as error:
             replied = True
             assert call.command is not None

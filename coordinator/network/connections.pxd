@@ -19,7 +19,8 @@ cdef class Connections:
     cdef Journal _journal
     cdef list _to_flush
     cdef dict _over_soft_limit
-    cdef long long _released, _query_limit_bytes
+    cdef long long _released, _query_limit_bytes, _push_limit_bytes
+    cdef double _next_shrink_at
 
     @cython.locals(data=bytes)
     cpdef receive(self, Client client)
@@ -27,6 +28,9 @@ cdef class Connections:
     cpdef hold(self, Client client, Py_ssize_t start, long long frame)
     @cython.locals(client=Client)
     cpdef deliver_pushes(self)
+    cpdef push(self, Client client, bytes message)
+    @cython.locals(client=Client, now=double)
+    cpdef tick(self)
     cpdef flush_later(self, Client client)
     @cython.locals(client=Client, clients=list)
     cpdef flush(self, Client running=*)

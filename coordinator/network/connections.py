@@ -5,6 +5,7 @@ import logging
 import os
 import select
 import socket
+import sys
 from collections.abc import Callable
 from typing import Final
 
@@ -22,6 +23,8 @@ READ_BYTES: Final = 64 * 1024
 CONGESTED_BYTES: Final = 64 * 1024 * 1024
 # All the requests and unread replies that a client may pile up before it has authenticated.
 UNAUTHENTICATED_BYTES: Final = 1024 * 1024
+_OVER_OUTPUT_LIMIT: Final = "its replies exceed client-output-buffer-limit"
+_IDLE_SECONDS: Final = 2.0  # after which a client's buffer is given back
 READABLE: Final = select.EPOLLIN
 WRITABLE: Final = select.EPOLLOUT
 
@@ -44,12 +47,14 @@ class Connections:
         self._to_flush: list[Client] = []
         self._released = 0  # `safe` at the last flush
         self._last_id = 0
+        self._next_shrink_at = 0.0
         self._over_soft_limit: dict[Client, float] = {}  # since when
         self.apply_settings()
 
     def apply_settings(self) -> None:
         settings = self._settings
         self._query_limit_bytes = settings.client_query_buffer_limit
+        self._push_limit_bytes = settings.client_output_buffer_limit["pubsub"][0] or sys.maxsize
         limits = settings.client_output_buffer_limit.values()
         # No client with less output than this is over any limit.
         sizes = [size for limit in limits for size in limit[:2] if size]
@@ -105,7 +110,7 @@ class Connections:
             return
         self.input_bytes += len(data)
         client.parser.feed(data)
-        if client.parser.pending_bytes() > self._query_limit_bytes:
+        if client.parser.pending_bytes() + client.queued_bytes > self._query_limit_bytes:
             self.close(client, "its requests exceed client-query-buffer-limit")
         elif (
             client.parser.unauthenticated
@@ -127,12 +132,17 @@ class Connections:
 
     def push(self, client: Client, message: bytes) -> None:
         """Send a client something that it did not ask for, after the running request."""
-        self.pushes.append((client, message))
+        if client.push_bytes <= self._push_limit_bytes:
+            client.push_bytes += len(message)
+            self.pushes.append((client, message))
 
     def deliver_pushes(self) -> None:
         """A message may tell of any write, so it waits for the newest."""
         pushes, self.pushes = self.pushes, []
         for client, message in pushes:
+            if client.push_bytes > self._push_limit_bytes:
+                self.close(client, _OVER_OUTPUT_LIMIT)
+            client.push_bytes = 0
             if not client.closing:
                 self.hold(client, client.output.size, self._journal.newest_write)
                 client.output.add(message)
@@ -170,14 +180,20 @@ class Connections:
             self._over_soft_limit.setdefault(client, now)
         seconds_over = now - self._over_soft_limit.get(client, now)
         if (hard and size >= hard) or seconds_over > soft_seconds:
-            self.close(client, "its replies exceed client-output-buffer-limit")
+            self.close(client, _OVER_OUTPUT_LIMIT)
         elif not hard and not soft and size >= CONGESTED_BYTES:
             client.congested = True
 
-    def check_soft_limits(self) -> None:
-        """A client over the soft limit may get no further reply that would have it checked."""
+    def tick(self) -> None:
+        # A client over the soft limit may get no further reply that would have it checked.
         for client in list(self._over_soft_limit):
             self.check_output(client)
+        now = self._timers.now
+        if now >= self._next_shrink_at:
+            self._next_shrink_at = now + _IDLE_SECONDS
+            for client in self.by_fd.values():
+                if now - client.active_at > _IDLE_SECONDS:
+                    client.output.shrink()
 
     def _send(self, client: Client) -> None:
         unsent = client.releasable_bytes(self._journal.safe)

@@ -1,15 +1,16 @@
+# cython: annotation_typing=False
 """Who listens to which channel, and the delivery of messages to them."""
 
 from collections.abc import Callable, Collection
 
-from coordinator.base.patterns import matcher
+from coordinator.base.patterns import Pattern
 from coordinator.session.client import Client
 from coordinator.session.reply import Reply
 
 
-def channel_matcher(pattern: bytes) -> Callable[[bytes], bool]:
+def matches_channel(pattern: Pattern, channel: bytes) -> bool:
     """In Redis a lone `*` matches the empty key, but not the empty channel."""
-    return bool if pattern == b"*" else matcher(pattern)
+    return bool(channel) if pattern.matches_all else pattern.matches(channel)
 
 
 class Subscriptions:
@@ -17,6 +18,7 @@ class Subscriptions:
 
     def __init__(self, prefix: bytes) -> None:
         self.prefix = prefix  # of the kind's commands and messages, as in `psubscribe`
+        self.message_word = prefix + b"message"
         self.listeners: dict[bytes, dict[Client, None]] = {}
         self._names: dict[Client, dict[bytes, None]] = {}
 
@@ -40,21 +42,18 @@ class Subscriptions:
 
 
 class PatternSubscriptions(Subscriptions):
-    """A pattern is compiled once, and kept for as long as anyone listens to it."""
-
     def __init__(self) -> None:
         super().__init__(b"p")
-        self.matchers: dict[bytes, Callable[[bytes], bool]] = {}
+        self.compiled: dict[bytes, Pattern] = {}
 
     def add(self, client: Client, name: bytes) -> None:
-        if name not in self.matchers:
-            self.matchers[name] = channel_matcher(name)
+        self.compiled.setdefault(name, Pattern(name))
         super().add(client, name)
 
     def remove(self, client: Client, name: bytes) -> None:
         super().remove(client, name)
         if name not in self.listeners:
-            self.matchers.pop(name, None)
+            self.compiled.pop(name, None)
 
 
 class PubSub:
@@ -78,24 +77,24 @@ class PubSub:
 
     def publish(self, channel: bytes, message: bytes) -> int:
         """Returns how many messages were sent."""
-        sent = self._send(self.channels, channel, message)
-        for pattern, matches in self.patterns.matchers.items():
-            if matches(channel):
-                sent += self._send(self.patterns, pattern, channel, message)
+        sent = self._send(self.channels, channel, (message,))
+        for name, pattern in self.patterns.compiled.items():
+            if matches_channel(pattern, channel):
+                sent += self._send(self.patterns, name, (channel, message))
         return sent
 
     def publish_to_shard(self, channel: bytes, message: bytes) -> int:
-        return self._send(self.shard_channels, channel, message)
+        return self._send(self.shard_channels, channel, (message,))
 
-    def _send(self, kind: Subscriptions, name: bytes, *words: bytes) -> int:
+    def _send(self, kind: Subscriptions, name: bytes, words: tuple[bytes, ...]) -> int:
         listeners = kind.listeners.get(name)
         if listeners is None:
             return 0
-        encoded: dict[bool, bytes] = {}  # once for each protocol, however many listen
+        encoded = [b"", b""]  # once for each protocol, however many listen
         for client in listeners:
             resp3 = client.reply.resp3
-            if resp3 not in encoded:
-                encoded[resp3] = self._encode(resp3, (kind.prefix + b"message", name, *words))
+            if not encoded[resp3]:
+                encoded[resp3] = self._encode(resp3, (kind.message_word, name, *words))
             self._push(client, encoded[resp3])
         return len(listeners)
 

@@ -6,9 +6,14 @@ from coordinator.session.reply cimport Reply
 
 
 @cython.final
+cdef class Wait:
+    cdef readonly object keys, kind, serve, timeout_ms, on_timeout
+
+
+@cython.final
 cdef class Call:
     cdef readonly object settings
-    cdef public object wait
+    cdef public Wait wait
     cdef public Database db
     cdef readonly Reply reply
     cdef public list argv

@@ -2,7 +2,6 @@
 """What a command's function is handed: where it runs, and where its reply and effects go."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from coordinator.db.keyspace import Database, Keyspace
 from coordinator.session.command import Command
@@ -14,13 +13,22 @@ Serve = Callable[["Call", bytes], bool]
 Answer = Callable[["Call"], None]
 
 
-class Wait(NamedTuple):
-    """What a command that has not replied waits for."""
+class Wait:
+    """What a command that has not replied waits for. A timeout of 0 is none."""
 
-    keys: Sequence[bytes]
-    serve: Serve | None
-    timeout_ms: int  # 0 for none
-    on_timeout: Answer
+    def __init__(
+        self,
+        keys: Sequence[bytes],
+        kind: type | None,
+        serve: Serve | None,
+        timeout_ms: int,
+        on_timeout: Answer,
+    ) -> None:
+        self.keys = keys
+        self.kind = kind
+        self.serve = serve
+        self.timeout_ms = timeout_ms
+        self.on_timeout = on_timeout
 
 
 class Call:
@@ -57,13 +65,18 @@ class Call:
         """Log the request as it came, where it is its own effect."""
         self.log_words(self.argv)
 
-    def block(self, keys: Sequence[bytes], timeout_ms: int, serve: Serve) -> None:
-        """In place of a reply, and only if `can_block`: try `serve` after each change to a key."""
-        self.wait = Wait(list(dict.fromkeys(keys)), serve, timeout_ms, _null_array)
+    def block(
+        self, keys: Sequence[bytes], timeout_ms: int, serve: Serve, kind: type | None = None
+    ) -> None:
+        """In place of a reply, and only if `can_block`: try `serve` after each change to a key.
+
+        With `kind`, only while the key has a value of that type and nobody has waited longer.
+        """
+        self.wait = Wait(list(dict.fromkeys(keys)), kind, serve, timeout_ms, _null_array)
 
     def park(self, timeout_ms: int, on_timeout: Answer) -> None:
         """In place of a reply: wait for `Blocking.finish`."""
-        self.wait = Wait((), None, timeout_ms, on_timeout)
+        self.wait = Wait((), None, None, timeout_ms, on_timeout)
 
 
 def _null_array(call: Call) -> None:

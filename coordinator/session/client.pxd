@@ -23,12 +23,12 @@ cdef class Client:
     cdef readonly Reply reply
     cdef readonly Buffer output
     cdef public double active_at
-    cdef public long long required_frame, sent_bytes
+    cdef public long long required_frame, sent_bytes, queued_bytes, push_bytes
     cdef public Py_ssize_t subscriptions, muted_replies
-    cdef public bint monitoring
+    cdef public bint monitoring, transaction_failed, watch_broken
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
-    cdef public list transaction, postponed
+    cdef public list transaction, postponed, watched
     cdef readonly Hold first_hold
     cdef Hold _last_hold
 
@@ -37,3 +37,7 @@ cdef class Client:
     @cython.locals(hold=Hold)
     cpdef hold(self, Py_ssize_t start, long long frame, long long safe, double now)
     cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1
+    cpdef unwatch(self)
+    @cython.locals(word=bytes)
+    cpdef enqueue(self, command, list argv)
+    cpdef end_transaction(self)

@@ -6,7 +6,7 @@ import socket
 from coordinator.db.keyspace import Database
 from coordinator.session.call import Call
 from coordinator.session.command import Command
-from protocol.resp import RequestParser
+from protocol.resp import WORD_OVERHEAD_BYTES, RequestParser
 
 
 class Hold:
@@ -44,6 +44,7 @@ class Client:
 
         self.transaction: list[tuple[Command, list[bytes]]] | None = None
         self.transaction_failed = False
+        self.queued_bytes = 0
         self.watched: list[tuple[Database, bytes]] = []
         self.watch_broken = False
 
@@ -59,6 +60,7 @@ class Client:
 
         self.required_frame = 0  # the newest frame that any of its replies has waited for
         self.sent_bytes = 0
+        self.push_bytes = 0  # of the messages that wait for the running request to end
         self.first_hold: Hold | None = None
         self._last_hold: Hold | None = None
 
@@ -98,10 +100,16 @@ class Client:
             db.watchers[key].discard(self)
             if not db.watchers[key]:
                 del db.watchers[key]
-        self.watched = []
+        self.watched.clear()
         self.watch_broken = False
 
+    def enqueue(self, command: Command, argv: list[bytes]) -> None:
+        assert self.transaction is not None
+        self.transaction.append((command, argv))
+        for word in argv:
+            self.queued_bytes += len(word) + WORD_OVERHEAD_BYTES
+
     def end_transaction(self) -> None:
-        self.transaction = None
+        self.transaction, self.queued_bytes = None, 0
         self.transaction_failed = False
         self.unwatch()

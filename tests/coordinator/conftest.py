@@ -1,8 +1,11 @@
 import contextlib
+import functools
+from unittest.mock import Mock
 
 import pytest
 
 import aofd
+from tests.coordinator.in_process import Coordinator
 from tests.coordinator.probes import Probe
 
 _DEFAULTS = {
@@ -59,3 +62,11 @@ def probe(_shared_server):
         point.unlink()
     _shared_server.thaw()
     print(probe.log, end="")
+
+
+@pytest.fixture
+def in_process(tmp_path, monkeypatch):
+    """`in_process(**directives)` returns a `Coordinator` that waits for its first writer."""
+    # The server's tick would collect, and then freeze, all that the tests have made so far.
+    monkeypatch.setattr("coordinator.server.gc", Mock())
+    return functools.partial(Coordinator, tmp_path)

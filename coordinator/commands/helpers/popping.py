@@ -55,7 +55,7 @@ def take_or_wait(
             return True
     if timeout is None or not call.can_block:
         return False
-    call.block(keys, timeout_ms, partial(_serve, kind, take))
+    call.block(keys, timeout_ms, partial(_serve, kind, take), kind)
     return True
 
 

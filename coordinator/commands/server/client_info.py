@@ -10,7 +10,7 @@ from coordinator.session.client import Client
 def describe(server: Server, client: Client) -> bytes:
     call, queued = client.call, client.transaction
     input_bytes = client.parser.pending_bytes()
-    queued_bytes = sum(len(word) for _, argv in queued or () for word in argv)
+    queued_bytes = client.queued_bytes
     pubsub = server.pubsub
     events = {"r": select.EPOLLIN, "w": select.EPOLLOUT}
     fields = {

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from coordinator.base.errors import CommandError, bad_subcommand_syntax
+from coordinator.base.patterns import Pattern
 from coordinator.execution.registry import server_command
-from coordinator.pubsub.channels import Subscriptions, channel_matcher
+from coordinator.pubsub.channels import PubSub, Subscriptions, matches_channel
 from coordinator.server import Server
 from coordinator.session.call import Call
 from coordinator.session.client import Client
@@ -79,7 +80,8 @@ def publish(server: Server, client: Client, channel: bytes, message: bytes) -> N
     Differs: a message leaves once all writes before it are safe. A client that hears its own
     message or keyspace event gets it after the reply, never before or inside it.
     """
-    client.reply.integer(server.pubsub.publish(channel, message))
+    pubsub: PubSub = server.pubsub
+    client.reply.integer(pubsub.publish(channel, message))
 
 
 @server_command("SPUBLISH", arity=3, keys=(1, 1, 1), key_flags="not_key", flags=_PUBLISHES)
@@ -162,8 +164,10 @@ def _confirm(
 def _list_channels(call: Call, kind: Subscriptions, pattern: Sequence[bytes]) -> None:
     if len(pattern) > 1:
         raise bad_subcommand_syntax(call.argv)
-    names = filter(channel_matcher(pattern[0]), kind.listeners) if pattern else kind.listeners
-    call.reply.bulks(list(names))
+    wanted = Pattern(pattern[0]) if pattern else None
+    call.reply.bulks(
+        [name for name in kind.listeners if not wanted or matches_channel(wanted, name)]
+    )
 
 
 def _count_listeners(call: Call, kind: Subscriptions, channels: Sequence[bytes]) -> None:

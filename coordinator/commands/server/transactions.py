@@ -1,6 +1,7 @@
 """Transactions. The dispatcher queues their commands."""
 
 from coordinator.base.errors import CommandError
+from coordinator.execution.executor import Executor
 from coordinator.execution.registry import client_command, server_command
 from coordinator.server import Server
 from coordinator.session.client import Client
@@ -43,8 +44,9 @@ def exec_(server: Server, client: Client) -> None:
         return
     client.call.can_block = False
     client.reply.array(len(queued))
+    executor: Executor = server.executor
     for entry, argv in queued:
-        server.executor.execute(client, entry, argv)
+        executor.execute(client, entry, argv)
 
 
 @client_command("WATCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags=_ANY_TIME)

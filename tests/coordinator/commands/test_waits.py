@@ -229,3 +229,11 @@ def test_a_waiter_hears_nothing_before_the_push_is_safe(server, client, waiting,
         blocked()  # The turn that served it has sent all that it may.
         assert select.select([waiter.socket], [], [], 0)[0] == []
     assert (client.read(), waiter.read()) == (1, [b"q", b"a"])
+
+
+def test_a_wait_that_ends_in_an_error_counts_as_a_failed_call(client, waiting):
+    client.call("CONFIG", "RESETSTAT")
+    waiter = waiting("BLPOP", "q", 0)
+    client.call("CLIENT", "UNBLOCK", waiter.id, "ERROR")
+    assert str(waiter.read()).startswith("UNBLOCKED")
+    assert client.info("commandstats")["cmdstat_blpop"].endswith("failed_calls=1")

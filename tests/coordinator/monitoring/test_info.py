@@ -63,3 +63,10 @@ def test_memory_and_rates_follow_the_work(shared_aofd, client):
 def test_an_error_code_from_a_script_cannot_forge_a_field(client):
     client.pipeline([("EVAL", "return {err='role:slave'}", 0)])
     assert client.info("errorstats")["errorstat_role_slave"] == "count=1"
+
+
+def test_an_error_code_keeps_its_bytes_and_has_a_bound(client):
+    client.call("CONFIG", "RESETSTAT")
+    client.pipeline([("EVAL", "return {err=ARGV[1]}", 0, text) for text in (b"A\xff! x", "B" * 99)])
+    report = client.call("INFO", "errorstats")
+    assert report == b"# Errorstats\r\nerrorstat_A\xff!:count=1\r\nerrorstat_ERR:count=1\r\n"

@@ -108,3 +108,18 @@ def test_a_crash_before_the_first_install_takes_the_writes_since_the_last_save(s
     assert probe.client.pipeline([("SET", "k", "new"), ("WAITAOF", 1, 0, 10)]) == [b"OK", [0, 0]]
     probe.crash_and_restart()
     assert probe.call("GET", "k") == b"saved"
+
+
+@pytest.mark.parametrize(
+    "requests", [("CONFIG SET appendonly no", "SAVE"), ("SAVE", "CONFIG SET appendonly no")]
+)
+def test_a_write_that_was_held_and_then_saved_survives(start, requests):
+    probe = start()
+    probe.arm("writer.before-write", "fail ENOSPC always")
+    held = probe.send("SET k v")
+    probe.wait_for(aof_last_write_status="err")
+    assert probe.client.pipeline(map(str.split, requests)) == [b"OK", b"OK"]
+    assert held.read() == b"OK"
+    probe.disarm("writer.before-write")
+    probe.crash_and_restart()
+    assert probe.call("GET", "k") == b"v"

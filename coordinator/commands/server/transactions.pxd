@@ -1,0 +1,2 @@
+from coordinator.execution.executor cimport Executor
+from coordinator.session.client cimport Client
