@@ -72,6 +72,10 @@ class BuildOrWarn(build_ext):
             stamp.write_text(fingerprint)
 
     def build_extensions(self):
+        # Without a compiler, translating would waste a minute.
+        program = next(word for word in self.compiler.compiler_so if "=" not in word)
+        if shutil.which(program) is None:
+            raise PlatformError(f"there is no C compiler called {program}")
         forget_other_translations()
         translated = cythonize(
             self.extensions,

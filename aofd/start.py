@@ -19,6 +19,8 @@ def start(subcommand: str, argv: Sequence[str]) -> int:
     is_supervised = process.SUPERVISOR_FD_VARIABLE in os.environ
     _open_standard_streams()
     try:
+        if not is_supervised:
+            _check_working_directory()
         if subcommand == "serve":
             from aofd.supervisor.main import serve
 
@@ -32,6 +34,13 @@ def start(subcommand: str, argv: Sequence[str]) -> int:
         return EXIT_REFUSED
     except KeyboardInterrupt:  # Ctrl-C before the process had anything to finish
         return process.EXIT_OK
+
+
+def _check_working_directory() -> None:
+    try:
+        os.getcwd()
+    except FileNotFoundError:
+        raise StartError("the working directory has been removed; start from another") from None
 
 
 def _open_standard_streams() -> None:

@@ -30,7 +30,7 @@ class Frame(NamedTuple):
 
 
 class Fence(NamedTuple):
-    """Drop every unwritten frame, close the log, and take no more orders from older epochs."""
+    """Drop every unwritten frame, close the log, and take no more requests from older epochs."""
 
 
 class Configure(NamedTuple):
@@ -50,7 +50,7 @@ class Create(NamedTuple):
 
 
 class Open(NamedTuple):
-    """Go on with a log, at the place that the coordinator last heard of."""
+    """Go on with a log, at the position that was last reported."""
 
     name: str
     file: LogFile
@@ -104,7 +104,7 @@ class Opened(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """A writer that took a log over reports no synced place until it has synced it itself."""
+    """A writer that took a log over reports no synced position until it has synced it itself."""
 
     written_number: int
     written_offset: int
@@ -225,7 +225,7 @@ class Applied(NamedTuple):
 class LoadFinished(NamedTuple):
     """The verdict on a folder that opens.
 
-    With `file`, the source is aofd's own log, and the places say where to go on. Without it, the
+    With `file`, the source is aofd's own log, and the positions say where to go on. Without it, the
     source needs an import, unless `source` is empty: then there was no file, or an empty one.
     """
 

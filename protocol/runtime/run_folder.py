@@ -52,7 +52,7 @@ class RunFolder:
         self._locks = [FolderLock(settings.dir, role), FileLock(lock_folder(settings.dir), role)]
         if mount := layout.log_mount(settings):
             self._locks.append(FolderLock(mount, role))  # Containers may share nothing else.
-        if os.path.realpath(settings.run_dir) != os.path.realpath(lock_folder(settings.dir)):
+        if not _is_same_folder(settings.run_dir, lock_folder(settings.dir)):
             self._locks.append(FileLock(settings.run_dir, role))
         self._lock(_LOCK_TIMEOUT_S)
         # On a thread, because a `stat` on a hung file system must not hold up reads.
@@ -152,6 +152,13 @@ def make_private_folder(path: str, data_dir: str) -> None:
     if status.st_mode & 0o077:
         with contextlib.suppress(PermissionError):  # another user's, or there are no modes to set
             os.chmod(path, 0o700)
+
+
+def _is_same_folder(first: str, second: str) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except OSError:  # One is yet to be made.
+        return os.path.realpath(first) == os.path.realpath(second)
 
 
 def _has_data_group(folder: os.stat_result, data_dir: os.stat_result) -> bool:

@@ -62,6 +62,12 @@ def test_a_port_in_use_is_refused(tmp_path, daemonize):
     assert "in use" in line
 
 
+def test_a_removed_working_directory_is_named(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    tmp_path.rmdir()
+    assert "the working directory has been removed" in refusal("serve", "--port", free_port())
+
+
 def test_an_unwritable_folder_is_refused(tmp_path):
     folder = tmp_path / "data"
     folder.mkdir(0o500)
