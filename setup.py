@@ -37,7 +37,7 @@ def remove_leftovers(root):
                 if name.endswith(".so"):
                     is_current = str(source.with_name(name.partition(".")[0])) in modules
                 else:
-                    is_current = source.exists()
+                    is_current = os.path.lexists(source)
                 if not is_current:
                     (folder / name).unlink()
             if set(os.listdir(folder)) <= {"__pycache__"}:
