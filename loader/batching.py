@@ -15,7 +15,11 @@ BATCH_BYTES: Final = 256 * 1024
 _DELAYED_BATCH_US: Final = 10_000
 
 Loaded = (
-    messages.LoadedFile | messages.LoadedRecords | messages.LoadedLibrary | messages.LoadedCommands
+    messages.LoadedFile
+    | messages.LoadedRecords
+    | messages.LoadedSlice
+    | messages.LoadedLibrary
+    | messages.LoadedCommands
 )
 
 
@@ -28,6 +32,8 @@ class Batcher:
         self._drop_expired = drop_expired
         self._delay_us = max(delay_us, 0)
         self._batched_bytes = 0
+        self._now_ms = 0  # stands still within a large key
+        self._is_within_key = False
 
     def messages_for(self, event: Event) -> Iterator[Loaded]:
         read_bytes = self._reader.read_bytes
@@ -45,16 +51,18 @@ class Batcher:
     def _records(self, batch: Batch, end_bytes: int) -> Iterator[Loaded]:
         records = batch.records
         if self._drop_expired:
-            now_ms = time.time_ns() // 1_000_000
+            if not self._is_within_key:
+                self._now_ms = time.time_ns() // 1_000_000
+            now_ms, self._is_within_key = self._now_ms, batch.continues
             records = [each for each in records if each[3] == NO_DEADLINE or each[3] >= now_ms]
-            self.expired_keys += len(batch.records) - len(records)
+            self.expired_keys += 0 if batch.continues else len(batch.records) - len(records)
         step = max(_DELAYED_BATCH_US // self._delay_us if self._delay_us else len(records), 1)
         span_bytes = end_bytes - self._batched_bytes
         for start in range(0, len(records), step):
             some = records[start : start + step]
-            self._delay(len(some))
+            self._delay(len(some) - batch.continues)
             read_bytes = self._batched_bytes + span_bytes * (start + len(some)) // len(records)
-            yield messages.LoadedRecords(read_bytes, batch.db, some)
+            yield messages.LoadedRecords(read_bytes, batch.db, some, batch.continues)
 
     def _delay(self, count: int) -> None:
         if self._delay_us:

@@ -91,7 +91,7 @@ class FileReader:
 
     def _read_snapshot(self) -> Events[Verdict | None]:
         check_crc = self._options.check_crc or not self._part.is_dump
-        snapshot = self._snapshot = SnapshotReader(self._source, self._options.databases, check_crc)
+        snapshot = self._snapshot = SnapshotReader(self._source, self._options, check_crc)
         if bad := (yield from snapshot.read()):
             return bad
         for warning in snapshot.warnings:

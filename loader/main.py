@@ -67,6 +67,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
         return _without_own_log(folder, choice, 0)
     batcher = Batcher(reader, drop_expired=choice.is_dump, delay_us=settings.key_load_delay)
     window = _Window(bus)
+    reader.send_slices_to(lambda *part: window.send(messages.LoadedSlice(reader.read_bytes, *part)))
     for event in reader:
         for message in batcher.messages_for(event):
             window.send(message)

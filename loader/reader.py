@@ -18,6 +18,7 @@ from loader.file import FileReader, Part
 from loader.options import Options
 from loader.source import Source
 from loader.verdict import Finding, Outcome, Verdict
+from protocol.rdb import OnSlice
 from protocol.runtime.disk import describe
 from protocol.words import quote
 
@@ -43,6 +44,10 @@ class Reader:
         except OSError as error:
             path = Path(error.filename or self.path)
             self._verdict = Verdict(Finding.READ_ERROR, path, cause=describe(error))
+
+    def send_slices_to(self, on_slice: OnSlice) -> None:
+        """Before the reading: have a snapshot's huge strings go there, as `RdbReader` says."""
+        self._options = self._options._replace(on_slice=on_slice)
 
     @property
     def total_bytes(self) -> int:

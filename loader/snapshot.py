@@ -4,6 +4,7 @@ import re
 from typing import Final
 
 from loader.events import Events
+from loader.options import Options
 from loader.source import READ_BYTES, Source
 from loader.verdict import Finding, Verdict, database_out_of_range
 from protocol.phrases import counted
@@ -17,12 +18,14 @@ _AUX_FIELDS_BYTES: Final = 256
 
 
 class SnapshotReader:
-    def __init__(self, source: Source, databases: int | None, check_crc: bool) -> None:
+    def __init__(self, source: Source, options: Options, check_crc: bool) -> None:
         self.warnings: list[str] = []
         self._source = source
-        self._databases = databases
+        self._databases = options.databases
         self._check_crc = check_crc
-        self._rdb = RdbReader(source.read, source.size_bytes, check_crc=check_crc)
+        self._rdb = RdbReader(
+            source.read, source.size_bytes, check_crc=check_crc, on_slice=options.on_slice
+        )
 
     @property
     def offset(self) -> int:

@@ -205,6 +205,16 @@ class LoadedRecords(NamedTuple):
     read_bytes: int
     db: int
     records: list[Record]
+    continues: bool = False  # the next one has more pieces of this one's only key
+
+
+class LoadedSlice(NamedTuple):
+    """Part of a huge string, for which None stands in the next `LoadedRecords`."""
+
+    read_bytes: int
+    position: int  # of the string in its element
+    offset: int
+    body: bytes
 
 
 class LoadedLibrary(NamedTuple):
@@ -249,5 +259,5 @@ Message = (
     | Closed | WriterStats
     | Spooled | StopDiffs | DiffsStopped | Rewritten | Saved | SnapshotFailed
     | LoadStarted | LoadedFile | LoadedRecords | LoadedLibrary | LoadedCommands | Applied
-    | LoadFinished | LoadRefused
+    | LoadedSlice | LoadFinished | LoadRefused
 )  # fmt: skip

@@ -21,15 +21,17 @@ A stream's pieces are tuples that begin with a tag, in this order:
     (STREAM_GROUP, name, last id, entries read, pending count, consumers)     for each group,
     (STREAM_PENDING, rows)                                      and then its pending entries
 
-A node is Redis's: its base id has 16 big-endian bytes. It has a live entry. The ids of live entries
-ascend and are not below the base id; those of entries flagged as deleted may be anything. Other
-ids are pairs of integers. `consumers` lists `(name, seen ms)`, and `entries read` is -1 if unknown.
-`rows` are `PENDING_ROW`s in ascending order.
+Ids are raw. A node (`streams/node.py`) has a live entry. The ids of live entries ascend, from the
+node's base id to below the next one's; those of deleted entries may be anything. `consumers` lists
+`(name, seen ms)`, and `entries read` is -1 if unknown. `rows` (`streams/pending.py`) ascend.
 """
 
 from collections.abc import Iterable
-from struct import Struct
 from typing import Any, Final, Protocol
+
+from protocol.memory.listpack import Listpack
+from protocol.records import HASH, SORTED_SET, STREAM
+from protocol.streams.node import live_count
 
 PIECE_BYTES: Final = 8 * 1024  # what to aim for where a value has no blocks of its own
 LONG_ITEM_BYTES: Final = 64 * 1024
@@ -38,9 +40,6 @@ STREAM_NODE: Final = 0
 STREAM_STATE: Final = 1
 STREAM_GROUP: Final = 2
 STREAM_PENDING: Final = 3
-
-# The two halves of the id, delivered ms, deliveries, and the owner's index in `consumers`.
-PENDING_ROW: Final = Struct(">QQqqI")
 
 Piece = bytes | tuple[Any, ...]
 
@@ -57,3 +56,32 @@ class Collection(Protocol):
         This runs in a forked child, where a write copies a page. So it changes nothing, not even
         the reference count of an object that holds less than `LONG_ITEM_BYTES` of the data.
         """
+
+
+class Pieces:
+    """The `Collection` that was read as these pieces."""
+
+    def __init__(self, kind: int, pieces: Iterable[Piece]) -> None:
+        self._kind = kind
+        self._pieces = pieces
+
+    def __len__(self) -> int:
+        return sum(_element_count(self._kind, piece) for piece in self._pieces)
+
+    def pieces(self) -> Iterable[Piece]:
+        return self._pieces
+
+
+def open_listpack(data: bytes) -> Listpack:
+    """For the bytes of a piece or a node, which are trusted."""
+    listpack = Listpack()
+    listpack.assign(data)
+    return listpack
+
+
+def _element_count(kind: int, piece: Piece) -> int:
+    if isinstance(piece, bytes):
+        return open_listpack(piece).count() // (2 if kind in (HASH, SORTED_SET) else 1)
+    if kind == STREAM:
+        return live_count(open_listpack(piece[2])) if piece[0] == STREAM_NODE else 0
+    return 1

@@ -1,53 +1,21 @@
-"""Values as plain data: all that the loader, the rewriter and the tools know of a keyspace."""
+"""Keys as plain data: all that the loader, the rewriter and the tools know of a keyspace."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, Final, NamedTuple
 
-# The kinds of record, each with the type of its value.
-STRING: Final = 0  # bytes
-LIST: Final = 1  # list[bytes]
-SET: Final = 2  # list[bytes]
-SORTED_SET: Final = 3  # dict[bytes, float], in any order
-HASH: Final = 4  # dict[bytes, bytes]
-STREAM: Final = 5  # StreamRecord
+STRING: Final = 0
+LIST: Final = 1
+SET: Final = 2
+SORTED_SET: Final = 3
+HASH: Final = 4
+STREAM: Final = 5
 
 NO_DEADLINE: Final = -1
 
 # Kind, key, value, and the deadline in Unix ms. A bare tuple, because there are millions.
+# A string's value is its bytes. Any other is a `pieces.Collection` on the way to a file, and a list
+# of pieces on the way from one.
 Record = tuple[int, bytes, Any, int]
-
-StreamId = tuple[int, int]
-StreamEntry = tuple[StreamId, Sequence[bytes]]  # the id, and fields and values in turn
-
-
-class PendingRecord(NamedTuple):
-    """An entry that a consumer was given and has not acknowledged."""
-
-    id: StreamId
-    delivered_ms: int
-    deliveries: int
-
-
-class ConsumerRecord(NamedTuple):
-    name: bytes
-    seen_ms: int
-    pending: Sequence[PendingRecord]
-
-
-class GroupRecord(NamedTuple):
-    name: bytes
-    last_id: StreamId
-    entries_read: int  # -1 when unknown
-    consumers: Sequence[ConsumerRecord]
-
-
-class StreamRecord(NamedTuple):
-    # Each node lists its live entries. Nodes decide `~` trimming.
-    nodes: Sequence[Sequence[StreamEntry]]
-    last_id: StreamId
-    max_deleted_id: StreamId
-    entries_added: int
-    groups: Sequence[GroupRecord]
 
 
 class Section(NamedTuple):
@@ -60,5 +28,7 @@ class Section(NamedTuple):
 
 
 class Snapshot(NamedTuple):
+    """It can be read more than once."""
+
     libraries: Sequence[bytes]  # the source of each function library
-    sections: Iterable[Section]
+    sections: Sequence[Section]

@@ -1,21 +1,23 @@
 """Writes a new log: a snapshot, and then the frames that were published meanwhile."""
 
+import logging
 import os
 import time
-from collections.abc import Iterator
 from typing import Final, Protocol
 
 from protocol import marks
 from protocol.marks import Header, LogPosition
 from protocol.messages import DiffsStopped, Frame, LogFile, Message, Spooled, StopDiffs
-from protocol.rdb import encode_rdb
+from protocol.rdb import NotPortableError, write_rdb
 from protocol.rebuild import encode_commands
 from protocol.records import Snapshot
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, temp_name
 from protocol.settings import Settings
-from rewriter.output import Output
-from rewriter.pace import Pace
+from rewriter.progress import Progress
+from rewriter.temp_file import TempFile
+
+log = logging.getLogger(__name__)
 
 DRAIN_SECONDS: Final = 1.0
 SILENCE_MS: Final = 20
@@ -39,9 +41,9 @@ class Rewrite:
         self._settings = settings
         self._header = header
         self._header_offset = 0
-        self._pace = Pace(settings.rdb_key_save_delay)
+        self._progress = Progress(settings.rdb_key_save_delay)
         self._path = os.path.join(settings.log_dir, temp_name(os.getpid(), "aof"))
-        self._out = Output(disk, self._path, settings.aof_rewrite_incremental_fsync)
+        self._out = TempFile(disk, self._path, settings.aof_rewrite_incremental_fsync)
         # The spool needs no name, and without one it cannot be left behind.
         spool_path = os.path.join(settings.log_dir, temp_name(os.getpid(), "diffs"))
         self._spool = disk.create(spool_path)
@@ -52,17 +54,15 @@ class Rewrite:
         self._reported_at = 0.0
 
     def run(self, snapshot: Snapshot) -> tuple[LogFile, LogPosition]:
-        for chunk in self._encode(self._pace.of(snapshot)):
-            failpoints.reach("rewriter.snapshot")
-            self._out.add(chunk)
-            self._take_diffs()
+        if self._header.snapshot == "commands" or not self._write_rdb(snapshot):
+            self._write_commands(snapshot)
         # Most diffs go in before the handshake, so that few frames pile up after it.
         self._append_diffs()
         self._out.sync()
         deadline = time.monotonic() + DRAIN_SECONDS
-        while self._take_diffs(SILENCE_MS) and time.monotonic() < deadline:
+        while self._spool_diffs(SILENCE_MS) and time.monotonic() < deadline:
             pass
-        self._shake_hands()
+        self._handshake()
         self._append_diffs()
         self._out.sync()
         self._out.close()
@@ -71,45 +71,65 @@ class Rewrite:
         file = LogFile(self._disk.inode(self._path) or 0, self._header.log_id, self._header_offset)
         return file, LogPosition(self._number, self._out.size_bytes)
 
-    def _encode(self, snapshot: Snapshot) -> Iterator[bytes]:
-        header = self._header
-        if header.snapshot == "rdb":
-            compress = self._settings.rdbcompression
-            # Whatever `rdbchecksum` says: damage to a log is never served.
-            yield from encode_rdb(
-                snapshot, time_ms=header.time_ms, aof_base=True, compress=compress, checksum=True
+    def _write_rdb(self, snapshot: Snapshot) -> bool:
+        """False, and nothing is written, if some server would misread it."""
+        try:
+            write_rdb(
+                self._progress.track(snapshot),
+                self._write,
+                time_ms=self._header.time_ms,
+                aof_base=True,
+                compress=self._settings.rdbcompression,
+                checksum=True,  # whatever `rdbchecksum` says: damage to a log is never served
             )
-            self._header_offset = self._out.size_bytes
-            yield marks.encode_header(header)
-            return
-        yield marks.encode_header(header)
-        index = 0
-        for body in encode_commands(snapshot):
-            yield marks.encode_snapshot_mark(header.log_id, index, body) + body
-            index += 1
-        yield marks.encode_snapshot_mark(header.log_id, index, b"")
+        except NotPortableError:
+            log.info(
+                "Writing the snapshot as commands: a stream has a field or value of a size that "
+                "Redis 7.0 and later servers encode differently in RDB"
+            )
+            self._out.clear()
+            return False
+        self._header_offset = self._out.size_bytes
+        self._write(marks.encode_header(self._header))
+        return True
 
-    def _take_diffs(self, timeout_ms: float = 0) -> bool:
+    def _write_commands(self, snapshot: Snapshot) -> None:
+        header, index = self._header._replace(snapshot="commands"), 0
+        self._write(marks.encode_header(header))
+        for body in encode_commands(self._progress.track(snapshot)):
+            if body:
+                self._out.add(marks.encode_snapshot_mark(header.log_id, index, body))
+                index += 1
+            for start in range(0, len(body) or 1, _COPY_BYTES):
+                self._write(body[start : start + _COPY_BYTES])
+        self._write(marks.encode_snapshot_mark(header.log_id, index, b""))
+
+    def _write(self, chunk: bytes) -> None:
+        failpoints.reach("rewriter.snapshot")
+        self._out.add(chunk)
+        self._spool_diffs()
+
+    def _spool_diffs(self, timeout_ms: float = 0) -> bool:
         """Spool the diffs that have come; the coordinator's window bounds them. True if any did."""
-        pieces: list[bytes] = []
+        parts: list[bytes] = []
         message = self._bus.receive(timeout_ms)
         while message is not None:
             if isinstance(message, Frame):
-                pieces += self._marked(message)
+                parts += self._with_mark(message)
             elif isinstance(message, DiffsStopped):
                 self._stopped_at = message.last_number
             message = self._bus.receive()
-        if pieces:
+        if parts:
             failpoints.reach("rewriter.spool")
-            data = b"".join(pieces)
+            data = b"".join(parts)
             self._disk.write(self._spool, self._spool_bytes, data)
             self._spool_bytes += len(data)
-        if pieces or time.monotonic() - self._reported_at > _REPORT_SECONDS:
+        if parts or time.monotonic() - self._reported_at > _REPORT_SECONDS:
             self._reported_at = time.monotonic()
-            self._bus.send(Spooled(self._number, self._pace.keys_done))
-        return bool(pieces)
+            self._bus.send(Spooled(self._number, self._progress.keys_done))
+        return bool(parts)
 
-    def _marked(self, frame: Frame) -> tuple[bytes, bytes]:
+    def _with_mark(self, frame: Frame) -> tuple[bytes, bytes]:
         number, time_ms, body = frame
         if number != self._number + 1:
             raise OSError(f"diff {self._number + 1} is missing")
@@ -126,16 +146,16 @@ class Rewrite:
                 raise OSError("the spooled diffs are cut short")
             self._out.add(data)
             self._copied_bytes += count
-            self._take_diffs()
+            self._spool_diffs()
 
-    def _shake_hands(self) -> None:
+    def _handshake(self) -> None:
         failpoints.reach("rewriter.before-handshake")
         self._bus.send(StopDiffs())
         deadline = time.monotonic() + HANDSHAKE_SECONDS
         while self._stopped_at is None:
             if time.monotonic() > deadline:
                 raise OSError(f'the coordinator did not answer "!" in {HANDSHAKE_SECONDS:.0f} s')
-            self._take_diffs(SILENCE_MS)
+            self._spool_diffs(SILENCE_MS)
         failpoints.reach("rewriter.after-handshake")
         if self._stopped_at != self._number:
             raise OSError(f"the diffs end at {self._number}, not at {self._stopped_at}")

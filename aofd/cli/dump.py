@@ -9,7 +9,7 @@ from aofd.cli import offline
 from aofd.cli.options import examples
 from aofd.tools import Progress
 from aofd.tools.export import Export
-from aofd.tools.listing import json_lines, text_lines
+from aofd.tools.listing import json_text, text_lines
 from aofd.tools.reading import locate, read_events
 from loader.reader import Options, Reader
 from loader.verdict import Outcome, Verdict
@@ -44,8 +44,9 @@ def command(path: Path, form: str, databases: int | None) -> None:
             verdict, warnings = _export(locate(path), databases, progress)
         else:
             reader = Reader(locate(path), Options(databases=databases))
-            to_lines = text_lines if form == "text" else json_lines
-            sys.stdout.writelines(f"{line}\n" for line in to_lines(read_events(reader, progress)))
+            events = read_events(reader, progress)
+            lines = (f"{line}\n" for line in text_lines(events))
+            sys.stdout.writelines(lines if form == "text" else json_text(events))
             verdict, warnings = reader.verdict, reader.warnings
         sys.stdout.flush()
     if verdict.outcome is not Outcome.SOUND:

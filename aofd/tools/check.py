@@ -43,7 +43,7 @@ class Contents:
                 self.frames += event.number - (self.last_frame or 0)
                 self.last_frame = event.number
         elif isinstance(event, Batch):
-            self.snapshot_keys += len(event.records)
+            self.snapshot_keys += event.key_count
         elif isinstance(event, Library):
             self.libraries += 1
         elif isinstance(event, Header):

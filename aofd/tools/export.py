@@ -11,6 +11,7 @@ from pathlib import Path
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import Report, check
 from aofd.tools.reading import read_events
+from aofd.tools.spooling import with_whole_keys
 from loader.reader import Reader
 from protocol.rdb import Batch, Library
 from protocol.rebuild import encode_commands
@@ -42,7 +43,7 @@ class Export:
 
     def _from_the_file(self) -> Iterator[bytes]:
         reader = Reader(self.report.path)
-        for event in read_events(reader, self._progress):
+        for event in with_whole_keys(read_events(reader, self._progress)):
             if isinstance(event, Batch):
                 section = Section(event.db, len(event.records), 0, [event.records])
                 yield from encode_commands(Snapshot([], [section]), redis_6=True)

@@ -5,18 +5,25 @@ import math
 import re
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from types import GeneratorType
 from typing import Any, Final, NamedTuple
 
+from aofd.tools import elements
+from aofd.tools.spooling import with_whole_keys
 from aofd.tools.times import format_time
 from loader.events import Commands, Event, FileStarted
 from protocol import records
 from protocol.marks import Header
+from protocol.pieces import Collection
 from protocol.rdb import Aux, Batch, Library
 from protocol.rebuild import record_commands
 from protocol.resp import RequestParser
+from protocol.streams.ids import format_id
 from protocol.words import quote
 
 _BARE_WORD: Final = re.compile(rb"[!#-&(-\[\]-~]+")  # printable, without quotes and backslashes
+_ELEMENTS_AT_ONCE: Final = 64
 _KINDS: Final = {
     records.STRING: "string",
     records.LIST: "list",
@@ -56,15 +63,17 @@ def text_lines(events: Iterable[Event]) -> Iterator[str]:
                 yield f"# file {_words([bytes(path)])}"
 
 
-def json_lines(events: Iterable[Event]) -> Iterator[str]:
+def json_text(events: Iterable[Event]) -> Iterator[str]:
+    """One object a line. A large key's line comes in many parts."""
     for item in _split_commands(events):
         for fields in _json_objects(item):
-            yield json.dumps(fields, default=_json_bytes, allow_nan=False)
+            yield from _json_parts(fields)
+            yield "\n"
 
 
 def _split_commands(events: Iterable[Event]) -> Iterator[Event | Command]:
     db = 0
-    for event in events:
+    for event in with_whole_keys(events):
         if not isinstance(event, Commands):
             db = 0 if isinstance(event, FileStarted) else db
             yield event
@@ -106,25 +115,51 @@ def _json_objects(item: Event | Command) -> Iterator[dict[str, Any]]:
             yield {"type": "file", "path": bytes(path)}
 
 
+def _json_parts(value: Any) -> Iterator[str]:
+    """A generator stands for an array, in an object at any depth of objects."""
+    if isinstance(value, GeneratorType):
+        separator = ""
+        yield "["
+        while some := list(islice(value, _ELEMENTS_AT_ONCE)):
+            yield separator + _to_json(some)[1:-1]
+            separator = ", "
+        yield "]"
+    elif isinstance(value, dict) and any(type(v) in (dict, GeneratorType) for v in value.values()):
+        for index, (name, part) in enumerate(value.items()):
+            yield f'{", " if index else "{"}"{name}": '
+            yield from _json_parts(part)
+        yield "}"
+    else:
+        yield _to_json(value)
+
+
+def _to_json(value: Any) -> str:
+    return json.dumps(value, default=_json_bytes, allow_nan=False)
+
+
 def _json_value(kind: int, value: Any) -> Any:
-    if kind == records.HASH:
-        return list(value.items())
+    if kind == records.STRING:
+        return value
+    if kind == records.STREAM:
+        return _json_stream(value)
+    found = (each for piece in value.pieces() for each in elements.elements_of(kind, piece))
     if kind == records.SORTED_SET:
-        return [(m, score if math.isfinite(score) else str(score)) for m, score in value.items()]
-    return _json_stream(value) if kind == records.STREAM else value
+        return ((member, score if math.isfinite(score) else str(score)) for member, score in found)
+    return found
 
 
-def _json_stream(stream: records.StreamRecord) -> dict[str, Any]:
+def _json_stream(stream: Collection) -> dict[str, Any]:
+    last_id, max_deleted_id, entries_added = elements.stream_state(stream)
     return {
-        "entries": [(_id(entry_id), pairs) for node in stream.nodes for entry_id, pairs in node],
-        "last_id": _id(stream.last_id),
-        "max_deleted_id": _id(stream.max_deleted_id),
-        "entries_added": stream.entries_added,
-        "groups": [_json_group(group) for group in stream.groups],
+        "entries": ((_id(entry_id), pairs) for entry_id, pairs in elements.stream_entries(stream)),
+        "last_id": _id(last_id),
+        "max_deleted_id": _id(max_deleted_id),
+        "entries_added": entries_added,
+        "groups": (_json_group(group) for group in elements.stream_groups(stream)),
     }
 
 
-def _json_group(group: records.GroupRecord) -> dict[str, Any]:
+def _json_group(group: elements.GroupState) -> dict[str, Any]:
     consumers = [
         consumer._asdict()
         | {"pending": [entry._asdict() | {"id": _id(entry.id)} for entry in consumer.pending]}
@@ -133,8 +168,8 @@ def _json_group(group: records.GroupRecord) -> dict[str, Any]:
     return group._asdict() | {"last_id": _id(group.last_id), "consumers": consumers}
 
 
-def _id(stream_id: records.StreamId) -> str:
-    return f"{stream_id[0]}-{stream_id[1]}"
+def _id(stream_id: int) -> str:
+    return format_id(stream_id).decode()
 
 
 def _json_bytes(data: bytes) -> str | dict[str, str]:

@@ -4,3 +4,5 @@ from typing import TypeAlias
 
 # A parameter whose C type the `.pxd` gives. Cython would take a plain `int` for Python's.
 CInt: TypeAlias = int
+CBool: TypeAlias = bool
+Words: TypeAlias = tuple[bytes, ...]  # a `tuple` there

@@ -8,6 +8,10 @@ from typing import Any
 
 from coordinator.datatypes.ranking import Ranking
 from coordinator.datatypes.table import Table
+from protocol.memory.scores import score_at
+from protocol.pieces import open_listpack
+from protocol.rdb.piece_builder import PieceBuilder
+from protocol.records import SORTED_SET
 
 Entries = tuple[list[bytes], list[float]]  # members, and their scores
 
@@ -70,6 +74,26 @@ class SortedSet:
         for member in entries[0]:
             self.remove(member)
         return entries
+
+    def pieces(self) -> Iterator[Any]:
+        builder = PieceBuilder()
+        builder.begin(SORTED_SET)
+        for start in range(0, len(self), 1000):
+            for member, score in zip(*self.between(start, start + 1000), strict=True):
+                builder.add_scored(member, score)
+            yield from builder.take()
+
+    def add_piece(self, piece: Any, limits: object) -> None:
+        elements = [piece]
+        if isinstance(piece, bytes):
+            listpack, elements = open_listpack(piece), []
+            at = listpack.first()
+            while at < listpack.end():
+                elements.append((listpack.item(at), score_at(listpack, listpack.next(at))))
+                at = listpack.skip(at, 2)
+        for member, score in elements:
+            if self.put(member, score) is not None:
+                raise ValueError("a sorted set holds a member twice")
 
     def member_at(self, rank: int) -> bytes:
         return self.between(rank, rank + 1)[0][0]

@@ -1,208 +1,158 @@
+# cython: annotation_typing=False
 """A stream: entries in the order of their ids, in nodes that are trimmed off whole."""
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Sequence
-from operator import attrgetter, itemgetter
-from typing import Final
+from collections.abc import Iterator
+from typing import Any, Final
 
+from coordinator.datatypes.stream_cursor import StreamCursor
 from coordinator.datatypes.stream_group import UNKNOWN_COUNT, Group, one_more
-from protocol.records import StreamEntry, StreamId, StreamRecord
+from protocol.memory.limits import EncodingLimits
+from protocol.memory.listpack import Listpack
+from protocol.memory.value import Value
+from protocol.pieces import STREAM_GROUP, STREAM_NODE, STREAM_STATE, Piece
+from protocol.streams.ids import MAX_ID, pack_id, unpack_id
+from protocol.streams.index import BlockIndex
+from protocol.streams.node import append_entry, entry_count, live_count, new_node
 
-MAX_ID_PART: Final = 2**64 - 1
-MIN_ID: Final = (0, 0)
-MAX_ID: Final = (MAX_ID_PART, MAX_ID_PART)
-
-# About what Redis's encoding adds to an entry's values.
-_ENTRY_OVERHEAD_BYTES: Final = 8
-_VALUE_OVERHEAD_BYTES: Final = 2
-
-_entry_id: Final = itemgetter(0)
-_top_id: Final = attrgetter("top_id")
+_MAX_NODE_BYTES: Final = 2**30
+_DICT_BYTES: Final = 64
 
 
-def id_after(stream_id: StreamId) -> StreamId:
-    """For any id but `MAX_ID`."""
-    time_ms, sequence = stream_id
-    return (time_ms, sequence + 1) if sequence < MAX_ID_PART else (time_ms + 1, 0)
+class Stream(Value):
+    """Unlike other collections it stays when it is empty, so test for None, not for truth.
 
-
-def id_before(stream_id: StreamId) -> StreamId:
-    """For any id but `MIN_ID`."""
-    time_ms, sequence = stream_id
-    return (time_ms, sequence - 1) if sequence else (time_ms - 1, MAX_ID_PART)
-
-
-class Node:
-    """Never empty. As in Redis, a deleted entry still counts towards filling it."""
-
-    __slots__ = ("added", "added_bytes", "entries", "top_id")
-
-    def __init__(self, entries: Sequence[StreamEntry]) -> None:
-        self.entries: list[StreamEntry] = []
-        self.added = self.added_bytes = 0
-        self.top_id = MIN_ID  # of the last entry added, which may have been deleted
-        for entry in entries:
-            self.add(entry)
-
-    def add(self, entry: StreamEntry) -> None:
-        self.entries.append(entry)
-        self.top_id = entry[0]
-        self.added += 1
-        values = entry[1][1::2]
-        self.added_bytes += (
-            sum(map(len, values)) + _VALUE_OVERHEAD_BYTES * len(values) + _ENTRY_OVERHEAD_BYTES
-        )
-
-    def count_below(self, entry_id: StreamId) -> int:
-        return bisect_left(self.entries, entry_id, key=_entry_id)
-
-    def count_up_to(self, entry_id: StreamId) -> int:
-        return bisect_right(self.entries, entry_id, key=_entry_id)
-
-
-class Stream:
-    """Unlike other collections it stays when it is empty, so test for None, not for truth."""
+    Only `add` and `add_piece` can run out of memory, and `add` then changes nothing.
+    """
 
     def __init__(self) -> None:
-        self.nodes: list[Node] = []
-        self.last_id: StreamId = MIN_ID
-        self.max_deleted_id: StreamId = MIN_ID
-        self.entries_added = 0
+        self.nodes = BlockIndex()
         self.groups: dict[bytes, Group] = {}
-        self._length = 0
+        self.count = self.entries_added = 0
+        self.first_id = self.top_id = 0  # of the live entries; 0 if there is none
+        # XSETID may take `last_id` back to `top_id`, and ids that were deleted are then used again.
+        self.last_id = self.max_deleted_id = 0
+        self.charge(_DICT_BYTES)
 
-    def __len__(self) -> int:
-        return self._length
+    def encoding(self) -> bytes:
+        return b"stream"
 
-    @classmethod
-    def from_record(cls, record: StreamRecord) -> "Stream":
-        stream = cls()
-        nodes, stream.last_id, stream.max_deleted_id, stream.entries_added, groups = record
-        stream.nodes = [Node(entries) for entries in nodes if entries]
-        stream._length = sum(map(len, nodes))
-        stream.groups = {group.name: group for group in map(Group.from_record, groups)}
-        return stream
+    def length(self) -> int:
+        return self.count
 
-    def to_record(self) -> StreamRecord:
-        nodes = [list(node.entries) for node in self.nodes]
-        groups = [group.to_record() for group in self.groups_by_name()]
-        return StreamRecord(nodes, self.last_id, self.max_deleted_id, self.entries_added, groups)
-
-    def parts(self) -> Iterator[object]:
-        """Give up the contents a little at a time, to be freed."""
-        while self.nodes:
-            yield self.nodes.pop().entries
+    def memory_bytes(self) -> int:
+        size = self.own_bytes() + self.nodes.memory_bytes()
         for group in self.groups.values():
-            while group.pending:
-                entry_id, entry = group.pending.peekitem()
-                group.acknowledge(entry_id)
-                yield entry
+            size += group.memory_bytes()
+        return size
+
+    def copy(self) -> Value:
+        copy = Stream()
+        for piece in self.pieces():
+            copy.add_piece(piece, None)
+        return copy
+
+    def free_some(self) -> bool:
+        if self.nodes.free_some():
+            return True
+        if self.groups and not self._newest_group().free_some():
+            self.groups.popitem()
+        return len(self.groups) > 0
+
+    def pieces(self) -> Iterator[Piece]:
+        for index in range(self.nodes.block_count):
+            yield (
+                STREAM_NODE,
+                pack_id(self.nodes.base_id(index)),
+                self.nodes.block(index).to_bytes(),
+            )
+        yield STREAM_STATE, pack_id(self.last_id), pack_id(self.max_deleted_id), self.entries_added
+        for group in self.groups_by_name():
+            yield from group.pieces()
+
+    def add_piece(self, piece: Any, limits: EncodingLimits | None) -> None:
+        """Nodes stay as they were made, whatever the limits."""
+        if piece[0] == STREAM_NODE:
+            node = Listpack()
+            node.assign(piece[2])
+            self.nodes.insert_block(self.nodes.block_count, unpack_id(piece[1]), node)
+            self.count += live_count(node)
+        elif piece[0] == STREAM_STATE:
+            self.last_id, self.max_deleted_id = unpack_id(piece[1]), unpack_id(piece[2])
+            self.entries_added = piece[3]
+            self._find_first()
+            self._find_top()
+        elif piece[0] == STREAM_GROUP:
+            group = self.groups[piece[1]] = Group(piece[1], unpack_id(piece[2]), piece[3])
+            for name, seen_ms in piece[5]:
+                group.add_consumer(name, seen_ms)
+        else:
+            self._newest_group().add_rows(piece[1])
 
     def groups_by_name(self) -> list[Group]:
         return [self.groups[name] for name in sorted(self.groups)]
 
-    @property
-    def first_id(self) -> StreamId:
-        return self.nodes[0].entries[0][0] if self.nodes else MIN_ID
+    def cursor(self) -> StreamCursor:
+        cursor = StreamCursor()
+        cursor.start(self.nodes)
+        return cursor
 
-    @property
-    def top_id(self) -> StreamId:
-        """Of the last entry that is still there."""
-        return self.nodes[-1].entries[-1][0] if self.nodes else MIN_ID
-
-    def add(self, entry: StreamEntry, node_entries: int, node_bytes: int) -> None:
-        """Append an entry with an id above `last_id`. A node's limit of 0 is none."""
-        node = self.nodes[-1] if self.nodes else None
-        if (
-            node is None
-            or 0 < node_entries <= node.added
-            or 0 < node_bytes <= node.added_bytes + sum(map(len, entry[1]))
-        ):
-            self.nodes.append(Node((entry,)))
+    def add(self, entry_id: int, pairs: tuple[bytes, ...], limits: EncodingLimits) -> None:
+        """Append an entry with an id above `last_id`."""
+        nodes, last = self.nodes, self.nodes.block_count - 1
+        if last >= 0 and _has_room(nodes.block(last), pairs, limits):
+            append_entry(nodes.block(last), nodes.base_id(last), entry_id, pairs)
         else:
-            node.add(entry)
-        self.last_id = entry[0]
+            node = new_node(pairs)
+            append_entry(node, entry_id, entry_id, pairs)
+            nodes.insert_block(last + 1, entry_id, node)
+        if self.count == 0:
+            self.first_id = entry_id
+        self.last_id = self.top_id = entry_id
         self.entries_added = one_more(self.entries_added)
-        self._length += 1
+        self.count += 1
 
-    def set_last_id(self, last_id: StreamId) -> None:
-        """To `top_id` or above. It may go back, and ids that were deleted are then used again."""
-        self.last_id = last_id
-        if self.nodes:
-            self.nodes[-1].top_id = min(self.nodes[-1].top_id, last_id)
-
-    def get(self, entry_id: StreamId) -> StreamEntry | None:
-        found = self.between(entry_id, entry_id, 1)
-        return found[0] if found else None
-
-    def between(self, low: StreamId, high: StreamId, count: int = 0) -> list[StreamEntry]:
-        """The first `count` entries from `low` to `high`, both included. 0 is all."""
-        count = count or self._length
-        found: list[StreamEntry] = []
-        for index in range(self._node_index(low), len(self.nodes)):
-            node = self.nodes[index]
-            start, end = node.count_below(low), node.count_up_to(high)
-            found += node.entries[start : min(end, start + count - len(found))]
-            if len(found) == count or node.top_id >= high:
-                break
-        return found
-
-    def between_reversed(self, low: StreamId, high: StreamId, count: int = 0) -> list[StreamEntry]:
-        """As `between`, from the other end."""
-        count = count or self._length
-        found: list[StreamEntry] = []
-        for index in range(min(self._node_index(high), len(self.nodes) - 1), -1, -1):
-            node = self.nodes[index]
-            start, end = node.count_below(low), node.count_up_to(high)
-            found += reversed(node.entries[max(start, end - count + len(found)) : end])
-            if len(found) == count or start:
-                break
-        return found
-
-    def after(self, stream_id: StreamId, count: int = 0) -> list[StreamEntry]:
-        if self.top_id <= stream_id:
-            return []
-        return self.between(id_after(stream_id), MAX_ID, count)
-
-    def delete(self, entry_id: StreamId) -> bool:
-        if self.get(entry_id) is None:
+    def delete(self, entry_id: int) -> bool:
+        cursor = self.cursor()
+        if not cursor.find(entry_id):
             return False
-        index = self._node_index(entry_id)
-        node = self.nodes[index]
-        del node.entries[node.count_below(entry_id)]
-        if not node.entries:
-            del self.nodes[index]
-        self._length -= 1
-        self.max_deleted_id = max(self.max_deleted_id, entry_id)
+        if live_count(cursor.node) == 1:
+            self.nodes.remove_blocks(cursor.index, 1)
+        else:
+            cursor.flag_deleted()
+            cursor.count_deleted(1)
+        self.count -= 1
+        if entry_id > self.max_deleted_id:
+            self.max_deleted_id = entry_id
+        if entry_id == self.first_id:
+            self._find_first()
+        if entry_id == self.top_id:
+            self._find_top()
         return True
 
-    def trim(self, bound: int | StreamId, whole_nodes: bool, limit: int) -> int:
-        """Remove the oldest entries, down to a length or an id. Returns how many.
+    def trim(self, max_length: int, min_id: int, whole_nodes: bool, limit: int) -> int:
+        """Remove the oldest entries, down to a length and an id. Returns how many.
 
-        A `limit` other than 0 is the most that may go.
+        With `whole_nodes`, a `limit` other than 0 is the most that may go.
         """
-        removed = spent_nodes = 0
-        for node in self.nodes:
-            if 0 < limit < removed + len(node.entries):
+        before, spent_nodes = self.count, 0
+        while spent_nodes < self.nodes.block_count:
+            left = self.count - live_count(self.nodes.block(spent_nodes))
+            if 0 < limit < before - left:
                 break
-            if isinstance(bound, int):
-                excess = max(self._length - removed - bound, 0)
-                all_of_it = excess >= len(node.entries)
-            else:
-                excess, all_of_it = node.count_below(bound), node.top_id < bound
-            if whole_nodes and not all_of_it:
+            if left < max_length and not self._is_below(spent_nodes, min_id, whole_nodes):
                 break
-            if excess < len(node.entries):
-                del node.entries[:excess]
-                removed += excess
-                break
-            removed += len(node.entries)
+            self.count = left
             spent_nodes += 1
-        del self.nodes[:spent_nodes]
-        self._length -= removed
-        return removed
+        if spent_nodes:
+            self.nodes.remove_blocks(0, spent_nodes)
+            self._find_first()
+        if self.count == 0:
+            self.top_id = 0
+        elif not whole_nodes and (self.count > max_length or self.first_id < min_id):
+            self._trim_first_node(max_length, min_id)
+        return before - self.count
 
-    def advance(self, group: Group, entry_id: StreamId) -> None:
+    def advance(self, group: Group, entry_id: int) -> None:
         """Move a group on to the next entry."""
         if self._can_count_on(group, entry_id):
             group.entries_read = one_more(group.entries_read)
@@ -217,22 +167,75 @@ class Stream:
         entries_read = self._added_up_to(group.last_id)
         return None if entries_read == UNKNOWN_COUNT else self.entries_added - entries_read
 
-    def _can_count_on(self, group: Group, start: StreamId) -> bool:
+    def _newest_group(self) -> Group:
+        return next(reversed(self.groups.values()))
+
+    def _find_first(self) -> None:
+        cursor = self.cursor()
+        self.first_id = 0
+        if cursor.seek(0):
+            self.first_id = cursor.id
+
+    def _find_top(self) -> None:
+        cursor = self.cursor()
+        self.top_id = 0
+        if cursor.seek_back(MAX_ID):
+            self.top_id = cursor.id
+
+    def _is_below(self, index: int, min_id: int, with_deleted: bool) -> bool:
+        """Whether a node's entries are. For `~` Redis looks at the last one, deleted or not."""
+        if min_id == 0:
+            return False
+        cursor = self.cursor()
+        cursor.enter(index)
+        cursor.go_to_end()
+        cursor.step_back()
+        if with_deleted and cursor.id >= min_id:
+            return False
+        if not cursor.is_live:
+            cursor.previous_live()
+        return cursor.id < min_id
+
+    def _trim_first_node(self, max_length: int, min_id: int) -> None:
+        """At least one of its entries stays."""
+        cursor, before = self.cursor(), self.count
+        cursor.enter(0)
+        while cursor.next_live() and (self.count > max_length or cursor.id < min_id):
+            cursor.flag_deleted()
+            self.count -= 1
+        self.first_id = cursor.id
+        cursor.count_deleted(before - self.count)
+
+    def _can_count_on(self, group: Group, start: int) -> bool:
         return group.entries_read != UNKNOWN_COUNT and not self._has_holes_from(start)
 
-    def _has_holes_from(self, start: StreamId) -> bool:
-        return bool(self.nodes) and self.max_deleted_id >= max(start, self.first_id)
+    def _has_holes_from(self, start: int) -> bool:
+        deleted_id = self.max_deleted_id
+        return self.count > 0 and deleted_id >= start and deleted_id >= self.first_id
 
-    def _added_up_to(self, stream_id: StreamId) -> int:
+    def _added_up_to(self, stream_id: int) -> int:
         """The count of entries ever added up to an id. It is known only at the two ends."""
         if not self.entries_added:
             return 0
-        if stream_id == self.last_id or (stream_id < self.last_id and not self.nodes):
+        if stream_id == self.last_id or (stream_id < self.last_id and self.count == 0):
             return self.entries_added
-        if stream_id > self.first_id or self._has_holes_from(MIN_ID):
+        if stream_id > self.first_id or self._has_holes_from(0):
             return UNKNOWN_COUNT
-        return self.entries_added - self._length + (stream_id == self.first_id)
+        return self.entries_added - self.count + (stream_id == self.first_id)
 
-    def _node_index(self, stream_id: StreamId) -> int:
-        """Of the first node that may hold this id or a higher one."""
-        return bisect_left(self.nodes, stream_id, key=_top_id)
+
+def pairs_bytes(pairs: tuple[bytes, ...]) -> int:
+    size = 0
+    for item in pairs:
+        size += len(item)
+    return size
+
+
+def _has_room(node: Listpack, pairs: tuple[bytes, ...], limits: EncodingLimits) -> bool:
+    """A limit of 0 is none. As in Redis, deleted entries count."""
+    max_bytes = limits.stream_node_max_bytes
+    if not 0 < max_bytes < _MAX_NODE_BYTES:
+        max_bytes = _MAX_NODE_BYTES
+    if node.size + pairs_bytes(pairs) >= max_bytes:
+        return False
+    return not 0 < limits.stream_node_max_entries <= entry_count(node)

@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Callable
 
-from coordinator.datatypes.values import from_plain, to_plain
+from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.session.call import Call
 from protocol.rebuild import record_commands
-from protocol.records import NO_DEADLINE
+from protocol.records import NO_DEADLINE, STREAM, STRING
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +33,13 @@ def _log_again(call: Call, key: bytes) -> None:
     call.log(b"DEL", key)
     if value is None:
         return
-    kind, plain = to_plain(value)
-    if not plain and not isinstance(plain, bytes):
-        call.db.delete(key)
-        return
-    # Built anew, because the parts of a value may have been left at odds with each other.
-    call.db.set(key, from_plain(kind, plain, call.db.limits), keep_deadline=True)
-    for words in record_commands((kind, key, plain, deadline_ms or NO_DEADLINE)):
+    kind = KINDS[type(value)]
+    if kind != STRING:
+        # Built anew, because the parts of a value may have been left at odds with each other.
+        value = from_pieces(kind, value.pieces() if kind == STREAM or value else (), call.db.limits)
+        if kind != STREAM and not value:
+            call.db.delete(key)
+            return
+        call.db.set(key, value, keep_deadline=True)
+    for words in record_commands((kind, key, value, deadline_ms or NO_DEADLINE)):
         call.log_words(words)

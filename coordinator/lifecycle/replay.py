@@ -53,6 +53,7 @@ class Replay:
         self._keyspace.loading = True
         self._keyspace.clear()
         self._libraries.clear()
+        self._restorer = snapshot.Restorer()
         self._client = Client(Call(self._keyspace, self._settings))
         self._path = Path()
         self._script_error = ""
@@ -70,10 +71,14 @@ class Replay:
             except CommandError as error:
                 name = quote(message.code[:64].partition(b"\n")[0])
                 return failures.failed_library(self._path, f"library {name}: {_shown(str(error))}")
+        elif isinstance(message, messages.LoadedSlice):
+            self._restorer.add_slice(message.position, message.offset, message.body)
         else:
             db = self._keyspace.database(message.db)
-            if (key := snapshot.store(db, message.records)) is not None:
-                return failures.failed_key(self._path, f"the key {quote(key)} is in it twice")
+            try:
+                self._restorer.store(db, message.records, message.continues)
+            except ValueError as error:
+                return failures.failed_key(self._path, str(error))
         return None
 
     def finish(self) -> int:

@@ -66,9 +66,10 @@ class Saves(BackgroundJob):
             events = list(RdbReader(file.read, os.fstat(file.fileno()).st_size))
         self._keyspace.clear()
         self._libraries.clear()
+        restorer = snapshot.Restorer()
         for event in events:
             if isinstance(event, Batch):
-                snapshot.store(self._keyspace.database(event.db), event.records)
+                restorer.store(self._keyspace.database(event.db), event.records, event.continues)
             elif isinstance(event, Library):
                 self._libraries.load(event.code)
 

@@ -1,10 +1,11 @@
 """Redis's snapshot format, as files and as the payloads of DUMP and RESTORE. No I/O of its own."""
 
-from protocol.rdb.errors import PayloadChecksumError, PayloadDataError, RdbError
+from protocol.rdb.errors import NotPortableError, PayloadChecksumError, PayloadDataError, RdbError
 from protocol.rdb.format import MAGICS, OWN_AUX_FIELD
 from protocol.rdb.payload import dump_libraries, dump_value, load_libraries, load_value
 from protocol.rdb.reader import Aux, Batch, Library, RdbReader
-from protocol.rdb.writer import encode_rdb
+from protocol.rdb.source import OnSlice
+from protocol.rdb.writer import write_rdb
 
 __all__ = [
     "MAGICS",
@@ -12,13 +13,15 @@ __all__ = [
     "Aux",
     "Batch",
     "Library",
+    "NotPortableError",
+    "OnSlice",
     "PayloadChecksumError",
     "PayloadDataError",
     "RdbError",
     "RdbReader",
     "dump_libraries",
     "dump_value",
-    "encode_rdb",
     "load_libraries",
     "load_value",
+    "write_rdb",
 ]

@@ -27,3 +27,7 @@ class DecodeError(Exception):
 
 class UnsupportedError(DecodeError):
     """A version, a type or a feature that aofd lacks."""
+
+
+class NotPortableError(Exception):
+    """A stream has an item that Redis 7.0 packs in one way, and Redis 8 and Valkey in another."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from struct import Struct
 from typing import Final
 
 MAGICS: Final = (b"REDIS", b"VALKEY")
@@ -54,10 +53,9 @@ OP_DEADLINE_S: Final = 253
 OP_SELECT_DB: Final = 254
 OP_END: Final = 255
 
-# A stream's node is keyed by a base id, and each entry in it begins with these flags.
-RAW_STREAM_ID: Final = Struct(">QQ")
-ENTRY_DELETED: Final = 1
-ENTRY_SAME_FIELDS: Final = 2
+# Each node of a `TYPE_LIST_OF_LISTPACKS` is one item, or a listpack.
+NODE_PLAIN: Final = 1
+NODE_PACKED: Final = 2
 
 
 def crc64(data: bytes | memoryview, crc: int = 0) -> int:

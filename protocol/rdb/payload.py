@@ -1,66 +1,83 @@
 """What DUMP and FUNCTION DUMP give and their RESTOREs take: a body, a version and a checksum."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
 from io import BytesIO
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
+from protocol.pieces import Piece
 from protocol.rdb import format as rdb
 from protocol.rdb.errors import DecodeError, PayloadChecksumError, PayloadDataError
 from protocol.rdb.sink import Sink
 from protocol.rdb.source import Source
-from protocol.rdb.values import read_value
-from protocol.rdb.writer import ENCODINGS, write_value
-from protocol.records import STREAM, STRING
+from protocol.rdb.value_reader import ValueReader
+from protocol.rdb.value_writer import ValueWriter
+from protocol.records import STRING
 
 _FOOTER_BYTES: Final = 2 + rdb.CHECKSUM_BYTES
 
-
-def dump_value(kind: int, value: Any, *, redis_6: bool = False) -> bytes:
-    """With `redis_6`, in that server's version, which lacks the counters behind a group's lag."""
-    encoding = rdb.TYPE_STREAM_1 if redis_6 and kind == STREAM else ENCODINGS[kind]
-    sink = Sink(True)
-    sink.byte(encoding)
-    write_value(sink, encoding, value)
-    return _seal(sink, rdb.REDIS_6_VERSION if redis_6 else rdb.WRITTEN_VERSION)
+_Result = TypeVar("_Result")
 
 
-def load_value(payload: bytes) -> tuple[int, Any]:
-    with _body(payload) as source:
-        kind, value = read_value(source, source.byte())
-        if kind != STRING and not value:
-            raise DecodeError("a collection is empty")
-        if source.remaining():
-            raise DecodeError("bytes follow the value")
-    return kind, value
+def dump_value(kind: int, value: Any, *, redis_6: bool = False, portable: bool = False) -> bytes:
+    """With `redis_6`, in that server's version, which lacks the counters behind a group's lag.
+
+    With `portable`, it may raise `NotPortableError`.
+    """
+    payload = BytesIO()
+    sink = Sink(payload.write, True, True)
+    ValueWriter(sink, redis_6, portable).write(kind, None, value)
+    sink.integer(rdb.REDIS_6_VERSION if redis_6 else rdb.WRITTEN_VERSION, 2)
+    sink.finish()
+    return payload.getvalue()
+
+
+def load_value(payload: bytes, build: Callable[[int, Iterator[Piece]], Any]) -> tuple[int, Any]:
+    """The kind of record, and the string or what `build` makes of the kind and all its pieces."""
+
+    def read(source: Source) -> tuple[int, Any]:
+        encoding = source.byte()
+        if encoding == rdb.TYPE_STRING:
+            return STRING, source.string()
+        reader = ValueReader(source)
+        kind = reader.begin(encoding)
+        return kind, build(kind, _pieces(reader))
+
+    return _read_body(payload, read)
 
 
 def dump_libraries(libraries: Iterable[bytes]) -> bytes:
-    sink = Sink(True)
+    payload = BytesIO()
+    sink = Sink(payload.write, True, True)
     for code in libraries:
         sink.byte(rdb.OP_LIBRARY)
         sink.string(code)
-    return _seal(sink, rdb.WRITTEN_VERSION)
+    sink.integer(rdb.WRITTEN_VERSION, 2)
+    sink.finish()
+    return payload.getvalue()
 
 
 def load_libraries(payload: bytes) -> list[bytes]:
+    return _read_body(payload, _read_libraries)
+
+
+def _pieces(reader: ValueReader) -> Iterator[Piece]:
+    if not (pieces := reader.read()):
+        raise DecodeError("a collection is empty")
+    yield from pieces
+    while not reader.is_done:
+        yield from reader.read()
+
+
+def _read_libraries(source: Source) -> list[bytes]:
     libraries = []
-    with _body(payload) as source:
-        while source.remaining():
-            if source.byte() != rdb.OP_LIBRARY:
-                raise DecodeError("something other than a function library")
-            libraries.append(source.string())
+    while source.remaining():
+        if source.byte() != rdb.OP_LIBRARY:
+            raise DecodeError("something other than a function library")
+        libraries.append(source.string())
     return libraries
 
 
-def _seal(sink: Sink, version: int) -> bytes:
-    sink.raw(version.to_bytes(2, "little"))
-    data = sink.take()
-    return data + rdb.crc64(data).to_bytes(rdb.CHECKSUM_BYTES, "little")
-
-
-@contextmanager
-def _body(payload: bytes) -> Iterator[Source]:
+def _read_body(payload: bytes, read: Callable[[Source], _Result]) -> _Result:
     size = len(payload) - _FOOTER_BYTES
     if size < 0:
         raise PayloadChecksumError("the payload is too short for a checksum", 0)
@@ -71,6 +88,9 @@ def _body(payload: bytes) -> Iterator[Source]:
         raise PayloadChecksumError("checksum mismatch", size + 2)
     source = Source(BytesIO(payload).read, size, False)
     try:
-        yield source
+        result = read(source)
+        if source.remaining():
+            raise DecodeError("bytes follow the value")
     except DecodeError as error:
         raise PayloadDataError(str(error), source.offset()) from None
+    return result

@@ -1,7 +1,9 @@
 cimport cython
 
 from protocol.rdb.source cimport Source
-from protocol.rdb.values cimport read_value
+from protocol.rdb.value_reader cimport ValueReader
+
+cdef Py_ssize_t BATCH_BYTES
 
 
 @cython.final
@@ -10,11 +12,15 @@ cdef class RdbReader:
     cdef readonly bint unchecked
     cdef readonly Py_ssize_t empty_keys
     cdef Source _source
+    cdef ValueReader _values
+    cdef bytes _key
     cdef bint _check_crc
     cdef object _db, _deadline_ms
     cdef Py_ssize_t _item_offset
 
-    @cython.locals(stop_offset=Py_ssize_t, first_opcode=int, string_encoding=int, encoding=int)
+    @cython.locals(
+        source=Source, stop_bytes=Py_ssize_t, first_opcode=int, string_encoding=int, encoding=int
+    )
     cdef object _read_records(self, list records)
-    cdef void _read_collection(self, list records, bytes key, int encoding)
+    cdef void _read_collection(self, list records, int encoding)
     cdef bint _read_attribute(self, int opcode)

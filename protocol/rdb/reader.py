@@ -4,21 +4,28 @@
 from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple
 
+from protocol.pieces import Piece
 from protocol.rdb import format as rdb
 from protocol.rdb.errors import DecodeError, RdbError, UnsupportedError
-from protocol.rdb.source import Source
-from protocol.rdb.values import module_refusal, read_value
+from protocol.rdb.source import OnSlice, Source
+from protocol.rdb.value_reader import BATCH_BYTES, ValueReader, module_refusal
 from protocol.records import NO_DEADLINE, STRING, Record
 from protocol.words import quote
 
 _BATCH_RECORDS: Final = 1000
-_BATCH_BYTES: Final = 256 * 1024
 _SHOWN_KEY_BYTES: Final = 256
 
 
 class Batch(NamedTuple):
+    """A collection's value is a list of its pieces. A large one has several batches to itself."""
+
     db: int
     records: list[Record]
+    continues: bool = False  # the next batch has more pieces of this one's only key
+
+    @property
+    def key_count(self) -> int:
+        return len(self.records) - self.continues
 
 
 class Library(NamedTuple):
@@ -33,17 +40,28 @@ class Aux(NamedTuple):
 class RdbReader:
     """Iterate once. The checksum stands at the end, so trust no item until the iteration ends.
 
-    Expired keys are given like any other. Whether a key comes twice, and whether its database
-    exists, only the holder of the keyspace can tell.
+    Expired keys are given like any other. Whether a key comes twice, or a member in two pieces,
+    and whether a database exists, only the holder of the keyspace can tell.
+
+    With `on_slice`, a huge string value or item goes there, and None stands for it. The next such
+    element is not read before this one's batch has been taken.
     """
 
     def __init__(
-        self, read: Callable[[int], bytes], size_bytes: int, *, check_crc: bool = True
+        self,
+        read: Callable[[int], bytes],
+        size_bytes: int,
+        *,
+        check_crc: bool = True,
+        on_slice: OnSlice | None = None,
     ) -> None:
         self.version = 0
         self.unchecked = False  # the file's checksum is zero
         self.empty_keys = 0  # collections without an item, which old bugs of Redis left behind
         self._source = Source(read, size_bytes, check_crc)
+        self._source.on_slice = on_slice
+        self._values = ValueReader(self._source)
+        self._key = b""
         self._check_crc = check_crc
         self._db = 0
         self._deadline_ms = NO_DEADLINE
@@ -66,7 +84,9 @@ class RdbReader:
             while opcode != rdb.OP_END:
                 records: list[Record] = []
                 opcode = self._read_records(records)
-                if records:
+                if not self._values.is_done:
+                    yield from self._large_key(records)
+                elif records:
                     yield Batch(self._db, records)
                 if opcode is not None and (item := self._read_section(opcode)) is not None:
                     yield item
@@ -74,10 +94,20 @@ class RdbReader:
             unsupported = isinstance(error, UnsupportedError)
             raise RdbError(str(error), self._item_offset, unsupported=unsupported) from None
 
+    def _large_key(self, records: list[Record]) -> Iterator[Batch]:
+        """The last of `records` has only its first pieces."""
+        kind, key, pieces, deadline_ms = records.pop()
+        if records:
+            yield Batch(self._db, records)
+        while not self._values.is_done:
+            yield Batch(self._db, [(kind, key, pieces, deadline_ms)], True)
+            pieces = self._read_pieces()
+        yield Batch(self._db, [(kind, key, pieces, deadline_ms)])
+
     def _read_records(self, records: list[Record]) -> int | None:
         """Read keys until the batch is full, or up to an opcode that belongs to no key."""
         source = self._source
-        stop_offset = source.offset() + _BATCH_BYTES
+        stop_bytes = source.decoded_bytes() + BATCH_BYTES
         first_opcode, string_encoding = rdb.OP_SLOT_IMPORT, rdb.TYPE_STRING
         for _ in range(_BATCH_RECORDS):
             self._item_offset = source.offset()
@@ -86,32 +116,42 @@ class RdbReader:
                 if not self._read_attribute(encoding):
                     return encoding
                 encoding = source.byte()
-            key = source.string()
+            self._key = source.string()
             try:
                 if encoding == string_encoding:
-                    records.append((STRING, key, source.string(), self._deadline_ms))
+                    records.append((STRING, self._key, source.item(0), self._deadline_ms))
                 else:
-                    self._read_collection(records, key, encoding)
+                    self._read_collection(records, encoding)
             except DecodeError as error:
-                raise type(error)(f"key {quote(key[:_SHOWN_KEY_BYTES])}: {error}") from None
+                raise self._with_key(error) from None
             self._deadline_ms = NO_DEADLINE
-            if source.offset() >= stop_offset:
+            if source.decoded_bytes() >= stop_bytes or not self._values.is_done:
                 break
         return None
 
-    def _read_collection(self, records: list[Record], key: bytes, encoding: int) -> None:
-        kind, value = read_value(self._source, encoding)
-        if value:
-            records.append((kind, key, value, self._deadline_ms))
+    def _read_collection(self, records: list[Record], encoding: int) -> None:
+        kind = self._values.begin(encoding)
+        pieces = self._values.read()
+        if pieces:
+            records.append((kind, self._key, pieces, self._deadline_ms))
         else:
             self.empty_keys += 1
+
+    def _read_pieces(self) -> list[Piece]:
+        try:
+            return self._values.read()
+        except DecodeError as error:
+            raise self._with_key(error) from None
+
+    def _with_key(self, error: DecodeError) -> DecodeError:
+        return type(error)(f"key {quote(self._key[:_SHOWN_KEY_BYTES])}: {error}")
 
     def _read_attribute(self, opcode: int) -> bool:
         """Read what `opcode` says about the next key, if it does."""
         if opcode == rdb.OP_DEADLINE_MS:
-            self._deadline_ms = max(self._source.signed(8), 0)
+            self._deadline_ms = max(self._source.integer(8), 0)
         elif opcode == rdb.OP_DEADLINE_S:
-            self._deadline_ms = max(self._source.signed(4), 0) * 1000
+            self._deadline_ms = max(self._source.integer(4), 0) * 1000
         elif opcode == rdb.OP_IDLE:
             self._source.number()
         elif opcode == rdb.OP_FREQUENCY:

@@ -1,9 +1,10 @@
 cimport cython
 
 from protocol.rdb.sink cimport Sink
+from protocol.rdb.value_writer cimport ValueWriter
+
+cdef long long NO_DEADLINE
 
 
-@cython.locals(no_deadline=cython.longlong, deadline_ms=cython.longlong, encoding=int)
-cdef void _write_records(Sink sink, list records)
-
-cpdef void write_value(Sink sink, int encoding, object value)
+@cython.locals(deadline_ms=cython.longlong)
+cdef int _write_records(Sink sink, ValueWriter values, list records) except -1

@@ -26,7 +26,21 @@ def fuzz(name, seconds, corpus):
     atheris.Fuzz()
 
 
-def fuzz_each(names, seconds):
+def passes(name, seconds, corpus, **environment):
+    result = subprocess.run(
+        [sys.executable, "-m", "tests.fuzz", name, f"--seconds={seconds}", "--in", corpus],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        check=False,
+    )
+    output = result.stdout.decode(errors="replace")
+    lines = [line for line in output.splitlines() if not line.startswith(("#", "INFO", "0x"))]
+    print(f"{name}:", "\n".join(lines[-40 if result.returncode else -1 :]), flush=True)
+    return result.returncode == 0
+
+
+def fuzz_each(names, seconds, compiled):
     from tests.fuzz.targets import TARGETS
 
     if unknown := set(names) - set(TARGETS):
@@ -35,17 +49,10 @@ def fuzz_each(names, seconds):
     failed = []
     for name in names or TARGETS:
         with tempfile.TemporaryDirectory() as corpus:
-            result = subprocess.run(
-                [sys.executable, "-m", "tests.fuzz", name, f"--seconds={seconds}", "--in", corpus],
-                env=os.environ | {"AOFD_INTERPRETED": "1"},  # atheris sees only bytecode's branches
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                check=False,
-            )
-        output = result.stdout.decode(errors="replace")
-        lines = [line for line in output.splitlines() if not line.startswith(("#", "INFO", "0x"))]
-        print(f"{name}:", "\n".join(lines[-40 if result.returncode else -1 :]), flush=True)
-        failed += [name] * bool(result.returncode)
+            # Atheris sees only bytecode's branches, so the compiled code gets that run's corpus.
+            passed = passes(name, seconds, corpus, AOFD_INTERPRETED="1")
+            if not passed or (compiled and not passes(name, seconds, corpus)):
+                failed.append(name)
     if failed:
         sys.exit(f"{', '.join(failed)} failed. The inputs are in {FINDINGS}, and are now tests.")
 
@@ -54,8 +61,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m tests.fuzz", description=__doc__)
     parser.add_argument("targets", nargs="*")
     parser.add_argument("--seconds", type=int, default=40, help="for each target")
+    parser.add_argument("--compiled", action="store_true", help="then once more, on the build")
     parser.add_argument("--in", dest="corpus", help="run one target here, on this corpus folder")
     options = parser.parse_args()
     if options.corpus:
         fuzz(*options.targets, options.seconds, options.corpus)
-    fuzz_each(options.targets, options.seconds)
+    fuzz_each(options.targets, options.seconds, options.compiled)

@@ -4,24 +4,30 @@ The first promise is a value or a named error. The others are agreements between
 same result, which catch the faults that raise nothing.
 """
 
+import json
 import tempfile
 from pathlib import Path
 
 from aofd.client import encode
-from aofd.tools.listing import json_lines, text_lines
+from aofd.tools.listing import json_text, text_lines
 from loader import manifest
 from loader.events import Commands
 from loader.reader import Options, Reader
 from loader.verdict import Outcome
 from protocol import marks, settings
-from protocol.rdb import PayloadDataError, RdbError, dump_value, load_value
-from protocol.rdb.listpack import encode_listpack
+from protocol.rdb import RdbError
 from protocol.rebuild import encode_commands
 from protocol.resp import ProtocolError, RequestParser
 from protocol.runtime.config_rewrite import rewritten
 from protocol.settings.parser import parse_config
+from tests.fuzz import values
 from tests.loader import logs
-from tests.support.snapshots import RECORDS, SNAPSHOT, rdb_bytes, read_snapshot, sealed
+from tests.support.snapshots import (
+    SNAPSHOT,
+    rdb_bytes,
+    read_snapshot,
+)
+from tests.support.values import packed_snapshot
 
 SEPARATOR = b"|"
 
@@ -52,8 +58,9 @@ def log(data):
         verdict, commands = _read_log(path)
         assert _read_log(path, batch_bytes=100) == (verdict, commands)
         assert verdict.refusal().replace("\n", "").isprintable()
-        for lines in (text_lines, json_lines):
-            assert all(line.isprintable() for line in lines(Reader(path)))
+        assert all(line.isprintable() for line in text_lines(Reader(path)))
+        for line in "".join(json_text(Reader(path))).split("\n")[:-1]:
+            assert line.isprintable() and json.loads(line)
         if verdict.can_cut:
             file.truncate(verdict.offset)
             verdict, kept = _read_log(path)
@@ -83,19 +90,11 @@ def rdb(data):
         return
     again = read_snapshot(rdb_bytes(snapshot))
     assert (again.libraries, _records(again)) == (snapshot.libraries, _records(snapshot))
-    assert _parse_requests(encode_commands(snapshot), True)[1] is None
+    assert _parse_requests(encode_commands(packed_snapshot(snapshot)), True)[1] is None
 
 
 def _records(snapshot):
     return [(each.db, record) for each in snapshot.sections for record in each.batches[0]]
-
-
-def payload(data):
-    try:
-        kind, value = load_value(sealed(data))
-    except PayloadDataError:
-        return
-    assert load_value(dump_value(kind, value)) == (kind, value)
 
 
 def folder_manifest(data):
@@ -119,13 +118,8 @@ def config(data):
     assert settings.matching(again, bool) == settings.matching(loaded, bool)
 
 
-def _packed(encoding, packing):
-    return bytes([encoding, len(packing)]) + packing
-
-
 _TRANSACTION = logs.resp("SELECT 1", "MULTI", "SET k v", "INCR n", "EXEC")
 _FRAMES = logs.frame(1, _TRANSACTION) + logs.frame(2, logs.resp("DEL k")) + logs.seal(2)
-_ZIPLIST = bytes.fromhex("14000000 0f000000 0300 000161 03f2 02c0ff7f ff")
 
 # Each target, and the inputs that its mutations start from.
 TARGETS = {
@@ -139,17 +133,7 @@ TARGETS = {
     ),
     "frames": (frames, [SEPARATOR.join([_TRANSACTION, logs.resp("DEL k"), logs.seal(2)])]),
     "rdb": (rdb, [rdb_bytes(SNAPSHOT), rdb_bytes(SNAPSHOT, compress=False)]),
-    "payload": (
-        payload,
-        [
-            *(dump_value(kind, value)[:-10] for kind, _, value, _ in RECORDS),
-            *(_packed(kind, encode_listpack([b"a", 1, -99, 2**40])) for kind in (16, 17, 20)),
-            b"\x12\x01" + _packed(2, encode_listpack([b"a"])),
-            _packed(9, b"\x01\x01f\x01\x01v \xff"),
-            _packed(10, _ZIPLIST),
-            _packed(11, bytes.fromhex("02000000 02000000 0100 0200")),
-        ],
-    ),
+    **values.TARGETS,
     "manifest": (folder_manifest, [b'# c\nfile a seq 1 type b\nfile "b c" seq 2 type i\n']),
     "config": (
         config,

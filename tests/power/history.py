@@ -4,8 +4,10 @@ import shutil
 
 from loader import main
 from protocol import messages, settings
+from protocol.pieces import Pieces
 from protocol.records import LIST
 from tests.loader.logs import KNOWN, resp, split
+from tests.support.values import plain
 
 
 def transaction(number):
@@ -31,7 +33,7 @@ class _Keyspace:
         if isinstance(message, messages.LoadedRecords):
             for kind, _, value, _ in message.records:
                 if kind == LIST:
-                    self.history = [int(item) for item in value]
+                    self.history = [int(item) for item in plain(kind, Pieces(kind, value))]
                 else:
                     self.count = int(value)
         elif isinstance(message, messages.LoadedCommands):

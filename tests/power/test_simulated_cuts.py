@@ -10,6 +10,7 @@ from tests.loader.logs import TIME_MS, frame, header, resp, seal, write_folder
 from tests.power.history import Breach, encoded, image_of
 from tests.support import run_aofd, wait_until
 from tests.support.snapshots import rdb_bytes
+from tests.support.values import packed
 
 SLOW = pytest.mark.slow
 POLICIES = ["always", "everysec", pytest.param("no", marks=SLOW)]
@@ -93,7 +94,7 @@ def leave_redis_data(folder, source):
     elif source == "file":
         (folder / "appendonly.aof").write_bytes(encoded([0, 1]))
     else:
-        records = [(LIST, b"history", [b"0", b"1"], NO_DEADLINE)]
+        records = [(LIST, b"history", packed(LIST, [b"0", b"1"]), NO_DEADLINE)]
         records.append((STRING, b"count", b"2", NO_DEADLINE))
         snapshot = Snapshot([], [Section(0, 2, 0, [records])])
         (folder / "dump.rdb").write_bytes(rdb_bytes(snapshot, time_ms=TIME_MS))

@@ -5,6 +5,7 @@ import pytest
 from protocol.rebuild import encode_commands, record_commands
 from protocol.records import HASH, LIST, NO_DEADLINE, SET, SORTED_SET, STRING, Section, Snapshot
 from protocol.resp import RequestParser
+from tests.support.values import packed, packed_snapshot
 
 ITEMS = [b"%d" % number for number in range(129)]
 
@@ -19,7 +20,7 @@ ITEMS = [b"%d" % number for number in range(129)]
     ],
 )
 def test_a_command_holds_64_items_and_the_deadline_comes_last(kind, value, words_per_item):
-    *commands, last = record_commands((kind, b"key", value, 0))
+    *commands, last = record_commands((kind, b"key", packed(kind, value), 0))
     assert [len(words[2:]) / words_per_item for words in commands] == [64, 64, 1]
     assert last == [b"PEXPIREAT", b"key", b"0"]
 
@@ -29,7 +30,8 @@ def test_a_large_key_comes_in_several_chunks_of_whole_commands():
         (LIST, b"list", [bytes(1000)] * 1280, NO_DEADLINE),
         (STRING, b"k", b"v", NO_DEADLINE),
     ]
-    chunks = list(encode_commands(Snapshot([b"code"], [Section(2, 2, 0, [records, []])])))
+    snapshot = Snapshot([b"code"], [Section(2, 2, 0, [records, []])])
+    chunks = list(encode_commands(packed_snapshot(snapshot)))
     names = []
     for chunk in chunks:
         parser = RequestParser(strict=True)

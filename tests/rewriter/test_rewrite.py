@@ -1,5 +1,6 @@
 """The rewriter's half of a rewrite, with a scripted coordinator in place of the bus."""
 
+import random
 import time
 from collections import deque
 
@@ -10,8 +11,8 @@ from protocol.marks import Header
 from protocol.messages import DiffsStopped, Spooled, StopDiffs
 from protocol.records import NO_DEADLINE, STRING, Section, Snapshot
 from protocol.settings import Settings
-from rewriter.output import INCREMENTAL_SYNC_BYTES, Output
 from rewriter.rewrite import Rewrite
+from rewriter.temp_file import INCREMENTAL_SYNC_BYTES, TempFile
 from tests.writer.bad_disk import BadDisk, frame, last_frame_in
 
 BASE = 10
@@ -53,11 +54,11 @@ class Restless(Coordinator):
 
 @pytest.fixture
 def rewrite(tmp_path):
-    def rewrite(coordinator, form="rdb", disk=None):
+    def rewrite(coordinator, form="rdb", disk=None, value=b"1"):
         """Returns the number of the last frame in the new log."""
         settings = Settings()
         settings.dir = str(tmp_path)
-        snapshot = Snapshot([], [Section(0, 1, 0, [[(STRING, b"a", b"1", NO_DEADLINE)]])])
+        snapshot = Snapshot([], [Section(0, 1, 0, [[(STRING, b"a", value, NO_DEADLINE)]])])
         header = Header(marks.new_log_id(), BASE, 1, form)
         file, end = Rewrite(disk or BadDisk(), coordinator, settings, header).run(snapshot)
         (path,) = tmp_path.iterdir()
@@ -77,6 +78,20 @@ def test_diffs_from_before_and_during_the_handshake_are_appended_and_synced(rewr
     assert rewrite(coordinator, form, disk) == 13
     assert writes_at_sync[-1] == len(disk.written)
     assert {each.number for each in coordinator.heard if isinstance(each, Spooled)} == {12, 13}
+
+
+@pytest.mark.parametrize("form", ["rdb", "commands"])
+def test_the_coordinator_hears_of_progress_within_one_huge_value(rewrite, form):
+    """Or it would end the rewrite of a value that takes longer than its timeout."""
+    disk, writes_at_contact = BadDisk(), set()
+
+    class Watching(Coordinator):
+        def receive(self, timeout_ms=0):
+            writes_at_contact.add(len(disk.written))
+            return super().receive(timeout_ms)
+
+    rewrite(Watching([], [DiffsStopped(BASE)]), form, disk, random.Random(1).randbytes(12 * 2**20))
+    assert len(writes_at_contact) >= 12
 
 
 def test_the_handshake_comes_even_if_diffs_never_pause(rewrite):
@@ -101,7 +116,7 @@ def test_a_rewrite_fails_unless_it_has_exactly_the_diffs_that_were_sent(
 
 @pytest.mark.parametrize(("incremental", "syncs"), [(True, 1), (False, 0)])
 def test_incremental_fsync_syncs_every_32_mb(tmp_path, incremental, syncs):
-    output = Output(disk := BadDisk(), str(tmp_path / "temp"), incremental)
+    output = TempFile(disk := BadDisk(), str(tmp_path / "temp"), incremental)
     output.add(bytes(INCREMENTAL_SYNC_BYTES - 1))
     assert disk.counts["sync"] == 0
     output.add(b"x")

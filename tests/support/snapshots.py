@@ -6,7 +6,10 @@ import os
 import random
 from pathlib import Path
 
-from protocol.rdb import Batch, Library, RdbReader, encode_rdb
+from aofd.tools.spooling import with_whole_keys
+from protocol import rdb
+from protocol.pieces import Pieces
+from protocol.rdb import Batch, Library, RdbReader, write_rdb
 from protocol.rdb.format import crc64
 from protocol.records import (
     HASH,
@@ -16,14 +19,20 @@ from protocol.records import (
     SORTED_SET,
     STREAM,
     STRING,
-    ConsumerRecord,
-    GroupRecord,
-    PendingRecord,
     Section,
     Snapshot,
-    StreamRecord,
 )
 from tests.support.environment import ROOT
+from tests.support.values import (
+    ConsumerState,
+    GroupState,
+    PendingEntry,
+    StreamState,
+    packed,
+    packed_snapshot,
+    plain,
+    stream_id,
+)
 
 SAMPLES = Path(os.environ.get("AOFD_RDB_SAMPLES", ROOT.parent / "shared" / "rdb-samples"))
 MODULE_SAMPLES = {"redis_40_with_module": "ReJSON-RL", "redis_60_with_module_aux": "test__rdb"}
@@ -38,10 +47,10 @@ _NUMBERS = [
 ]
 _SIZES = [0, 1, 63, 64, 125, 126, 253, 254, 4095, 4096, 16377, 16379, 16384, 70_000]
 
-CONSUMER = ConsumerRecord(b"c", 9, [PendingRecord((1, 1), 8, 2)])
-GROUP = GroupRecord(b"g", (1, 1), -1, [CONSUMER])
-ENTRIES = [((1, 1), [b"f", b"v"]), ((2, 0), [b"g", b"w"])]
-A_STREAM = StreamRecord([ENTRIES], (3, 0), (1, 5), 4, [GROUP])
+CONSUMER = ConsumerState(b"c", 9, [PendingEntry(stream_id(1, 1), 8, 2)])
+GROUP = GroupState(b"g", stream_id(1, 1), -1, [CONSUMER])
+ENTRIES = [(stream_id(1, 1), [b"f", b"v"]), (stream_id(2, 0), [b"g", b"w"])]
+A_STREAM = StreamState(ENTRIES, stream_id(3, 0), stream_id(1, 5), 4, [GROUP])
 RECORDS = [
     (STRING, b"string", b"x" * 200, 0),
     (LIST, b"list", [b"a", b"a"], NO_DEADLINE),
@@ -58,18 +67,33 @@ def sealed(body, version=10):
     return data + crc64(data).to_bytes(8, "little")
 
 
+def dump_plain(kind, value):
+    return rdb.dump_value(kind, packed(kind, value))
+
+
+def load_plain(payload):
+    kind, value = rdb.load_value(payload, lambda kind, pieces: Pieces(kind, list(pieces)))
+    return kind, plain(kind, value)
+
+
 def read_snapshot(data, **options):
-    items = list(RdbReader(io.BytesIO(data).read, len(data), **options))
-    batches = [item for item in items if isinstance(item, Batch)]
-    return Snapshot(
-        [item.code for item in items if isinstance(item, Library)],
-        [Section(db, len(records), 0, [records]) for db, records in batches],
-    )
+    """With plain values."""
+    libraries, sections = [], []
+    for item in with_whole_keys(RdbReader(io.BytesIO(data).read, len(data), **options)):
+        if isinstance(item, Batch):
+            records = [(kind, key, plain(kind, v), ms) for kind, key, v, ms in item.records]
+            sections.append(Section(item.db, len(records), 0, [records]))
+        elif isinstance(item, Library):
+            libraries.append(item.code)
+    return Snapshot(libraries, sections)
 
 
 def rdb_bytes(snapshot, **options):
+    """Of a snapshot with plain values."""
     defaults = {"time_ms": 0, "aof_base": False, "compress": True, "checksum": True}
-    return b"".join(encode_rdb(snapshot, **defaults | options))
+    chunks = []
+    write_rdb(packed_snapshot(snapshot), chunks.append, **defaults | options)
+    return b"".join(chunks)
 
 
 def fill(client):

@@ -14,7 +14,7 @@ from coordinator.datatypes.list import List
 from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.stream import Stream
-from coordinator.datatypes.values import from_plain, to_plain
+from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.db.keyspace import Database
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
@@ -214,7 +214,9 @@ def _matching(db: Database, keys: Sequence[bytes], pattern: Pattern) -> list[byt
 def _copy_of(call: Call, value: Any) -> Any:
     if isinstance(value, (Value, bytearray)):
         return value.copy()
-    return from_plain(*to_plain(value), call.db.limits)
+    if isinstance(value, bytes):
+        return value
+    return from_pieces(KINDS[type(value)], value.pieces(), call.db.limits)
 
 
 def _rename(call: Call, key: bytes, new_key: bytes, replace: bool) -> bool:

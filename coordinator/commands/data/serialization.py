@@ -1,13 +1,23 @@
 """DUMP and RESTORE: one value in Redis's snapshot format."""
 
+from functools import partial
+from typing import Any
+
 from coordinator.base.arguments import to_int
-from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError
 from coordinator.commands.data.expiry import remove, to_deadline_ms
 from coordinator.commands.data.keys import place
-from coordinator.datatypes.values import from_plain, to_plain
+from coordinator.commands.helpers.storing import log_result
+from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.rdb import PayloadChecksumError, PayloadDataError, dump_value, load_value
+from protocol.rdb import (
+    NotPortableError,
+    PayloadChecksumError,
+    PayloadDataError,
+    dump_value,
+    load_value,
+)
 
 
 @command("DUMP", arity=2, keys=(1, 1, 1), flags="readonly")
@@ -16,10 +26,12 @@ def dump(call: Call, key: bytes) -> None:
 
     DUMP key
 
-    Differs: the bytes may not be those that Redis gives, but Redis 7.0 and Valkey restore them.
+    Differs: the bytes may not be those that Redis gives, but Redis 7.0 and later and Valkey
+    restore them. The exception is a stream with a field or value of 16,378, 2,097,146 or
+    268,435,450 bytes, which only Redis 7 and aofd read correctly.
     """
     value = call.db.get(key)
-    call.reply.bulk(None if value is None else dump_value(*to_plain(value)))
+    call.reply.bulk(None if value is None else dump_value(KINDS[type(value)], value))
 
 
 @command(
@@ -48,22 +60,34 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
     form = b"PXAT" if b"ABSTTL" in options else b"PX"
     deadline_ms = None if ttl == b"0" else to_deadline_ms(call, form, ttl)
     try:
-        kind, plain = load_value(payload)
+        kind, value = load_value(payload, partial(from_pieces, limits=call.db.limits))
     except PayloadChecksumError:
         raise CommandError("ERR DUMP payload version or checksum are wrong") from None
-    except PayloadDataError:
+    except (PayloadDataError, ValueError):
         raise CommandError("ERR Bad data format") from None
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
     call.db.clear_deadline(key)  # Redis replaces a key whose time is up without expiring it.
     if deadline_ms is not None and call.db.is_past(deadline_ms):
         if remove(call, key):
             call.log(b"DEL", key)
     else:
-        # Encoded anew, because Redis 7.0 must be able to load the log, whoever made the payload.
-        logged = b"" if call.db.keyspace.loading else dump_value(kind, plain)
-        place(call.db, key, from_plain(kind, plain, call.db.limits), deadline_ms)
+        logged = _portable_payload(kind, value) if call.db.keyspace.journal.recording else b""
+        place(call.db, key, value, deadline_ms)
         call.db.changed(key, b"restore")
-        call.log(b"RESTORE", key, b"%d" % (deadline_ms or 0), logged, b"REPLACE", b"ABSTTL")
+        if logged is None:
+            log_result(call, key, value, deadline_ms)
+        else:
+            call.log(b"RESTORE", key, b"%d" % (deadline_ms or 0), logged, b"REPLACE", b"ABSTTL")
     call.reply.ok()
+
+
+def _portable_payload(kind: int, value: Any) -> bytes | None:
+    """Encoded anew, because every server must be able to load the log, whoever made the payload."""
+    try:
+        return dump_value(kind, value, portable=True)
+    except NotPortableError:
+        return None
 
 
 def _parse(options: tuple[bytes, ...]) -> set[bytes]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sized
 
-from coordinator.datatypes.values import to_plain
+from coordinator.datatypes.values import KINDS
 from coordinator.session.call import Call
 from protocol.rebuild import record_commands
 from protocol.records import NO_DEADLINE
@@ -26,6 +26,5 @@ def store(call: Call, key: bytes, result: Sized, event: bytes) -> bool:
 def log_result(call: Call, key: bytes, result: Sized, deadline_ms: int | None = None) -> None:
     """Log what was stored, where another server might compute something else from the request."""
     call.log(b"DEL", key)
-    kind, plain = to_plain(result)
-    for words in record_commands((kind, key, plain, deadline_ms or NO_DEADLINE)):
+    for words in record_commands((KINDS[type(result)], key, result, deadline_ms or NO_DEADLINE)):
         call.log_words(words)

@@ -1,10 +1,10 @@
 """Commands that work on whole values: SORT, LCS, DUMP, RESTORE, OBJECT and MEMORY USAGE."""
 
 from protocol import records
-from protocol.rdb import dump_value
 from protocol.rdb.format import crc64
 from tests.differential import copy_deadlines, generates, same_shape, tested_elsewhere
 from tests.differential.arguments import YEAR_2100_S
+from tests.support.snapshots import dump_plain
 
 tested_elsewhere("it is not supported", "OBJECT|IDLETIME")
 
@@ -75,11 +75,11 @@ def lcs(d):
 def _payload(d):
     members = list({str(d.randrange(20)).encode(): None for _ in range(4)})
     payload = d.pick(
-        dump_value(records.STRING, d.blob() * 9),
-        dump_value(records.LIST, members),
-        dump_value(records.SET, members),
-        dump_value(records.HASH, dict.fromkeys(members, b"v")),
-        dump_value(records.SORTED_SET, dict.fromkeys(members, 1.5)),
+        dump_plain(records.STRING, d.blob() * 9),
+        dump_plain(records.LIST, members),
+        dump_plain(records.SET, members),
+        dump_plain(records.HASH, dict.fromkeys(members, b"v")),
+        dump_plain(records.SORTED_SET, dict.fromkeys(members, 1.5)),
         d.ask("DUMP", d.key()) or b"",
     )
     if d.chance(0.05):

@@ -6,8 +6,6 @@ import struct
 import tracemalloc
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from protocol.rdb import (
     Aux,
@@ -16,11 +14,8 @@ from protocol.rdb import (
     PayloadDataError,
     RdbError,
     RdbReader,
-    dump_value,
     load_libraries,
-    load_value,
 )
-from protocol.rdb.listpack import decode_listpack, encode_listpack
 from protocol.records import (
     NO_DEADLINE,
     STREAM,
@@ -35,10 +30,17 @@ from tests.support.snapshots import (
     GROUP,
     RECORDS,
     SNAPSHOT,
+    dump_plain,
+    load_plain,
     rdb_bytes,
     read_snapshot,
     sealed,
 )
+from tests.support.values import listpack_of, stream_id
+
+# As an integer, and as a string.
+ONE_TWICE = bytes.fromhex("0c000000 0200 0101 813102 ff")
+IDLE_CONSUMER = CONSUMER._replace(pending=[])
 
 
 def unchecked_file(body, signature=b"REDIS0010"):
@@ -49,8 +51,12 @@ def string(data):
     return b"\x80" + len(data).to_bytes(4) + data
 
 
+def node_body(items):
+    return b"\x13\x01" + string(stream_id(5, 5).to_bytes(16)) + string(listpack_of(items))
+
+
 def stream_body(**changes):
-    return dump_value(STREAM, A_STREAM._replace(**changes))[:-10]
+    return dump_plain(STREAM, A_STREAM._replace(**changes))[:-10]
 
 
 def test_a_snapshot_comes_back_from_reads_of_one_byte_and_says_where_it_ends():
@@ -58,7 +64,8 @@ def test_a_snapshot_comes_back_from_reads_of_one_byte_and_says_where_it_ends():
     file = io.BytesIO(data + b"#AOFD: and so on")
     reader = RdbReader(lambda _: file.read(1), len(file.getvalue()))
     items = list(reader)
-    assert items[-1] == Batch(3, RECORDS)
+    assert items[-1] == list(RdbReader(io.BytesIO(data).read, len(data)))[-1]
+    assert read_snapshot(data) == SNAPSHOT
     assert Aux(b"ctime", b"5") in items
     assert (reader.offset, reader.version, reader.unchecked) == (len(data), 10, False)
 
@@ -79,7 +86,7 @@ def test_compression_shrinks_long_strings():
 def test_a_zero_checksum_is_reported_and_not_checked():
     data = rdb_bytes(SNAPSHOT, checksum=False)
     reader = RdbReader(io.BytesIO(data).read, len(data))
-    assert list(reader)[-1] == Batch(3, RECORDS)
+    assert list(reader)[-1].key_count == len(RECORDS)
     assert reader.unchecked
 
 
@@ -154,30 +161,45 @@ def test_hints_are_passed_over_and_empty_collections_are_counted():
         (b"\x05\x01\x01m" + struct.pack("<d", math.nan), "not a number"),
         (b"\x03\x01\x01m\xfd", "not a number"),
         (b"\x03\x01\x01m\x031_0", "not a number"),
-        (b"\x10" + string(encode_listpack([b"f"])), "field without a value"),
-        (b"\x11" + string(encode_listpack([b"m"])), "member without a score"),
-        (b"\x14" + string(encode_listpack([1, b"1"])), "member twice"),
-        (b"\x14" + string(encode_listpack([1]).replace(b"\1\1", b"\1\2")), "disagree"),
-        (b"\x14" + string(encode_listpack([1]).replace(b"\1\1", b"\x85\1")), "runs past"),
+        (b"\x10" + string(listpack_of([b"f"])), "field without a value"),
+        (b"\x11" + string(listpack_of([b"m"])), "member without a score"),
+        (b"\x14" + string(ONE_TWICE), "member twice"),
+        (b"\x14" + string(listpack_of([1]).replace(b"\1\1", b"\1\2")), "disagree"),
+        (b"\x14" + string(listpack_of([1]).replace(b"\1\1", b"\x85\1")), "runs past"),
+        (b"\x10" + string(listpack_of([b"f", 1, b"g", 2, b"f", 3])), "field twice"),
+        (b"\x11" + string(listpack_of([b"m", 1, b"n", 2, b"m", 3])), "member twice"),
+        (b"\x11" + string(listpack_of([b"m", 2, b"n", 1])), "out of order"),
+        (b"\x11" + string(listpack_of([b"n", 1, b"m", 1])), "out of order"),
+        (b"\x11" + string(listpack_of([b"m", b"2.5", b"n", b"1.5"])), "out of order"),
+        (b"\x11" + string(listpack_of([b"m", b"nan"])), "not a number"),
         (b"\x12\x01\x03\x00", "list node"),
+        (node_body([1, 0, 1, b"f", 0, 2, 0, 0, b"v"]), "runs past"),
+        (node_body([1, 0, 1, b"f", 0, 2, 0, 0, b"v", 3]), "count of items"),
+        (node_body([1, 0, 1, b"f", 0, 0, 0, 0, 2**62, b"v", 4]), "runs past"),
+        (node_body([1, 0, 1, b"f", 0, 2, b"x", 0, b"v", 4]), "text where a number"),
+        (node_body([2, 0, 1, b"f", 0, 2, 0, 0, b"v", 4]), "count of entries"),
+        (node_body([1, 0, 1, b"f", 1, 2, 0, 0, b"v", 4]), "header has no end"),
+        (node_body([1, 0, -1, 0]), "runs past"),
+        (node_body([1, 0, 1, b"f", 0, 2, 0, -1, b"v", 4]), "out of order"),
         (b"\x0b" + string(struct.pack("<IIhh", 2, 2, 7, 7)), "repeated"),
         (b"\x0b" + string(struct.pack("<IIh", 2, 2**32 - 1, 7)), "header"),
         (b"\x0a" + string(struct.pack("<IIH", 13, 10, 2) + b"\x00\xf1\xff"), "header"),
         (b"\x09" + string(b"\x01\x01f\x09\x00v\xff"), "runs past"),
         (b"\x00\xc3\x02\x05\x00a", "damaged"),
         (b"\x00\xc3\x00\x01", "cannot hold"),
-        (stream_body(nodes=[ENTRIES[::-1]]), "out of order"),
-        (stream_body(last_id=(1, 9)), "out of order"),
+        (stream_body(entries=ENTRIES[::-1]), "out of order"),
+        (stream_body(last_id=stream_id(1, 9)), "out of order"),
         (stream_body(entries_added=1), "added entries"),
         (stream_body(groups=[GROUP, GROUP]), "group twice"),
         (stream_body(groups=[GROUP._replace(consumers=[CONSUMER] * 2)]), "pending entry twice"),
+        (stream_body(groups=[GROUP._replace(consumers=[IDLE_CONSUMER] * 2)]), "consumer twice"),
         (stream_body()[:-1] + b"\x09", "that its group does not"),
         (stream_body()[:-17] + b"\x00", "no consumer"),
     ],
 )
 def test_nonsense_inside_a_value_is_refused(body, cause):
     with pytest.raises(PayloadDataError, match=cause):
-        load_value(sealed(body))
+        load_plain(sealed(body))
 
 
 @pytest.mark.parametrize("start", [b"\0", b"\1", b"\2", b"\4", b"\5", b"\x13", b"\0\xc3\x02"])
@@ -187,7 +209,7 @@ def test_a_length_allocates_no_more_than_the_input_can_fill(start, length):
     tracemalloc.start()
     try:
         with pytest.raises(PayloadDataError, match=r"cut short|cannot hold"):
-            load_value(payload)
+            load_plain(payload)
         assert tracemalloc.get_traced_memory()[1] < 1_000_000
     finally:
         tracemalloc.stop()
@@ -196,16 +218,9 @@ def test_a_length_allocates_no_more_than_the_input_can_fill(start, length):
 @pytest.mark.parametrize("payload", [b"", sealed(b"\0\0", 13), sealed(b"\0\0")[:-8] + bytes(8)])
 def test_a_payload_needs_a_known_version_and_its_checksum(payload):
     with pytest.raises(PayloadChecksumError):
-        load_value(payload)
+        load_plain(payload)
 
 
 def test_a_value_is_not_a_library():
     with pytest.raises(PayloadDataError):
-        load_libraries(dump_value(STRING, b"code"))
-
-
-@settings(derandomize=True, deadline=None)
-@given(st.lists(st.binary(max_size=200) | st.integers(-(2**63), 2**63 - 1)))
-def test_a_listpack_gives_back_its_items(items):
-    spelled = [item if isinstance(item, bytes) else b"%d" % item for item in items]
-    assert decode_listpack(encode_listpack(items)) == spelled
+        load_libraries(dump_plain(STRING, b"code"))

@@ -2,17 +2,20 @@
 
 import pytest
 
-from protocol.rdb import (
-    RdbError,
-    dump_libraries,
-    dump_value,
-    load_libraries,
-    load_value,
-)
+from protocol.pieces import Pieces
+from protocol.rdb import RdbError, dump_libraries, dump_value, load_libraries, load_value
 from protocol.rebuild import encode_commands
-from protocol.records import NO_DEADLINE, STREAM, Section, Snapshot, StreamRecord
 from tests.support import dump_state, require
 from tests.support.snapshots import LIBRARY, MODULE_SAMPLES, SAMPLES, fill, rdb_bytes, read_snapshot
+from tests.support.values import packed_snapshot
+
+
+def dumped_again(payload):
+    return dump_value(*load_value(payload, lambda kind, pieces: Pieces(kind, list(pieces))))
+
+
+def as_commands(snapshot, **options):
+    return b"".join(encode_commands(packed_snapshot(snapshot), **options))
 
 
 def state_after_loading(start, folder, name, data):
@@ -38,7 +41,7 @@ def test_a_peers_snapshot_keeps_its_meaning_in_both_forms(saver, request, redis7
     expected = state_after_loading(valkey, tmp_path / "original", "dump.rdb", original)
     assert len(expected[0]) > 70
     snapshot = read_snapshot(original)
-    forms = {"dump.rdb": rdb_bytes(snapshot), "appendonly.aof": b"".join(encode_commands(snapshot))}
+    forms = {"dump.rdb": rdb_bytes(snapshot), "appendonly.aof": as_commands(snapshot)}
     for name, data in forms.items():
         assert state_after_loading(valkey, tmp_path / f"v-{name}", name, data) == expected
         assert state_after_loading(redis7, tmp_path / f"r-{name}", name, data) == expected
@@ -46,7 +49,7 @@ def test_a_peers_snapshot_keeps_its_meaning_in_both_forms(saver, request, redis7
 
 def test_redis_6_takes_the_commands_made_for_it(redis62, tmp_path):
     original = saved_file(redis62, maxmemory_policy="allkeys-lru")
-    commands = b"".join(encode_commands(read_snapshot(original), redis_6=True))
+    commands = as_commands(read_snapshot(original), redis_6=True)
     expected = state_after_loading(redis62, tmp_path / "original", "dump.rdb", original)
     assert state_after_loading(redis62, tmp_path / "copy", "appendonly.aof", commands) == expected
 
@@ -95,7 +98,7 @@ def test_payloads_pass_between_aofd_and_a_peer(peer, request):
         fill(client)
         expected = dump_state(server)
         for key, (_, _, deadline_ms) in expected[0].items():
-            payload = dump_value(*load_value(client.call("DUMP", key)))
+            payload = dumped_again(client.call("DUMP", key))
             client.call("RESTORE", key, deadline_ms or 0, payload, "REPLACE", "ABSTTL")
         libraries = load_libraries(client.call("FUNCTION", "DUMP"))
         client.call("FUNCTION", "RESTORE", dump_libraries(libraries), "FLUSH")
@@ -108,14 +111,6 @@ def test_the_item_sizes_that_redis_and_valkey_pack_differently_load_from_both(si
     with redis7().client() as redis, valkey().client() as other:
         for client in (redis, other):
             client.call("XADD", "stream", "1-1", "field", bytes(size))
-            payload = dump_value(*load_value(client.call("DUMP", "stream")))
+            payload = dumped_again(client.call("DUMP", "stream"))
             redis.call("RESTORE", "copy", 0, payload, "REPLACE")
             assert redis.call("XREVRANGE", "copy", "+", "-") == [[b"1-1", [b"field", bytes(size)]]]
-
-
-def test_valkey_takes_such_a_stream_as_commands(valkey, tmp_path):
-    stream = StreamRecord([[((1, 1), [b"field", bytes(2**14 - 6)])]], (1, 1), (0, 0), 1, [])
-    snapshot = Snapshot([], [Section(0, 1, 0, [[(STREAM, b"stream", stream, NO_DEADLINE)]])])
-    commands = b"".join(encode_commands(snapshot))
-    state = state_after_loading(valkey, tmp_path / "data", "appendonly.aof", commands)
-    assert state[0][b"stream"][1]["entries"] == [[b"1-1", [b"field", bytes(2**14 - 6)]]]

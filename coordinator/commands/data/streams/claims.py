@@ -1,24 +1,19 @@
 """Handing pending entries to another consumer."""
 
-from collections.abc import Sequence
 from typing import Final
 
-from coordinator.base.arguments import to_int, to_int_between
+from coordinator.base.arguments import is_option, to_int, to_int_between
+from coordinator.base.c_types import CBool, CInt, Words
 from coordinator.base.errors import SYNTAX, CommandError, as_c_text
-from coordinator.commands.data.streams.access import GroupAccess, idle_since
-from coordinator.commands.data.streams.ids import (
-    format_id,
-    parse_id,
-    reply_entries,
-    to_id,
-    to_start,
-)
-from coordinator.datatypes.stream import MIN_ID
+from coordinator.commands.data.streams.access import GroupAccess, find_group, idle_since
+from coordinator.commands.data.streams.ids import is_id, to_id, to_start
+from coordinator.commands.data.streams.replies import reply_entries, reply_ids
 from coordinator.datatypes.stream_group import one_more
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.numbers import INT64_MAX
-from protocol.records import StreamEntry, StreamId
+from protocol.streams.ids import reply_id
+from protocol.streams.index import IdList
 
 _DEFAULT_COUNT: Final = 100
 _MAX_COUNT: Final = INT64_MAX // 16
@@ -26,70 +21,90 @@ _ATTEMPTS_PER_COUNT: Final = 10
 
 
 class _Claim:
-    """The terms of one command, and what came of them."""
+    """The terms of one command, and what comes of them."""
 
-    def __init__(self, call: Call, consumer_name: bytes, min_idle: bytes) -> None:
+    def __init__(self, call: Call, consumer_name: bytes) -> None:
         self.call = call
         self.consumer_name = consumer_name
-        error = f"ERR Invalid min-idle-time argument for {call.name.upper()}"
-        self.min_idle_ms = to_int(min_idle, error)
-        self.delivered_ms = call.now_ms
+        self.min_idle_ms = self.last_id = 0
+        self.delivered_ms = call.db.keyspace.now_ms
         self.deliveries = -1  # if not given
         self.force = self.just_ids = False
-        self.last_id: StreamId = MIN_ID
-        self.claimed: list[StreamEntry] = []
-        self.deleted: list[StreamId] = []  # They are no longer in the stream.
+        self.chosen = IdList()
+        self.deleted = IdList()  # They are no longer in the stream.
 
-    def read_options(self, options: Sequence[bytes]) -> None:
-        now_ms, words = self.call.now_ms, iter(options)
-        for word in words:
-            option = word.upper()
-            if option == b"FORCE":
+    def open(self, access: GroupAccess) -> None:
+        self.access, self.cursor = access, access.stream.cursor()
+
+    def read_options(self, words: Words, index: CInt) -> None:
+        while index < len(words):
+            word = words[index]
+            index += 1
+            if is_option(word, b"FORCE"):
                 self.force = True
-            elif option == b"JUSTID":
+            elif is_option(word, b"JUSTID"):
                 self.just_ids = True
-            elif (
-                option not in (b"IDLE", b"TIME", b"RETRYCOUNT", b"LASTID")
-                or (text := next(words, None)) is None
-            ):
-                raise CommandError(f"ERR Unrecognized XCLAIM option '{as_c_text(word)}'")
-            elif option == b"LASTID":
-                self.last_id = to_id(text)
+            elif index < len(words) and self._read_option(word, words[index]):
+                index += 1
             else:
-                number = to_int(text, f"ERR Invalid {option.decode()} option argument for XCLAIM")
-                if option == b"RETRYCOUNT":
-                    self.deliveries = number
-                else:
-                    time_ms = number if option == b"TIME" else now_ms - number
-                    self.delivered_ms = time_ms if 0 <= time_ms <= now_ms else now_ms
+                raise CommandError(f"ERR Unrecognized XCLAIM option '{as_c_text(word)}'")
 
-    def attempt(self, access: GroupAccess, entry_id: StreamId) -> None:
-        entry, pending = access.stream.get(entry_id), access.group.pending.get(entry_id)
-        if entry is None:
+    def consider(self, entry_id: CInt, is_pending: CBool) -> None:
+        """If it `is_pending`, the group's cursor stands on it. Nothing changes yet."""
+        if not self.cursor.find(entry_id):
             self.deleted.append(entry_id)
-            return
-        if pending is None and not self.force:
-            return
-        if pending is not None and idle_since(self.call, pending.delivered_ms) < self.min_idle_ms:
-            return
-        deliveries = self.deliveries
-        if deliveries < 0:
-            deliveries = 1 if pending is None else pending.deliveries
-            if not self.just_ids:
-                deliveries = one_more(deliveries)
-        consumer = access.consumer(self.consumer_name)
-        access.group.assign(entry_id, consumer, self.delivered_ms, deliveries)
-        self.claimed.append(entry)
+        elif self._is_idle() if is_pending else self.force:
+            self.chosen.append(entry_id)
 
-    def finish(self, access: GroupAccess) -> None:
-        """Log the outcome, and reply with what was claimed."""
+    def carry_out(self) -> IdList:
+        """Returns what was claimed. An id that was given twice may not be idle the second time."""
+        access, group, chosen = self.access, self.access.group, self.chosen
+        if chosen.count:
+            consumer, count = access.consumer(self.consumer_name, chosen), 0
+            for index in range(chosen.count):
+                group.pending.find(chosen.get(index))
+                if group.owner() is None or self._is_idle():
+                    group.assign(consumer, self.delivered_ms, self._deliveries())
+                    chosen.put(count, chosen.get(index))
+                    count += 1
+            chosen.count = count
+            access.log_pending(consumer, chosen)
         access.acknowledge(self.deleted)
-        ids = [entry_id for entry_id, _ in self.claimed]
-        access.log_pending(ids)
+        if self.last_id > group.last_id:
+            group.last_id = self.last_id
+            access.log_position(b"SETID", ())
+        return chosen
+
+    def reply(self, claimed: IdList) -> None:
         if self.just_ids:
-            self.call.reply.bulks([format_id(entry_id) for entry_id in ids])
+            reply_ids(self.call.reply, claimed)
         else:
-            reply_entries(self.call.reply, self.claimed)
+            reply_entries(self.call.reply, self.cursor, claimed)
+
+    def _read_option(self, option: bytes, text: bytes) -> bool:
+        now_ms = self.call.db.keyspace.now_ms
+        if is_option(option, b"TIME"):
+            time_ms = to_int(text, "ERR Invalid TIME option argument for XCLAIM")
+            self.delivered_ms = time_ms if 0 <= time_ms <= now_ms else now_ms
+        elif is_option(option, b"IDLE"):
+            idle_ms = to_int(text, "ERR Invalid IDLE option argument for XCLAIM")
+            self.delivered_ms = now_ms - idle_ms if 0 <= idle_ms <= now_ms else now_ms
+        elif is_option(option, b"RETRYCOUNT"):
+            self.deliveries = to_int(text, "ERR Invalid RETRYCOUNT option argument for XCLAIM")
+        elif is_option(option, b"LASTID"):
+            self.last_id = to_id(text, 0)
+        else:
+            return False
+        return True
+
+    def _is_idle(self) -> bool:
+        return idle_since(self.call, self.access.group.delivered_ms()) >= self.min_idle_ms
+
+    def _deliveries(self) -> int:
+        if self.deliveries >= 0:
+            return self.deliveries
+        before = self.access.group.deliveries()
+        return before if self.just_ids else one_more(before)
 
 
 @command("XCLAIM", arity=-6, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
@@ -101,20 +116,11 @@ def xclaim(
     XCLAIM key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-milliseconds]
         [RETRYCOUNT count] [FORCE] [JUSTID] [LASTID id]
     """
-    access = GroupAccess.find(call, key, name)
-    claim = _Claim(call, consumer_name, min_idle)
-    ids = []
-    for word in words:
-        if (entry_id := parse_id(word)) is None:
-            break
-        ids.append(entry_id)
-    claim.read_options(words[len(ids) :])
-    if claim.last_id > access.group.last_id:
-        access.group.last_id = claim.last_id
-        access.log_position()
-    for entry_id in ids:
-        claim.attempt(access, entry_id)
-    claim.finish(access)
+    claim = _Claim(call, consumer_name)
+    claim.open(find_group(call, key, name, ""))
+    claim.min_idle_ms = to_int(min_idle, "ERR Invalid min-idle-time argument for XCLAIM")
+    _consider_given(claim, words)
+    claim.reply(claim.carry_out())
 
 
 @command("XAUTOCLAIM", arity=-6, keys=(1, 1, 1), key_flags="RW delete", write=True, flags="fast")
@@ -131,25 +137,51 @@ def xautoclaim(
 
     XAUTOCLAIM key group consumer min-idle-time start [COUNT count] [JUSTID]
     """
-    claim = _Claim(call, consumer_name, min_idle)
-    low, count, words = to_start(start), _DEFAULT_COUNT, iter(options)
-    for word in words:
-        if word.upper() == b"JUSTID":
+    claim = _Claim(call, consumer_name)
+    claim.min_idle_ms = to_int(min_idle, "ERR Invalid min-idle-time argument for XAUTOCLAIM")
+    low = to_start(start)
+    count = _read_count(claim, options)
+    claim.open(find_group(call, key, name, ""))
+    next_id = _consider_pending(claim, low, count)
+    claimed = claim.carry_out()
+    call.reply.array(3)
+    reply_id(call.reply.buffer, next_id)
+    claim.reply(claimed)
+    reply_ids(call.reply, claim.deleted)
+
+
+def _consider_given(claim: _Claim, words: Words) -> None:
+    count = 0
+    while count < len(words) and is_id(words[count]):
+        count += 1
+    claim.read_options(words, count)
+    for index in range(count):
+        entry_id = to_id(words[index], 0)
+        claim.consider(entry_id, claim.access.group.pending.find(entry_id))
+
+
+def _read_count(claim: _Claim, options: Words) -> int:
+    count, index = _DEFAULT_COUNT, 0
+    while index < len(options):
+        if is_option(options[index], b"JUSTID"):
             claim.just_ids = True
-        elif word.upper() == b"COUNT" and (text := next(words, None)) is not None:
-            count = to_int_between(text, 1, _MAX_COUNT, "ERR COUNT must be > 0")
+        elif is_option(options[index], b"COUNT") and index + 1 < len(options):
+            index += 1
+            count = to_int_between(options[index], 1, _MAX_COUNT, "ERR COUNT must be > 0")
         else:
             raise CommandError(SYNTAX)
-    access = GroupAccess.find(call, key, name)
-    cursor = MIN_ID
-    # A claim changes who has an entry, and not which entries this walks over.
-    for attempts, entry_id in enumerate(access.group.pending.irange(low)):
-        found = len(claim.claimed) + len(claim.deleted)
-        if found == count or attempts == count * _ATTEMPTS_PER_COUNT:
-            cursor = entry_id
-            break
-        claim.attempt(access, entry_id)
-    call.reply.array(3)
-    call.reply.bulk(format_id(cursor))
-    claim.finish(access)
-    call.reply.bulks([format_id(entry_id) for entry_id in claim.deleted])
+        index += 1
+    return count
+
+
+def _consider_pending(claim: _Claim, low: CInt, count: CInt) -> int:
+    """Returns the id to go on from, or 0 at the end."""
+    pending, attempts = claim.access.group.pending, count * _ATTEMPTS_PER_COUNT
+    more = pending.seek(low)
+    while more:
+        if attempts == 0 or claim.chosen.count + claim.deleted.count == count:
+            return pending.id()
+        claim.consider(pending.id(), True)
+        attempts -= 1
+        more = pending.step()
+    return 0

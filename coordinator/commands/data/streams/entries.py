@@ -1,86 +1,98 @@
 """Adding, listing and removing a stream's entries."""
 
-from collections.abc import Sequence
 from typing import Final
 
-from coordinator.base.arguments import to_int
-from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError, wrong_arity
-from coordinator.commands.data.streams.ids import format_id, reply_entries, to_end, to_id, to_start
+from coordinator.base.arguments import is_option, to_int
+from coordinator.base.c_types import CBool, CInt, Words
+from coordinator.base.errors import NO_SUCH_KEY, OUT_OF_MEMORY, SYNTAX, CommandError, wrong_arity
+from coordinator.commands.data.streams.access import find_stream
+from coordinator.commands.data.streams.ids import is_sign, to_end, to_id, to_ids, to_start
+from coordinator.commands.data.streams.replies import reply_range
 from coordinator.commands.helpers.storing import log_result
-from coordinator.datatypes.stream import MAX_ID, MIN_ID, Stream, id_after
+from coordinator.datatypes.stream import Stream, pairs_bytes
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.records import StreamId
+from protocol.memory.integers import to_text
+from protocol.numbers import INT64_MAX
+from protocol.streams.ids import MAX_ID, format_id, make_id, time_of
 
 _KEY: Final = (1, 1, 1)
 # Without a LIMIT, `~` removes at most this many nodes' worth of entries, within these bounds.
 _TRIM_NODES: Final = 100
 _TRIM_ENTRIES_IF_NODES_ARE_UNBOUNDED: Final = 10_000
 _MAX_TRIM_ENTRIES: Final = 1_000_000
+_MAX_ENTRY_BYTES: Final = 2**30
+
+# How much of an id XADD was given.
+_NOTHING: Final = 0
+_TIME: Final = 1
+_ALL: Final = 2
 
 
 class _Options:
     """Those of XTRIM, or of XADD up to its id."""
 
-    def __init__(self, words: Sequence[bytes], adding: bool) -> None:
-        self.bound: int | StreamId | None = None
-        self.approximate = False
-        self.limit: int | None = None
+    def read(self, words: Words, adding: CBool) -> int:
+        """Returns how many words they took."""
+        self.trims = self.approximate = False
+        self.max_length, self.min_id, self.limit = INT64_MAX, 0, -1
         self.make_stream = True
-        self.word_count = 0
-        while self.word_count < len(words):
-            option, *rest = words[self.word_count : self.word_count + 3]
-            option = option.upper()
-            if option in (b"MAXLEN", b"MINID") and rest:
-                self._read_bound(option, rest)
-            elif option == b"LIMIT" and rest:
-                self.limit = _to_amount(rest[0], "LIMIT")
-                self.word_count += 2
-            elif option == b"NOMKSTREAM" and adding:
+        index = 0
+        while index < len(words):
+            word, has_more = words[index], index + 1 < len(words)
+            if has_more and (is_option(word, b"MAXLEN") or is_option(word, b"MINID")):
+                index = self._read_threshold(words, index)
+            elif has_more and is_option(word, b"LIMIT"):
+                self.limit = _to_amount(words[index + 1], "LIMIT")
+                index += 2
+            elif adding and is_option(word, b"NOMKSTREAM"):
                 self.make_stream = False
-                self.word_count += 1
+                index += 1
             elif adding:
                 break
             else:
                 raise CommandError(SYNTAX)
+        return index
 
-    def check(self, call: Call, adding: bool) -> None:
-        if self.bound is None and self.limit:
+    def check(self, call: Call, adding: CBool) -> None:
+        if not self.trims and self.limit > 0:
             raise CommandError(
                 f"{SYNTAX}, LIMIT cannot be used without specifying a trimming strategy"
             )
-        if self.bound is None and not adding:
+        if not self.trims and not adding:
             raise CommandError(f"{SYNTAX}, XTRIM must be called with a trimming strategy")
         if call.db.keyspace.loading:
             self.limit = 0  # Redis logs `~` as `=`, and leaves the LIMIT standing.
-        elif self.limit is not None and not self.approximate:
+        elif self.limit >= 0 and not self.approximate:
             raise CommandError(f"{SYNTAX}, LIMIT cannot be used without the special ~ option")
 
     def trim(self, call: Call, key: bytes, stream: Stream) -> int:
-        if self.bound is None:
+        if not self.trims:
             return 0
         limit = self.limit
-        if limit is None and self.approximate:
-            limit = min(
-                _TRIM_NODES * call.settings.stream_node_max_entries
-                or _TRIM_ENTRIES_IF_NODES_ARE_UNBOUNDED,
-                _MAX_TRIM_ENTRIES,
-            )
-        removed = stream.trim(self.bound, self.approximate, limit or 0)
+        if limit < 0 and self.approximate:
+            node_entries = min(call.db.limits.stream_node_max_entries, _MAX_TRIM_ENTRIES)
+            limit = min(_TRIM_NODES * node_entries, _MAX_TRIM_ENTRIES)
+            limit = limit or _TRIM_ENTRIES_IF_NODES_ARE_UNBOUNDED
+        removed = stream.trim(self.max_length, self.min_id, self.approximate, max(limit, 0))
         if removed:
             call.db.changed(key, b"xtrim")
         return removed
 
-    def _read_bound(self, option: bytes, rest: Sequence[bytes]) -> None:
-        if self.bound is not None:
+    def _read_threshold(self, words: Words, index: CInt) -> int:
+        if self.trims:
             raise CommandError(
                 f"{SYNTAX}, MAXLEN and MINID options at the same time are not compatible"
             )
-        signed = len(rest) > 1 and rest[0] in (b"~", b"=")
-        self.approximate = signed and rest[0] == b"~"
-        text = rest[1] if signed else rest[0]
-        self.bound = _to_amount(text, "MAXLEN") if option == b"MAXLEN" else to_id(text)
-        self.word_count += 3 if signed else 2
+        self.trims, at = True, index + 1
+        if at + 1 < len(words):
+            self.approximate = is_sign(words[at], ord("~"))
+            at += self.approximate or is_sign(words[at], ord("="))
+        if is_option(words[index], b"MAXLEN"):
+            self.max_length = _to_amount(words[at], "MAXLEN")
+        else:
+            self.min_id = to_id(words[at], 0)
+        return at + 1
 
 
 @command("XADD", arity=-5, keys=_KEY, key_flags="RW update", write=True, flags="denyoom fast")
@@ -90,35 +102,10 @@ def xadd(call: Call, key: bytes, *words: bytes) -> None:
     XADD key [NOMKSTREAM] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field value
         [field value ...]
 
-    Differs: `~` trims as in XTRIM. Once `<ms>-*` has run out of sequence numbers, the error always
-    says that the id is too small; Redis 7.0 sometimes says that the elements are too large.
+    Differs: once `<ms>-*` has run out of sequence numbers, the error always says that the id is
+    too small; Redis 7.0 sometimes says that the elements are too large.
     """
-    options = _Options(words, adding=True)
-    id_text = words[options.word_count] if options.word_count < len(words) else b"*"
-    pairs = words[options.word_count + 1 :]
-    time_ms, sequence = _to_wanted_id(id_text)
-    options.check(call, adding=True)
-    if not pairs or len(pairs) % 2:
-        raise wrong_arity("xadd")
-    if (time_ms, sequence) == MIN_ID:
-        raise CommandError("ERR The ID specified in XADD must be greater than 0-0")
-    stream = call.db.get_as(key, Stream)
-    if stream is None and not options.make_stream:
-        call.reply.null()
-        return
-    entry_id = _next_id(
-        MIN_ID if stream is None else stream.last_id, time_ms, sequence, call.now_ms
-    )
-    if stream is None:
-        stream = Stream()
-        call.db.set(key, stream)
-    settings = call.settings
-    stream.add((entry_id, pairs), settings.stream_node_max_entries, settings.stream_node_max_bytes)
-    call.db.changed(key, b"xadd")
-    trimming = _trimmed_to(stream) if options.trim(call, key, stream) else ()
-    id_text = format_id(entry_id)
-    call.log(b"XADD", key, *trimming, id_text, *pairs)
-    call.reply.bulk(id_text)
+    _add(call, key, words)
 
 
 @command("XTRIM", arity=-4, keys=_KEY, key_flags="RW delete", write=True)
@@ -126,17 +113,14 @@ def xtrim(call: Call, key: bytes, *words: bytes) -> None:
     """Remove a stream's oldest entries.
 
     XTRIM key <MAXLEN | MINID> [= | ~] threshold [LIMIT count]
-
-    Differs: `~` removes whole nodes as in Redis, but a node's size in bytes is an estimate. Where
-    `stream-node-max-bytes` ends a node before `stream-node-max-entries` does, `~` may leave
-    another number of extra entries.
     """
-    options = _Options(words, adding=False)
-    options.check(call, adding=False)
-    stream = call.db.get_as(key, Stream)
-    removed = 0
-    if stream is not None and (removed := options.trim(call, key, stream)):
-        call.log(b"XTRIM", key, *_trimmed_to(stream))
+    options = _Options()
+    options.read(words, False)
+    options.check(call, False)
+    stream = find_stream(call, key)
+    removed = 0 if stream is None else options.trim(call, key, stream)
+    if stream is not None and removed:
+        call.log_words(_trimmed(b"XTRIM", key, stream))
     call.reply.integer(removed)
 
 
@@ -146,8 +130,8 @@ def xdel(call: Call, key: bytes, *ids: bytes) -> None:
 
     XDEL key id [id ...]
     """
-    stream = call.db.get_as(key, Stream)
-    deleted = 0 if stream is None else sum(map(stream.delete, [to_id(text) for text in ids]))
+    stream = find_stream(call, key)
+    deleted = 0 if stream is None else _delete(stream, ids)
     if deleted:
         call.db.changed(key, b"xdel")
         call.log_request()
@@ -160,7 +144,8 @@ def xlen(call: Call, key: bytes) -> None:
 
     XLEN key
     """
-    call.reply.integer(len(call.db.get_as(key, Stream) or ()))
+    stream = find_stream(call, key)
+    call.reply.integer(0 if stream is None else stream.count)
 
 
 @command("XRANGE", arity=-4, keys=_KEY, flags="readonly")
@@ -169,7 +154,7 @@ def xrange(call: Call, key: bytes, start: bytes, end: bytes, *options: bytes) ->
 
     XRANGE key start end [COUNT count]
     """
-    _range(call, key, to_start(start), to_end(end), options, reverse=False)
+    _range(call, key, start, end, options, False)
 
 
 @command("XREVRANGE", arity=-4, keys=_KEY, flags="readonly")
@@ -178,7 +163,7 @@ def xrevrange(call: Call, key: bytes, end: bytes, start: bytes, *options: bytes)
 
     XREVRANGE key end start [COUNT count]
     """
-    _range(call, key, to_start(start), to_end(end), options, reverse=True)
+    _range(call, key, start, end, options, True)
 
 
 @command("XSETID", arity=-3, keys=_KEY, key_flags="RW update", write=True, flags="denyoom fast")
@@ -187,20 +172,20 @@ def xsetid(call: Call, key: bytes, id_text: bytes, *options: bytes) -> None:
 
     XSETID key last-id [ENTRIESADDED entries-added] [MAXDELETEDID max-deleted-entry-id]
     """
-    last_id = to_id(id_text)
+    last_id = to_id(id_text, 0)
     entries_added, max_deleted_id = _read_counters(options, last_id)
-    stream = call.db.get_as(key, Stream)
+    stream = find_stream(call, key)
     if stream is None:
         raise CommandError(NO_SUCH_KEY)
     if last_id < stream.top_id:
         raise _too_small("ID", "the target stream top item")
     if entries_added is not None:
-        if entries_added < len(stream):
+        if entries_added < stream.count:
             raise _too_small("entries_added", "the target stream length")
         stream.entries_added = entries_added
     below_deleted = last_id < stream.max_deleted_id
-    stream.set_last_id(last_id)
-    if max_deleted_id != MIN_ID:
+    stream.last_id = last_id
+    if max_deleted_id:
         stream.max_deleted_id = max_deleted_id
     call.db.changed_unwatched(key, b"xsetid")
     if below_deleted:
@@ -211,6 +196,41 @@ def xsetid(call: Call, key: bytes, id_text: bytes, *options: bytes) -> None:
     call.reply.ok()
 
 
+def _add(call: Call, key: bytes, words: Words) -> None:
+    options = _Options()
+    index = options.read(words, True)
+    text, pairs = words[index] if index < len(words) else b"*", words[index + 1 :]
+    given, wanted_id = _given_part(text), 0
+    if given != _NOTHING:
+        wanted_id = to_id(text if given == _ALL else text[:-2], 0)
+    options.check(call, True)
+    if len(pairs) == 0 or len(pairs) & 1:
+        raise wrong_arity("xadd")
+    if given == _ALL and wanted_id == 0:
+        raise CommandError("ERR The ID specified in XADD must be greater than 0-0")
+    found = find_stream(call, key)
+    if found is None and not options.make_stream:
+        call.reply.null()
+        return
+    stream = Stream() if found is None else found
+    entry_id = _next_id(stream.last_id, given, wanted_id, call.db.keyspace.now_ms)
+    if pairs_bytes(pairs) > _MAX_ENTRY_BYTES and not call.db.keyspace.loading:
+        raise CommandError("ERR Elements are too large to be stored")
+    try:
+        stream.add(entry_id, pairs, call.db.limits)
+        if found is None:
+            call.db.set(key, stream)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
+    call.db.changed(key, b"xadd")
+    logged = _trimmed(b"XADD", key, stream) if options.trim(call, key, stream) else [b"XADD", key]
+    text = format_id(entry_id)
+    logged.append(text)
+    logged.extend(pairs)
+    call.log_words(logged)
+    call.reply.bulk(text)
+
+
 def _to_amount(text: bytes, option: str) -> int:
     amount = to_int(text)
     if amount < 0:
@@ -218,64 +238,73 @@ def _to_amount(text: bytes, option: str) -> int:
     return amount
 
 
-def _to_wanted_id(text: bytes) -> tuple[int | None, int | None]:
-    """None stands for a part that the server chooses."""
-    if text == b"*":
-        return None, None
-    first, _, second = text.partition(b"-")
-    return (to_id(first)[0], None) if second == b"*" else to_id(text)
+def _given_part(text: bytes) -> int:
+    if is_sign(text, ord("*")):
+        return _NOTHING
+    return _TIME if text.endswith(b"-*") and b"-" not in text[:-2] else _ALL
 
 
-def _next_id(last_id: StreamId, time_ms: int | None, sequence: int | None, now_ms: int) -> StreamId:
+def _next_id(last_id: CInt, given: CInt, wanted_id: CInt, now_ms: CInt) -> int:
     if last_id == MAX_ID:
         raise CommandError(
             "ERR The stream has exhausted the last possible ID, unable to add more items"
         )
-    if time_ms is None:
-        return max((now_ms, 0), id_after(last_id))
-    if sequence is None:
-        sequence = id_after(last_id)[1] if time_ms == last_id[0] else 0
-    if (time_ms, sequence) <= last_id:
-        raise CommandError(
-            "ERR The ID specified in XADD is equal or smaller than the target stream top item"
-        )
-    return time_ms, sequence
+    if given == _NOTHING:
+        wanted_id = make_id(now_ms, 0)
+    if wanted_id > last_id:
+        return wanted_id
+    if given == _NOTHING or (given == _TIME and time_of(last_id + 1) == time_of(wanted_id)):
+        return last_id + 1
+    raise CommandError(
+        "ERR The ID specified in XADD is equal or smaller than the target stream top item"
+    )
 
 
-def _trimmed_to(stream: Stream) -> tuple[bytes, ...]:
+def _trimmed(name: bytes, key: bytes, stream: Stream) -> list[bytes]:
     """What `~` removes depends on the nodes, which a replay may cut elsewhere."""
-    return b"MAXLEN", b"%d" % len(stream)
+    return [name, key, b"MAXLEN", to_text(stream.count)]
+
+
+def _delete(stream: Stream, texts: Words) -> int:
+    ids, deleted = to_ids(texts), 0
+    for index in range(ids.count):
+        deleted += stream.delete(ids.get(index))
+    return deleted
 
 
 def _range(
-    call: Call, key: bytes, low: StreamId, high: StreamId, options: Sequence[bytes], reverse: bool
+    call: Call, key: bytes, start: bytes, end: bytes, options: Words, reverse: CBool
 ) -> None:
-    count = None
+    low = to_start(start)
+    high = to_end(end)
+    count = INT64_MAX
     for index in range(0, len(options), 2):
-        if options[index].upper() != b"COUNT" or index + 1 == len(options):
+        if not is_option(options[index], b"COUNT") or index + 1 == len(options):
             raise CommandError(SYNTAX)
         count = to_int(options[index + 1])
-    stream = call.db.get_as(key, Stream)
+    stream = find_stream(call, key)
     if stream is None:
         call.reply.array(0)
-    elif count is not None and count <= 0:
+    elif count <= 0:
         call.reply.null_array()
     else:
-        between = stream.between_reversed if reverse else stream.between
-        reply_entries(call.reply, between(low, high, count or 0))
+        reply_range(call.reply, stream, low, high, count, reverse)
 
 
-def _read_counters(options: Sequence[bytes], last_id: StreamId) -> tuple[int | None, StreamId]:
-    entries_added, max_deleted_id = None, MIN_ID
+def _read_counters(options: Words, last_id: CInt) -> tuple[int | None, int]:
+    entries_added, max_deleted_id = None, 0
     for index in range(0, len(options), 2):
-        option = options[index].upper()
-        if option not in (b"ENTRIESADDED", b"MAXDELETEDID") or index + 1 == len(options):
-            raise CommandError(SYNTAX)
-        if option == b"ENTRIESADDED":
-            if (entries_added := to_int(options[index + 1])) < 0:
+        has_value = index + 1 < len(options)
+        if has_value and is_option(options[index], b"ENTRIESADDED"):
+            entries_added = to_int(options[index + 1])
+            if entries_added < 0:
                 raise CommandError("ERR entries_added must be positive")
-        elif (max_deleted_id := to_id(options[index + 1])) > last_id:
-            raise _too_small("ID", "the provided max_deleted_entry_id")
+        elif has_value and is_option(options[index], b"MAXDELETEDID"):
+            max_deleted_id = to_id(options[index + 1], 0)
+            if max_deleted_id > last_id:
+                raise _too_small("ID", "the provided max_deleted_entry_id")
+        else:
+            raise CommandError(SYNTAX)
     return entries_added, max_deleted_id
 
 

@@ -1,24 +1,16 @@
-"""Managing consumer groups, and their pending entries."""
+"""Managing consumer groups and their consumers."""
 
 from collections.abc import Sequence
-from itertools import islice
 from typing import Final
 
 from coordinator.base.arguments import to_int
-from coordinator.base.errors import SYNTAX, CommandError, bad_subcommand_syntax
-from coordinator.commands.data.streams.access import GroupAccess, group_of, idle_since
-from coordinator.commands.data.streams.ids import (
-    format_id,
-    to_end,
-    to_id,
-    to_id_or_extreme,
-    to_start,
-)
+from coordinator.base.errors import CommandError, bad_subcommand_syntax
+from coordinator.commands.data.streams.access import GroupAccess, group_of
+from coordinator.commands.data.streams.ids import to_id, to_id_or_extreme
 from coordinator.datatypes.stream import Stream
 from coordinator.datatypes.stream_group import UNKNOWN_COUNT, Group
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from coordinator.session.reply import Reply
 
 _KEY: Final = (2, 2, 1)
 
@@ -34,7 +26,7 @@ def xgroup_create(call: Call, key: bytes, name: bytes, id_text: bytes, *options:
     stream = Stream() if is_new else _existing_stream(call, key)
     if len(options) > 3:
         raise bad_subcommand_syntax(call.argv)
-    last_id = stream.last_id if id_text == b"$" else to_id(id_text)
+    last_id = stream.last_id if id_text == b"$" else to_id(id_text, 0)
     if name in stream.groups:
         raise CommandError("BUSYGROUP Consumer Group name already exists")
     group = stream.groups[name] = Group(name, last_id, entries_read)
@@ -43,7 +35,7 @@ def xgroup_create(call: Call, key: bytes, name: bytes, id_text: bytes, *options:
         call.db.changed(key, b"xgroup-create")
     else:
         call.db.changed_unwatched(key, b"xgroup-create")
-    GroupAccess(call, key, stream, group).log_position(b"CREATE", *[b"MKSTREAM"] * is_new)
+    GroupAccess(call, key, stream, group).log_position(b"CREATE", (b"MKSTREAM",) * is_new)
     call.reply.ok()
 
 
@@ -57,10 +49,12 @@ def xgroup_setid(call: Call, key: bytes, name: bytes, id_text: bytes, *options: 
     access = _access(call, key, name)
     if len(options) > 2:
         raise bad_subcommand_syntax(call.argv)
-    access.group.last_id = access.stream.last_id if id_text == b"$" else to_id_or_extreme(id_text)
+    access.group.last_id = (
+        access.stream.last_id if id_text == b"$" else to_id_or_extreme(id_text, 0)
+    )
     access.group.entries_read = entries_read
     call.db.notify(key, b"xgroup-setid")
-    access.log_position()
+    access.log_position(b"SETID", ())
     call.reply.ok()
 
 
@@ -89,7 +83,7 @@ def xgroup_createconsumer(call: Call, key: bytes, name: bytes, consumer_name: by
     access = _access(call, key, name)
     is_new = consumer_name not in access.group.consumers
     if is_new:
-        access.consumer(consumer_name)
+        access.consumer(consumer_name, None)
     call.reply.integer(int(is_new))
 
 
@@ -106,61 +100,6 @@ def xgroup_delconsumer(call: Call, key: bytes, name: bytes, consumer_name: bytes
         call.db.changed_unwatched(key, b"xgroup-delconsumer")
         call.log_request()
     call.reply.integer(0 if consumer is None else len(consumer.pending))
-
-
-@command("XACK", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="fast")
-def xack(call: Call, key: bytes, name: bytes, *ids: bytes) -> None:
-    """Acknowledge entries, so that they are pending no more.
-
-    XACK key group id [id ...]
-    """
-    stream = call.db.get_as(key, Stream)
-    if stream is None or name not in stream.groups:
-        call.reply.integer(0)
-        return
-    access = GroupAccess(call, key, stream, stream.groups[name])
-    call.reply.integer(access.acknowledge([to_id(text) for text in ids]))
-
-
-@command("XPENDING", arity=-3, keys=(1, 1, 1), flags="readonly")
-def xpending(call: Call, key: bytes, name: bytes, *words: bytes) -> None:
-    """Sum up or list a group's pending entries.
-
-    XPENDING key group [[IDLE min-idle-time] start end count [consumer]]
-    """
-    if not words:
-        _sum_up_pending(call.reply, GroupAccess.find(call, key, name).group)
-        return
-    min_idle_ms = 0
-    if 3 <= len(words) <= 6 and words[0].upper() == b"IDLE":
-        min_idle_ms, words = to_int(words[1]), words[2:]
-    if not 3 <= len(words) <= 6:
-        raise CommandError(SYNTAX)
-    count, low, high = max(to_int(words[2]), 0), to_start(words[0]), to_end(words[1])
-    group = GroupAccess.find(call, key, name).group
-    owner = group.consumers.get(words[3]) if len(words) > 3 else group
-    if owner is None:
-        call.reply.array(0)
-        return
-    entries = ((entry_id, group.pending[entry_id]) for entry_id in owner.pending.irange(low, high))
-    rows = (
-        (format_id(entry_id), entry.consumer_name, idle_ms, entry.deliveries)
-        for entry_id, entry in entries
-        if (idle_ms := idle_since(call, entry.delivered_ms)) >= min_idle_ms
-    )
-    call.reply.value(list(islice(rows, count)))
-
-
-def _sum_up_pending(reply: Reply, group: Group) -> None:
-    reply.array(4)
-    reply.integer(len(group.pending))
-    for end in (0, -1):
-        reply.bulk(format_id(group.pending.peekitem(end)[0]) if group.pending else None)
-    if group.pending:
-        owners = [consumer for consumer in group.consumers_by_name() if consumer.pending]
-        reply.value([(owner.name, b"%d" % len(owner.pending)) for owner in owners])
-    else:
-        reply.null_array()
 
 
 def _read_options(call: Call, options: Sequence[bytes], creating: bool) -> tuple[int, bool]:

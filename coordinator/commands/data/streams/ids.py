@@ -1,82 +1,114 @@
-"""Stream ids as clients spell them, and entries as they see them."""
+# cython: annotation_typing=False
+"""Stream ids as clients spell them."""
 
 import re
-from collections.abc import Sequence
 from typing import Final
 
 from coordinator.base.errors import CommandError
-from coordinator.datatypes.stream import MAX_ID, MAX_ID_PART, MIN_ID, id_after, id_before
-from coordinator.session.reply import Reply
 from protocol.numbers import INT64_MIN
-from protocol.records import StreamId
-
-# An entry that is still pending and has been deleted has no fields.
-Entries = Sequence[tuple[StreamId, Sequence[bytes] | None]]
+from protocol.streams.ids import MAX_ID, MAX_PART, make_id
+from protocol.streams.index import IdList
 
 _INVALID: Final = "ERR Invalid stream ID specified as stream command argument"
 _MAX_TEXT_BYTES: Final = 127
+_SAFE_DIGITS: Final = 19  # They cannot overflow a part.
 _C_INTEGER: Final = re.compile(rb"\s*[+-]?\d+")
 
 
-def parse_id(text: bytes, missing_sequence: int = 0) -> StreamId | None:
+def is_sign(text: bytes, sign: int) -> bool:
+    """Whether it is just this one character."""
+    return len(text) == 1 and text[0] == sign
+
+
+def is_id(text: bytes) -> bool:
+    if len(text) == 0 or text[0] > ord("9"):
+        return False
+    return _end_of_time(text) > 0 or _parse_unusual(text, 0) is not None
+
+
+def to_id(text: bytes, missing_sequence: int) -> int:
+    dash = _end_of_time(text)
+    if dash == len(text) and dash:
+        return make_id(_number(text, 0, dash), missing_sequence)
+    if dash:
+        return make_id(_number(text, 0, dash), _number(text, dash + 1, len(text)))
+    unusual = _parse_unusual(text, missing_sequence)
+    if unusual is None:
+        raise CommandError(_INVALID)
+    return unusual
+
+
+def to_ids(texts: tuple[bytes, ...]) -> IdList:
+    ids = IdList()
+    for text in texts:
+        ids.append(to_id(text, 0))
+    return ids
+
+
+def to_id_or_extreme(text: bytes, missing_sequence: int) -> int:
+    if is_sign(text, ord("-")):
+        return 0
+    if is_sign(text, ord("+")):
+        return MAX_ID
+    return to_id(text, missing_sequence)
+
+
+def to_start(text: bytes) -> int:
+    """The lowest id of a range. `(` leaves out the one given."""
+    if not text.startswith(b"("):
+        return to_id_or_extreme(text, 0)
+    excluded = to_id(text[1:], 0)
+    if excluded == MAX_ID:
+        raise CommandError("ERR invalid start ID for the interval")
+    return excluded + 1
+
+
+def to_end(text: bytes) -> int:
+    if not text.startswith(b"("):
+        return to_id_or_extreme(text, MAX_PART)
+    excluded = to_id(text[1:], MAX_PART)
+    if excluded == 0:
+        raise CommandError("ERR invalid end ID for the interval")
+    return excluded - 1
+
+
+def _end_of_time(text: bytes) -> int:
+    """For an id of one or two plain numbers, and otherwise 0."""
+    view, size = text, len(text)
+    dash = size
+    for at in range(size):
+        if view[at] == ord("-") and dash == size:
+            dash = at
+        elif not ord("0") <= view[at] <= ord("9"):
+            return 0
+    if dash > _SAFE_DIGITS or (dash < size and not 0 < size - dash - 1 <= _SAFE_DIGITS):
+        return 0
+    return dash
+
+
+def _number(text: bytes, start: int, stop: int) -> int:
+    view, number = text, 0
+    for at in range(start, stop):
+        number = number * 10 + (view[at] - ord("0"))
+    return number
+
+
+def _parse_unusual(text: bytes, missing_sequence: int) -> int | None:
     if len(text) > _MAX_TEXT_BYTES:
         return None
     first, dash, second = text.partition(b"\0")[0].partition(b"-")
     time_ms = _parse_part(first)
     sequence = _parse_part(second) if dash else missing_sequence
-    return None if time_ms is None or sequence is None else (time_ms, sequence)
-
-
-def to_id(text: bytes, missing_sequence: int = 0) -> StreamId:
-    stream_id = parse_id(text, missing_sequence)
-    if stream_id is None:
-        raise CommandError(_INVALID)
-    return stream_id
-
-
-def to_id_or_extreme(text: bytes, missing_sequence: int = 0) -> StreamId:
-    if text in (b"-", b"+"):
-        return MIN_ID if text == b"-" else MAX_ID
-    return to_id(text, missing_sequence)
-
-
-def to_start(text: bytes) -> StreamId:
-    """The lowest id of a range. `(` leaves out the one given."""
-    if not text.startswith(b"("):
-        return to_id_or_extreme(text)
-    if (excluded := to_id(text[1:])) == MAX_ID:
-        raise CommandError("ERR invalid start ID for the interval")
-    return id_after(excluded)
-
-
-def to_end(text: bytes) -> StreamId:
-    if not text.startswith(b"("):
-        return to_id_or_extreme(text, MAX_ID_PART)
-    if (excluded := to_id(text[1:], MAX_ID_PART)) == MIN_ID:
-        raise CommandError("ERR invalid end ID for the interval")
-    return id_before(excluded)
-
-
-def format_id(stream_id: StreamId) -> bytes:
-    return b"%d-%d" % stream_id
-
-
-def reply_entries(reply: Reply, entries: Entries) -> None:
-    reply.array(len(entries))
-    for entry_id, pairs in entries:
-        reply.array(2)
-        reply.bulk(format_id(entry_id))
-        if pairs is None:
-            reply.null_array()
-        else:
-            reply.bulks(pairs)
+    if time_ms is None or sequence is None:
+        return None
+    return make_id(time_ms, sequence)
 
 
 def _parse_part(text: bytes) -> int | None:
     """Redis refuses a plainly spelt negative number, and leaves all else to C's `strtoull`."""
-    if not text.isdigit() and not _C_INTEGER.fullmatch(text):
+    if not _C_INTEGER.fullmatch(text):
         return None
     number = int(text)
-    if abs(number) > MAX_ID_PART or (INT64_MIN <= number < 0 and text == b"%d" % number):
+    if abs(number) > MAX_PART or (INT64_MIN <= number < 0 and text == b"%d" % number):
         return None
-    return number & MAX_ID_PART
+    return number & MAX_PART

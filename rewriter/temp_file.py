@@ -9,7 +9,7 @@ from protocol.runtime.disk import Disk
 INCREMENTAL_SYNC_BYTES: Final = 32 * 1024 * 1024
 
 
-class Output:
+class TempFile:
     def __init__(self, disk: Disk, path: str, incremental_sync: bool) -> None:
         failpoints.reach("rewriter.start")
         self.size_bytes = 0
@@ -24,6 +24,10 @@ class Output:
         unsynced_bytes = self.size_bytes - self._synced_bytes
         if self._incremental_sync and unsynced_bytes >= INCREMENTAL_SYNC_BYTES:
             self.sync()
+
+    def clear(self) -> None:
+        self._disk.truncate(self._fd, 0)
+        self.size_bytes = self._synced_bytes = 0
 
     def sync(self) -> None:
         if self._synced_bytes < self.size_bytes:

@@ -1,6 +1,5 @@
-"""The packings that aofd reads but never writes: ziplist, zipmap and intset."""
+"""The encodings that aofd reads but never writes: ziplist and zipmap."""
 
-from itertools import pairwise
 from struct import unpack_from
 from typing import Final
 
@@ -11,11 +10,10 @@ _LONG_LENGTH: Final = 0xFE
 _ZIPLIST_HEADER_BYTES: Final = 10
 _ZIPLIST_UNKNOWN_COUNT: Final = 0xFFFF
 _ZIPLIST_INTEGER_BYTES: Final = {0xFE: 1, 0xC0: 2, 0xF0: 3, 0xD0: 4, 0xE0: 8}
-_INTSET_CODES: Final = {2: "h", 4: "i", 8: "q"}
 
 
 class _Items:
-    """A walk over the bytes between a packing's header and its end byte."""
+    """A walk over the bytes between an encoding's header and its end byte."""
 
     def __init__(self, name: str, data: bytes, header_bytes: int) -> None:
         if len(data) <= header_bytes or data[-1] != _END:
@@ -83,13 +81,3 @@ def decode_zipmap(data: bytes) -> list[bytes]:
     if data[0] < _LONG_LENGTH and data[0] * 2 != len(items):
         raise DecodeError("a zipmap's count of fields is wrong")
     return items
-
-
-def decode_intset(data: bytes) -> list[bytes]:
-    width, count = unpack_from("<II", data) if len(data) >= 8 else (0, 0)
-    if width not in _INTSET_CODES or len(data) != 8 + width * count:
-        raise DecodeError("an intset's header is wrong")
-    numbers = unpack_from(f"<{count}{_INTSET_CODES[width]}", data, 8)
-    if any(left >= right for left, right in pairwise(numbers)):
-        raise DecodeError("an intset's members are repeated or out of order")
-    return [b"%d" % number for number in numbers]

@@ -1,0 +1,236 @@
+# cython: annotation_typing=False
+"""From each encoding of a collection to its pieces, which are checked in full."""
+
+from collections.abc import Iterator
+from math import inf, nan
+from string import ascii_lowercase, ascii_uppercase, digits
+from struct import Struct
+from typing import Final
+
+from protocol.memory import integers
+from protocol.memory.integers import to_text
+from protocol.memory.listpack import Listpack
+from protocol.numbers import parse_float
+from protocol.pieces import LONG_ITEM_BYTES, Piece
+from protocol.rdb import format as rdb
+from protocol.rdb.errors import DecodeError, UnsupportedError
+from protocol.rdb.legacy import decode_ziplist, decode_zipmap
+from protocol.rdb.listpacks import is_canonical, load_listpack
+from protocol.rdb.piece_builder import PieceBuilder, precedes
+from protocol.rdb.source import Source
+from protocol.rdb.stream_reader import read_stream
+from protocol.records import HASH, LIST, SET, SORTED_SET, STREAM
+
+BATCH_BYTES: Final = 256 * 1024
+
+# What an encoding is made of. The last four hold a whole collection in one string.
+_ITEMS: Final = 0
+_PAIRS: Final = 1
+_SCORED: Final = 2
+_SCORED_AS_TEXT: Final = 3
+_NODES: Final = 4
+_ZIPLISTS: Final = 5
+_STREAM: Final = 6
+_LISTPACK: Final = 7
+_ZIPLIST: Final = 8
+_ZIPMAP: Final = 9
+_INTSET: Final = 10
+
+_LAYOUTS: Final = {
+    rdb.TYPE_LIST: (LIST, _ITEMS),
+    rdb.TYPE_LIST_ZIPLIST: (LIST, _ZIPLIST),
+    rdb.TYPE_LIST_OF_ZIPLISTS: (LIST, _ZIPLISTS),
+    rdb.TYPE_LIST_OF_LISTPACKS: (LIST, _NODES),
+    rdb.TYPE_SET: (SET, _ITEMS),
+    rdb.TYPE_SET_INTSET: (SET, _INTSET),
+    rdb.TYPE_SET_LISTPACK: (SET, _LISTPACK),
+    rdb.TYPE_HASH: (HASH, _PAIRS),
+    rdb.TYPE_HASH_ZIPMAP: (HASH, _ZIPMAP),
+    rdb.TYPE_HASH_ZIPLIST: (HASH, _ZIPLIST),
+    rdb.TYPE_HASH_LISTPACK: (HASH, _LISTPACK),
+    rdb.TYPE_SORTED_SET: (SORTED_SET, _SCORED),
+    rdb.TYPE_SORTED_SET_TEXT: (SORTED_SET, _SCORED_AS_TEXT),
+    rdb.TYPE_SORTED_SET_ZIPLIST: (SORTED_SET, _ZIPLIST),
+    rdb.TYPE_SORTED_SET_LISTPACK: (SORTED_SET, _LISTPACK),
+    rdb.TYPE_STREAM_1: (STREAM, _STREAM),
+    rdb.TYPE_STREAM_2: (STREAM, _STREAM),
+    rdb.TYPE_STREAM_3: (STREAM, _STREAM),
+}
+
+_unpack_double: Final = Struct("<d").unpack
+_SPECIAL_SCORES: Final = {253: nan, 254: inf, 255: -inf}
+_EXACT_SCORE: Final = 2**53
+_MODULE_ALPHABET: Final = ascii_uppercase + ascii_lowercase + digits + "-_"
+
+
+class ValueReader:
+    """For one collection after another: `begin`, and `read` until `is_done`."""
+
+    def __init__(self, source: Source) -> None:
+        self.is_done = True
+        self._source = source
+        self._builder = PieceBuilder()
+        self._listpack = Listpack()
+        self._kind = self._layout = self._parts_left = 0
+        self._stream: Iterator[Piece] = iter(())
+
+    def begin(self, encoding: int) -> int:
+        """Returns the kind of record."""
+        layout = _LAYOUTS.get(encoding)
+        if layout is None:
+            raise _refusal(self._source, encoding)
+        self._kind, self._layout = layout
+        self._builder.begin(self._kind)
+        if self._layout == _STREAM:
+            self._stream = read_stream(self._source, encoding, self._listpack)
+        else:
+            self._parts_left = 1 if self._layout >= _LISTPACK else self._source.count()
+        return self._kind
+
+    def read(self) -> list[Piece]:
+        """About `BATCH_BYTES` of pieces. The first call gives none only for an empty collection."""
+        if self._layout == _STREAM:
+            return self._read_stream()
+        pieces: list[Piece] = []
+        while self._parts_left and not pieces:
+            stop_bytes = self._source.decoded_bytes() + BATCH_BYTES
+            while self._parts_left and self._source.decoded_bytes() < stop_bytes:
+                self._parts_left -= 1
+                self._read_part()
+            pieces = self._builder.take()
+        self.is_done = self._parts_left == 0
+        return pieces
+
+    def _read_stream(self) -> list[Piece]:
+        pieces, size = [], 0
+        for piece in self._stream:
+            pieces.append(piece)
+            last = piece[-1]
+            size += len(last) if isinstance(last, (bytes, list)) else 0
+            if size >= BATCH_BYTES:
+                break
+        self.is_done = size < BATCH_BYTES
+        return pieces
+
+    def _read_part(self) -> None:
+        source, builder, layout = self._source, self._builder, self._layout
+        if layout == _ITEMS:
+            builder.add_item(source.item(0))
+        elif layout == _PAIRS:
+            first = source.item(0)
+            builder.add_pair(first, source.item(1))
+        elif layout == _SCORED:
+            first = source.item(0)
+            builder.add_scored(first, _unpack_double(source.take(8))[0])
+        elif layout == _SCORED_AS_TEXT:
+            first = source.item(0)
+            builder.add_scored(first, _read_text_score(source))
+        elif layout == _NODES:
+            self._read_list_node()
+        elif layout == _LISTPACK:
+            self._add_listpack(source.string())
+        elif layout == _INTSET:
+            self._add_intset(source.string())
+        else:
+            decode = decode_zipmap if layout == _ZIPMAP else decode_ziplist
+            self._add_items(decode(source.string()))
+
+    def _read_list_node(self) -> None:
+        container = self._source.number()
+        if container == rdb.NODE_PACKED:
+            self._add_listpack(self._source.string())
+        elif container == rdb.NODE_PLAIN:
+            self._builder.add_item(self._source.item(0))
+        else:
+            raise DecodeError(f"unknown kind of list node {container}")
+
+    def _add_listpack(self, data: bytes) -> None:
+        listpack = self._listpack
+        load_listpack(listpack, data)
+        self._refuse_half_a_pair(listpack.count())
+        if (
+            listpack.size < LONG_ITEM_BYTES
+            and is_canonical(listpack)
+            and (self._kind != SORTED_SET or _has_ascending_whole_scores(listpack))
+        ):
+            self._builder.add_listpack(listpack)
+        else:
+            self._add_items(listpack.items())
+
+    def _add_items(self, items: list[bytes]) -> None:
+        self._refuse_half_a_pair(len(items))
+        if self._kind == HASH:
+            for index in range(0, len(items), 2):
+                self._builder.add_pair(items[index], items[index + 1])
+        elif self._kind == SORTED_SET:
+            last_score, last_member = -inf, b""
+            for index in range(0, len(items), 2):
+                member, score = items[index], _parse_score(items[index + 1])
+                self._builder.add_scored(member, score)
+                if not precedes(last_score, last_member, score, member):
+                    raise DecodeError("a sorted set's members are out of order")
+                last_score, last_member = score, member
+        else:
+            for item in items:
+                self._builder.add_item(item)
+
+    def _add_intset(self, data: bytes) -> None:
+        block, size = self._listpack, len(data)
+        block.assign(data)
+        width = integers.read_signed(block.data, 0, 4) if size >= 8 else 0
+        if width not in (2, 4, 8) or size != 8 + width * integers.read_signed(block.data, 4, 4):
+            raise DecodeError("an intset's header is wrong")
+        at, last = 8, 0
+        while at < size:
+            number = integers.read_signed(block.data, at, width)
+            if at > 8 and number <= last:
+                raise DecodeError("an intset's members are repeated or out of order")
+            self._builder.add_item(to_text(number))
+            at, last = at + width, number
+
+    def _refuse_half_a_pair(self, item_count: int) -> None:
+        if item_count & 1 and self._kind == HASH:
+            raise DecodeError("a hash has a field without a value")
+        if item_count & 1 and self._kind == SORTED_SET:
+            raise DecodeError("a sorted set has a member without a score")
+
+
+def module_refusal(source: Source) -> UnsupportedError:
+    """A module's data begins with nine letters of six bits each, and ten bits of version."""
+    module_id = source.number()
+    name = "".join([_MODULE_ALPHABET[module_id >> shift & 0x3F] for shift in range(58, 4, -6)])
+    return UnsupportedError(f"data of the module type {name}, and aofd does not support modules")
+
+
+def _refusal(source: Source, encoding: int) -> UnsupportedError:
+    if encoding in rdb.TYPES_MODULE:
+        return module_refusal(source)
+    if encoding in rdb.TYPES_FIELD_EXPIRY:
+        return UnsupportedError("a hash with per-field expiry, which aofd does not support")
+    return UnsupportedError(f"unknown value type {encoding}")
+
+
+def _has_ascending_whole_scores(listpack: Listpack) -> bool:
+    """Then Redis's listpack of a sorted set is also a piece."""
+    at, last_at, last_score = listpack.first(), 0, -_EXACT_SCORE - 1
+    while at < listpack.end():
+        score_offset = listpack.next(at)
+        if not listpack.holds_integer(score_offset):
+            return False
+        score = listpack.integer(score_offset)
+        if score < last_score or not -_EXACT_SCORE <= score <= _EXACT_SCORE:
+            return False
+        if score == last_score and listpack.compare(last_at, listpack.item(at)) > 0:
+            return False
+        at, last_at, last_score = listpack.next(score_offset), at, score
+    return True
+
+
+def _read_text_score(source: Source) -> float:
+    size = source.byte()
+    return _SPECIAL_SCORES[size] if size in _SPECIAL_SCORES else _parse_score(source.take(size))
+
+
+def _parse_score(text: bytes) -> float:
+    score = parse_float(text)
+    return nan if score is None else score

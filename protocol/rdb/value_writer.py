@@ -1,0 +1,134 @@
+# cython: annotation_typing=False
+"""From a value to an encoding of RDB version 10. Where it has a packed one, pieces are copied."""
+
+from collections.abc import Iterable
+from typing import Any, Final
+
+from protocol.memory.listpack import Listpack
+from protocol.memory.scores import score_at
+from protocol.pieces import Collection, Piece
+from protocol.rdb import format as rdb
+from protocol.rdb.listpacks import is_portable
+from protocol.rdb.sink import Sink
+from protocol.rdb.stream_writer import StreamWriter
+from protocol.records import HASH, LIST, SET, SORTED_SET, STREAM, STRING
+
+_PLAIN_ENCODINGS: Final = {
+    LIST: rdb.TYPE_LIST,
+    SET: rdb.TYPE_SET,
+    SORTED_SET: rdb.TYPE_SORTED_SET,
+    HASH: rdb.TYPE_HASH,
+}
+
+
+class ValueWriter:
+    """A stream has no plain encoding. One that not every server reads is written as Redis 7.0 has
+    it, or with `portable` raises `NotPortableError`.
+    """
+
+    def __init__(self, sink: Sink, redis_6: bool, portable: bool) -> None:
+        self._sink = sink
+        self._redis_6 = redis_6
+        self._streams = StreamWriter(sink, not redis_6, portable)
+        self._listpack = Listpack()
+
+    def write(self, kind: int, key: bytes | None, value: Any) -> None:
+        """The encoding, the key if there is one, and the value."""
+        if kind == STRING:
+            self._begin(rdb.TYPE_STRING, key)
+            self._sink.string(value)
+        elif kind == STREAM:
+            self._begin(rdb.TYPE_STREAM_1 if self._redis_6 else rdb.TYPE_STREAM_2, key)
+            self._streams.write(value)
+        else:
+            self._write_collection(kind, key, value)
+
+    def _begin(self, encoding: int, key: bytes | None) -> None:
+        self._sink.byte(encoding)
+        if key is not None:
+            self._sink.string(key)
+
+    def _write_collection(self, kind: int, key: bytes | None, value: Collection) -> None:
+        length, pieces = len(value), iter(value.pieces())
+        first = next(pieces)
+        if kind != SET and not self._redis_6 and self._can_copy(first):
+            if self._listpack.count() == (length if kind == LIST else 2 * length):
+                if self._write_small(kind, key, first):
+                    return
+            elif kind == LIST and self._write_list_nodes(key, value):
+                return
+        self._begin(_PLAIN_ENCODINGS[kind], key)
+        self._sink.number(length)
+        self._write_elements(kind, first)
+        for piece in pieces:
+            self._sink.flush_if_full()
+            self._write_elements(kind, piece)
+
+    def _can_copy(self, piece: Piece) -> bool:
+        """If so, `_listpack` holds it."""
+        if not isinstance(piece, bytes):
+            return False
+        self._listpack.assign(piece)
+        return is_portable(self._listpack)
+
+    def _write_small(self, kind: int, key: bytes | None, piece: Any) -> bool:
+        """A collection of one piece, unless its scores would have to be spelt."""
+        if kind == LIST:
+            self._write_nodes(key, (piece,), 1)
+        elif kind == HASH or _has_whole_scores(self._listpack):
+            is_hash = kind == HASH
+            self._begin(rdb.TYPE_HASH_LISTPACK if is_hash else rdb.TYPE_SORTED_SET_LISTPACK, key)
+            self._sink.string(piece)
+        else:
+            return False
+        return True
+
+    def _write_list_nodes(self, key: bytes | None, value: Collection) -> bool:
+        """If every piece can be copied."""
+        count = 0
+        for piece in value.pieces():
+            if not self._can_copy(piece):
+                return False
+            self._sink.passed_over(self._listpack.size)
+            count += 1
+        self._write_nodes(key, value.pieces(), count)
+        return True
+
+    def _write_nodes(self, key: bytes | None, pieces: Iterable[Any], count: int) -> None:
+        self._begin(rdb.TYPE_LIST_OF_LISTPACKS, key)
+        self._sink.number(count)
+        for piece in pieces:
+            self._sink.number(rdb.NODE_PACKED)
+            self._sink.string(piece)
+            self._sink.flush_if_full()
+
+    def _write_elements(self, kind: int, piece: Piece) -> None:
+        sink, listpack = self._sink, self._listpack
+        if not isinstance(piece, bytes):
+            sink.string(piece[0])
+            if kind == HASH:
+                sink.string(piece[1])
+            elif kind == SORTED_SET:
+                sink.score(piece[1])
+            return
+        listpack.assign(piece)
+        at, end = listpack.first(), listpack.end()
+        while at < end:
+            if listpack.holds_integer(at):
+                sink.integer_string(listpack.integer(at))
+            else:
+                sink.string(listpack.item(at))
+            at = listpack.next(at)
+            if kind == SORTED_SET:
+                sink.score(score_at(listpack, at))
+                at = listpack.next(at)
+
+
+def _has_whole_scores(listpack: Listpack) -> bool:
+    at = listpack.first()
+    while at < listpack.end():
+        at = listpack.next(at)
+        if not listpack.holds_integer(at):
+            return False
+        at = listpack.next(at)
+    return True
