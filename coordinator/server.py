@@ -121,6 +121,7 @@ class Server:
         keyspace.hits = keyspace.misses = keyspace.expired_keys = 0
         self.listeners.rejected_connections = self.memory.peak_bytes = 0
         self.executor.reset_stats()
+        self.scripting.evicted_scripts = 0
         self.persistence.reset_stats()
         self.stats.reset()
 

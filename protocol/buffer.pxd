@@ -1,12 +1,12 @@
 cimport cython
 
 
-@cython.final
 cdef class Buffer:
     cdef char* _memory
     cdef Py_ssize_t _start, _capacity
     cdef readonly Py_ssize_t size
 
+    @cython.final
     cdef char* _room(self, Py_ssize_t count) except NULL
     cdef int _grow(self, Py_ssize_t count) except -1
     cdef void _move_to_front(self) noexcept
@@ -16,6 +16,8 @@ cdef class Buffer:
     cpdef int add(self, data) except -1
     cpdef int add_byte(self, unsigned char byte) except -1
     cpdef int add_header(self, unsigned char prefix, long long number) except -1
+    cpdef int add_line(self, unsigned char prefix, bytes text) except -1
+    cpdef int add_verbatim(self, bytes kind, bytes text) except -1
     cpdef int add_bulk(self, data) except -1
     cdef int add_bulk_from(self, const char* source, Py_ssize_t count) except -1
     cpdef int add_bulk_integer(self, long long number) except -1

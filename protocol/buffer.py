@@ -27,8 +27,19 @@ class Buffer:
         """Add a RESP line such as `*3` or `:-1`. The number must fit 64 signed bits."""
         self._data += b"%c%d\r\n" % (prefix, number)
 
+    def add_line(self, prefix: int, text: bytes) -> None:
+        """Add a RESP line such as `+OK`."""
+        self._data += b"%c%b\r\n" % (prefix, text)
+
+    def add_verbatim(self, kind: bytes, text: bytes) -> None:
+        self._data += b"=%d\r\n%b:%b\r\n" % (len(text) + 4, kind, text)
+
     def add_bulk(self, data: bytes | bytearray) -> None:
-        self._data += b"$%d\r\n%b\r\n" % (len(data), bytes(data))
+        self.add_bulk_from(data, len(data))
+
+    def add_bulk_from(self, source: bytes | bytearray, count: int) -> None:
+        """Compiled, it takes a pointer. Every bulk string comes through here."""
+        self._data += b"$%d\r\n%b\r\n" % (count, bytes(source[:count]))
 
     def add_bulk_integer(self, number: int) -> None:
         self.add_bulk(b"%d" % number)

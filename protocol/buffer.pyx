@@ -47,11 +47,11 @@ cdef inline Py_ssize_t _write_header(char* out, unsigned char prefix, long long 
     return last + 3
 
 
-@cython.final
 cdef class Buffer:
     def __dealloc__(self):
         self._resize(0)
 
+    @cython.final
     cdef char* _room(self, Py_ssize_t count) except NULL:
         if self._start + self.size + count >= self._capacity:
             self._grow(count)
@@ -105,6 +105,17 @@ cdef class Buffer:
         cdef char* out = self._room(HEADER_BYTES)
         self.size += _write_header(out, prefix, number)
 
+    cpdef int add_line(self, unsigned char prefix, bytes text) except -1:
+        cdef Py_ssize_t count = len(text)
+        cdef char* out = self._room(count + 3)
+        out[0] = prefix
+        memcpy(out + 1, PyBytes_AS_STRING(text), count)
+        memcpy(out + 1 + count, b"\r\n", 2)
+        self.size += count + 3
+
+    cpdef int add_verbatim(self, bytes kind, bytes text) except -1:
+        self.add(b"=%d\r\n%b:%b\r\n" % (len(text) + 4, kind, text))
+
     cpdef int add_bulk(self, data) except -1:
         cdef Py_ssize_t count = 0
         cdef const char* source = _contents(data, &count)
@@ -122,9 +133,12 @@ cdef class Buffer:
         self.add_bulk_from(line + 1, _write_header(line, b":", number) - 3)
 
     cpdef int add_command(self, words) except -1:
-        self.add_header(b"*", len(words))
+        cdef Py_ssize_t count = 0
+        cdef const char* source
+        Buffer.add_header(self, b"*", len(words))
         for word in words:
-            self.add_bulk(word)
+            source = _contents(word, &count)
+            Buffer.add_bulk_from(self, source, count)
 
     cpdef int insert(self, Py_ssize_t offset, bytes data) except -1:
         cdef Py_ssize_t count = len(data)

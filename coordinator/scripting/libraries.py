@@ -6,8 +6,9 @@ from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError, as_text
 from coordinator.db.keyspace import Keyspace
-from coordinator.scripting.interpreter import Function, LuaFailure
-from coordinator.scripting.scripts import Scripting
+from coordinator.scripting.errors import LuaFailure
+from coordinator.scripting.interpreter import Function
+from coordinator.scripting.scripts import Script, Scripting
 from coordinator.scripting.shebang import split_library
 
 LOAD_TIMEOUT_SECONDS: Final = 0.5
@@ -24,7 +25,7 @@ class Libraries:
 
     def __init__(self, keyspace: Keyspace, scripting: Scripting) -> None:
         self.by_name: dict[bytes, Library] = {}
-        self.functions: dict[bytes, Function] = {}  # by name, in lower case
+        self.functions: dict[bytes, Script] = {}  # by name, in lower case
         self._keyspace = keyspace
         self._scripting = scripting
 
@@ -55,18 +56,20 @@ class Libraries:
 
     def clear(self) -> None:
         self._install({})
+        self._scripting.collect()
 
     def _install(self, libraries: dict[bytes, Library]) -> None:
-        functions: dict[bytes, Function] = {}
+        functions: dict[bytes, Script] = {}
         for library in libraries.values():
             for function in library.functions:
                 if function.name.lower() in functions:
                     raise CommandError(f"ERR Function {as_text(function.name)} already exists")
-            functions |= {function.name.lower(): function for function in library.functions}
+            for name, callback, _, flags in library.functions:
+                functions[name.lower()] = Script(name, callback, flags, is_function=True)
         self.by_name, self.functions = libraries, functions
 
     def _register(self, code: bytes) -> list[Function]:
-        interpreter = self._scripting.interpreter
+        interpreter = self._scripting.interpreter()
         compiled = interpreter.compile(code, library=True)
         deadline_seconds = time.monotonic() + LOAD_TIMEOUT_SECONDS
 

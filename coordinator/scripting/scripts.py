@@ -1,16 +1,19 @@
+# cython: annotation_typing=False
 """Runs scripts and functions: their commands, their errors, and the server while they overrun."""
 
-import functools
 import logging
 import time
-from collections.abc import Callable, Collection, Sequence
-from typing import Final, NamedTuple
+from collections import OrderedDict
+from collections.abc import Callable, Collection
+from typing import Final
 
 from coordinator.base.errors import CommandError, as_text
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution.executor import Executor
-from coordinator.execution.registry import TABLE
-from coordinator.scripting.interpreter import Compiled, Interpreter, LuaFailure, sha1_hex
+from coordinator.execution.registry import TABLE, CommandTable
+from coordinator.scripting import binding
+from coordinator.scripting.errors import LuaFailure
+from coordinator.scripting.interpreter import Compiled, Interpreter, sha1_hex
 from coordinator.scripting.shebang import NO_WRITES, split_script
 from coordinator.session.call import Call
 from coordinator.session.client import Client
@@ -20,6 +23,10 @@ from protocol.settings import Settings
 log = logging.getLogger(__name__)
 
 BUSY_TURN_SECONDS: Final = 0.002
+MAX_EVAL_SCRIPTS: Final = 500  # in the cache, besides those of SCRIPT LOAD
+_CHECK_MEMORY_EVERY_BYTES: Final = 2**20
+_BYTES_PER_WORD: Final = 64  # that a write may take besides the word itself
+_FRAME_COPIES: Final = 4  # that exist at once, as the open frame grows and goes to the writer
 _KILLED: Final = "ERR Script killed by user with SCRIPT KILL..."
 _UNKILLABLE: Final = (
     "UNKILLABLE Sorry the script already executed write commands against the dataset. You can "
@@ -27,12 +34,20 @@ _UNKILLABLE: Final = (
     "NOSAVE command."
 )
 
+monotonic: Final = time.monotonic
 
-class Script(NamedTuple):
-    name: bytes  # a function's name, or else the SHA-1 of the source
-    compiled: Compiled
-    flags: Collection[bytes] | None  # None if it declares nothing
-    is_function: bool = False
+
+class Script:
+    """`name` is a function's, or else the SHA-1 of the source. `flags` is None if undeclared."""
+
+    def __init__(
+        self, name: bytes, compiled: Compiled, flags: Collection[bytes] | None, is_function: bool
+    ) -> None:
+        self.name = name
+        self.compiled = compiled
+        self.flags = flags
+        self.is_function = is_function
+        self.evictable = False
 
 
 class Run:
@@ -42,12 +57,13 @@ class Run:
         self.script = script
         self.caller = caller
         self.read_only = read_only
-        self.started_seconds = time.monotonic()
+        self.started_seconds = monotonic()
         self.next_turn_seconds = 0.0  # 0 until it overruns
         self.wrote = self.killed = False
+        self.written_bytes = self.checked_bytes = 0
 
     def elapsed_ms(self) -> int:
-        return int((time.monotonic() - self.started_seconds) * 1000)
+        return int((monotonic() - self.started_seconds) * 1000)
 
     def busy_error(self) -> str:
         family = "FUNCTION" if self.script.is_function else "SCRIPT"
@@ -69,54 +85,84 @@ class Scripting:
     ) -> None:
         self.cache: dict[bytes, Script] = {}  # by SHA-1, in lower case
         self.running: Run | None = None
+        self.evicted_scripts = 0
+        self._evictable: OrderedDict[bytes, None] = OrderedDict()  # the least recently used first
         self._settings = settings
         self._keyspace = keyspace
         self._executor = executor
         self._serve_others = serve_others
+        self._table: CommandTable = TABLE
+        self._must_stop = self._tick
+        self._interpreter: Interpreter | None = None
 
-    @functools.cached_property
     def interpreter(self) -> Interpreter:
-        return Interpreter(self._execute)
-
-    @functools.cached_property
-    def _client(self) -> Client:
-        client = Client(Call(self._keyspace, self._settings, in_script=True))
-        client.address = "lua"
-        return client
+        """A server that runs no script has none."""
+        if self._interpreter is None:
+            try:
+                interpreter = Interpreter(self._execute)
+            except MemoryError:
+                raise CommandError("ERR not enough memory") from None
+            self._client = Client(Call(self._keyspace, self._settings, interpreter.reply))
+            self._client.address = "lua"
+            self._interpreter = interpreter
+        return self._interpreter
 
     def used_bytes(self) -> int:
-        """Lua's memory; none before the first script."""
-        return self.interpreter.used_bytes() if "interpreter" in vars(self) else 0
+        """Lua's memory."""
+        return 0 if self._interpreter is None else self._interpreter.lua.used_bytes()
 
-    def load(self, source: bytes) -> Script:
-        """From the cache, or compiled and added to it."""
+    def load(self, source: bytes, keep: bool) -> Script:
+        """From the cache, or compiled and added to it. Unless it is to be kept, it may give way."""
         sha = sha1_hex(source)
-        if sha not in self.cache:
+        script = self.cache.get(sha)
+        if script is None:
             flags, code = split_script(source)
-            self.cache[sha] = Script(sha, self.interpreter.compile(code, library=False), flags)
-        return self.cache[sha]
+            script = Script(sha, self.interpreter().compile(code, False), flags, False)
+            self.cache[sha] = script
+            if not keep:
+                self._make_room()
+                self._evictable[sha], script.evictable = None, True
+        elif keep and script.evictable:
+            del self._evictable[sha]
+            script.evictable = False
+        return script
 
-    def run(
-        self, client: Client, script: Script, keys: Sequence[bytes], arguments: Sequence[bytes]
-    ) -> None:
-        """Run it inside the caller's unit, and reply with its result."""
-        call = client.call
-        run = self.running = Run(script, client, self._admit(call, script))
-        self._client.call.db = call.db
+    def _make_room(self) -> None:
+        # An old Redis's log may have an EVALSHA of any script that it has had an EVAL of.
+        while len(self._evictable) >= MAX_EVAL_SCRIPTS and not self._keyspace.loading:
+            del self.cache[self._evictable.popitem(last=False)[0]]
+            self.evicted_scripts += 1
+
+    def flush(self) -> None:
+        self.cache.clear()
+        self._evictable.clear()
+        self.collect()
+
+    def collect(self) -> None:
+        """Give back the memory of the scripts and functions that were dropped."""
+        if self._interpreter is not None:
+            self._interpreter.collect()
+
+    def run(self, client: Client, script: Script, words: tuple[bytes, ...], key_count: int) -> None:
+        """Run it inside the caller's unit, and reply with its result. `words` begin with keys."""
+        interpreter = self.interpreter()
+        if script.evictable:
+            self._evictable.move_to_end(script.name)
+        run = self.running = Run(script, client, self._admit(client.call, script))
+        run.checked_bytes = interpreter.lua.used_bytes()
+        self._client.call.db = client.call.db
         if self._keyspace.loading:
-            self.interpreter.seed_random(0)  # as before each script that Redis logged verbatim
+            interpreter.seed_random()  # as before each script that Redis logged verbatim
         try:
-            reply = self.interpreter.run(
-                script.compiled, keys, arguments, call.reply.resp3, script.is_function, self._tick
+            interpreter.run(
+                script.compiled, script.is_function, words, key_count, client.reply, self._must_stop
             )
         except LuaFailure as failure:
             self._fail(run, failure)
-        else:
-            call.reply.buffer.add(reply)
         finally:
             self.running = None
 
-    def kill(self, *, function: bool) -> None:
+    def kill(self, function: bool) -> None:
         run = self.running
         if run is None:
             raise CommandError("NOTBUSY No scripts in execution right now.")
@@ -128,7 +174,7 @@ class Scripting:
 
     def _admit(self, call: Call, script: Script) -> bool:
         """Refuse a script by its flags, or return whether it may only read."""
-        asked_read_only = call.name.endswith("_ro")
+        asked_read_only = call.command is not None and not call.command.may_write
         if script.flags is None:
             return asked_read_only
         if NO_WRITES in script.flags:
@@ -153,20 +199,18 @@ class Scripting:
         if call.command is not None:
             call.command.failed_calls += 1
 
-    def _execute(self, argv: list[bytes], resp3: bool) -> bytes:
-        call = self._client.call
-        call.reply.resp3 = resp3
+    def _execute(self, argv: list[bytes], size_bytes: int) -> None:
         try:
-            command = self._admit_command(argv)
+            command = self._admit_command(argv, size_bytes)
         except CommandError as error:
-            self._executor.reply_error(call, str(error))
+            self._executor.reply_error(self._client.call, str(error))
         else:
             self._executor.execute(self._client, command, argv)
-        return call.reply.buffer.take()
 
-    def _admit_command(self, argv: list[bytes]) -> Command:
+    def _admit_command(self, argv: list[bytes], size_bytes: int) -> Command:
+        """All that may keep a script's command from running."""
         try:
-            command = TABLE.find(argv)
+            command = self._table.find(argv)
         except CommandError:
             raise CommandError("ERR Unknown Redis command called from script") from None
         run = self.running
@@ -178,14 +222,26 @@ class Scripting:
                 raise CommandError("ERR This Redis command is not allowed from script")
             if command.may_write and run.read_only:
                 raise CommandError("ERR Write commands are not allowed from read-only scripts.")
-            # After its first write a script is let finish, or its effects would be half of it.
-            if command.write and not run.wrote:
-                self._check_write_gate()
-                run.wrote = True
+            if command.write:
+                self._check_memory(run, size_bytes + _BYTES_PER_WORD * len(argv))
+                # After its first write a script is let finish, or its effects would be half of it.
+                if not run.wrote:
+                    self._check_write_gate()
+                    run.wrote = True
         except CommandError:
             command.rejected_calls += 1
             raise
         return command
+
+    def _check_memory(self, run: Run, size_bytes: int) -> None:
+        """Under a cap on memory, end a script's writes while there is still room to log them."""
+        taken_bytes = run.written_bytes + size_bytes + self.interpreter().lua.used_bytes()
+        if taken_bytes > run.checked_bytes + _CHECK_MEMORY_EVERY_BYTES:
+            frame_bytes = self._keyspace.journal.open_bytes() + size_bytes
+            if not (self._keyspace.loading or binding.can_allocate(_FRAME_COPIES * frame_bytes)):
+                raise CommandError("ERR not enough memory")
+            run.checked_bytes = taken_bytes
+        run.written_bytes += size_bytes
 
     def _tick(self) -> bool:
         """Answer other clients if the script has overrun. Returns whether it must stop."""
@@ -200,7 +256,7 @@ class Scripting:
                 as_text(run.script.name),
                 run.elapsed_ms(),
             )
-        if not run.killed and time.monotonic() >= run.next_turn_seconds:
+        if not run.killed and monotonic() >= run.next_turn_seconds:
             self._serve_others(run.caller, run.busy_error())
-            run.next_turn_seconds = time.monotonic() + BUSY_TURN_SECONDS
+            run.next_turn_seconds = monotonic() + BUSY_TURN_SECONDS
         return run.killed

@@ -34,11 +34,13 @@ class Wait:
 class Call:
     """Each client has one, and uses it for request after request."""
 
-    def __init__(self, keyspace: Keyspace, settings: Settings, in_script: bool = False) -> None:
+    def __init__(
+        self, keyspace: Keyspace, settings: Settings, script_reply: Reply | None = None
+    ) -> None:
         self.db: Database = keyspace.databases[0]
         self.settings = settings
-        self.in_script = in_script
-        self.reply = Reply()
+        self.in_script = script_reply is not None
+        self.reply = script_reply or Reply()
         self.argv: list[bytes] = []
         self.command: Command | None = None
         self.can_block = False  # false inside a transaction, a script or a replay

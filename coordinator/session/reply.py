@@ -17,20 +17,23 @@ class Unordered(list[Any]):
 
 
 class Reply:
-    """`array`, `map`, `set` and `push` announce a count; the caller then writes the items."""
+    """`array`, `map`, `set` and `push` announce a count; the caller then writes the items.
 
-    def __init__(self) -> None:
-        self.buffer = Buffer()
+    In a script the buffer builds Lua values, so no command adds RESP of its own to it.
+    """
+
+    def __init__(self, buffer: Buffer | None = None) -> None:
+        self.buffer = Buffer() if buffer is None else buffer
         self.resp3 = False
 
     def ok(self) -> None:
-        self.buffer.add(b"+OK\r\n")
+        self.buffer.add_line(ord("+"), b"OK")
 
     def status(self, text: bytes) -> None:
-        self.buffer.add(b"+%b\r\n" % _one_line(text))
+        self.buffer.add_line(ord("+"), _one_line(text))
 
     def error(self, text: str) -> None:
-        self.buffer.add(b"-%b\r\n" % _one_line(text.encode("latin-1", "backslashreplace")))
+        self.buffer.add_line(ord("-"), _one_line(text.encode("latin-1", "backslashreplace")))
 
     def integer(self, number: int) -> None:
         self.buffer.add_header(ord(":"), number)
@@ -42,26 +45,42 @@ class Reply:
             self.buffer.add_bulk(data)
 
     def null(self) -> None:
-        self.buffer.add(b"_\r\n" if self.resp3 else b"$-1\r\n")
+        self._null(ord("$"))
 
     def null_array(self) -> None:
-        self.buffer.add(b"_\r\n" if self.resp3 else b"*-1\r\n")
+        self._null(ord("*"))
+
+    def _null(self, resp2_prefix: int) -> None:
+        if self.resp3:
+            self.buffer.add_line(ord("_"), b"")
+        else:
+            self.buffer.add_line(resp2_prefix, b"-1")
+
+    def boolean(self, value: bool) -> None:
+        if self.resp3:
+            self.buffer.add_line(ord("#"), b"t" if value else b"f")
+        else:
+            self.integer(value)
 
     def double(self, number: float) -> None:
         self.spelled_double(numbers.format_float(number))
 
     def spelled_double(self, text: bytes) -> None:
+        self._line_or_bulk(ord(","), text)
+
+    def big_number(self, text: bytes) -> None:
+        self._line_or_bulk(ord("("), _one_line(text))
+
+    def _line_or_bulk(self, resp3_prefix: int, text: bytes) -> None:
         if self.resp3:
-            self.buffer.add_byte(ord(","))
-            self.buffer.add(text)
-            self.buffer.add(b"\r\n")
+            self.buffer.add_line(resp3_prefix, text)
         else:
             self.buffer.add_bulk(text)
 
-    def verbatim(self, text: bytes) -> None:
+    def verbatim(self, text: bytes, kind: bytes = b"txt") -> None:
         """Text for a person to read."""
         if self.resp3:
-            self.buffer.add(b"=%d\r\ntxt:%b\r\n" % (len(text) + 4, text))
+            self.buffer.add_verbatim(kind, text)
         else:
             self.buffer.add_bulk(text)
 
@@ -114,4 +133,7 @@ class Reply:
 
 def _one_line(text: bytes) -> bytes:
     """Users' bytes inside a line must not end it and pass for the next reply."""
-    return text.replace(b"\r", b" ").replace(b"\n", b" ")
+    for byte in text:
+        if byte in b"\r\n":
+            return text.replace(b"\r", b" ").replace(b"\n", b" ")
+    return text

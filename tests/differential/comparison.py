@@ -3,6 +3,8 @@
 import contextlib
 
 from aofd.client import encode
+from coordinator.commands import data as data_commands
+from coordinator.execution.registry import TABLE
 from tests.differential.state import differences
 from tests.differential.stream import Stream
 from tests.differential.wire import Error, Wire
@@ -66,8 +68,11 @@ class Comparison(contextlib.ExitStack):
     def _on_both(self, *words):
         return [wire.call(*words) for wire in self._wires]
 
+    def _sent(self, request):
+        return request.words
+
     def _play(self, step):
-        data = b"".join(encode(request.words) for request in step)
+        data = b"".join(encode(self._sent(request)) for request in step)
         for wire in self._wires:
             wire.socket.sendall(data)
         ours, theirs = ([wire.read() for _ in step] for wire in self._wires)
@@ -94,6 +99,20 @@ class Comparison(contextlib.ExitStack):
             for step in [*related[-_SHOWN_STEPS:], last]
         ]
         return "\n".join(f"  {line}" for line in lines)
+
+
+class ScriptedComparison(Comparison):
+    """Each command on data runs inside a script, so that its reply becomes a Lua value."""
+
+    def __init__(self, aofd, redis, protocol):
+        super().__init__(aofd, redis, protocol)
+        self._script = f"redis.setresp({protocol}) return redis.pcall(unpack(ARGV))"
+
+    def _sent(self, request):
+        command = TABLE.named(request.generator.name.encode())
+        if command is None or not command.function.__module__.startswith(data_commands.__name__):
+            return request.words
+        return ["EVAL", self._script, 0, *request.words]
 
 
 def _unpack_transaction(outcomes):

@@ -5,7 +5,7 @@ import pytest
 import aofd
 from aofd.redis_server import RedisServer
 from coordinator.execution.registry import TABLE
-from tests.differential.comparison import DIRECTIVES, Comparison
+from tests.differential.comparison import DIRECTIVES, Comparison, ScriptedComparison
 from tests.differential.family import all_generators, all_reasons
 from tests.differential.observers import Logs, Notifications
 from tests.differential.stream import Stream, scenario_count
@@ -32,6 +32,13 @@ def servers():
 def test_replies_and_states_equal_those_of_redis(servers, family, protocol, length):
     with Comparison(*servers, protocol) as comparison:
         comparison.run((family, protocol, length), [family] * scenario_count(12 * length))
+
+
+@pytest.mark.parametrize("scenarios", [1, pytest.param(6, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("protocol", [2, 3], ids=["resp2", "resp3"])
+def test_a_script_gets_the_replies_that_it_does_in_redis(servers, protocol, scenarios):
+    with ScriptedComparison(*servers, protocol) as comparison:
+        comparison.run(("scripted", protocol, scenarios), FAMILIES * scenario_count(scenarios))
 
 
 @pytest.mark.parametrize("length", LENGTHS)

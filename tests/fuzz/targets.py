@@ -20,7 +20,7 @@ from protocol.rebuild import encode_commands
 from protocol.resp import ProtocolError, RequestParser
 from protocol.runtime.config_rewrite import rewritten
 from protocol.settings.parser import parse_config
-from tests.fuzz import values
+from tests.fuzz import scripts, values
 from tests.loader import logs
 from tests.support.snapshots import (
     SNAPSHOT,
@@ -123,6 +123,7 @@ _FRAMES = logs.frame(1, _TRANSACTION) + logs.frame(2, logs.resp("DEL k")) + logs
 
 # Each target, and the inputs that its mutations start from.
 TARGETS = {
+    **scripts.TARGETS,
     "resp": (resp, [_TRANSACTION, b"SET \"a\\x41\" 'b'\r\nPING\n*0\r\n*-1\r\n"]),
     "log": (
         log,

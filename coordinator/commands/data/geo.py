@@ -100,10 +100,7 @@ def reply_place(call: Call, place: Place) -> None:
     call.reply.array(2)
     for degrees in place:
         text = (b"%.17f" % degrees).rstrip(b"0").removesuffix(b".")
-        if call.reply.resp3:
-            call.reply.buffer.add(b",%b\r\n" % text)
-        else:
-            call.reply.bulk(text)
+        call.reply.spelled_double(text)
 
 
 def reply_distance(call: Call, distance: float) -> None:

@@ -32,7 +32,7 @@ def ping(client: Client, *message: bytes) -> None:
     elif message:
         client.reply.bulk(message[0])
     else:
-        client.reply.buffer.add(b"+PONG\r\n")
+        client.reply.status(b"PONG")
 
 
 @command("ECHO", arity=2, flags="loading stale fast")

@@ -1,14 +1,13 @@
-"""Lua functions, and the libraries that hold them."""
+"""The libraries that hold Lua functions."""
 
 from typing import Any
 
 from coordinator.base.errors import CommandError, as_text, bad_subcommand_syntax
 from coordinator.base.patterns import matcher
 from coordinator.commands.data.databases import check_flush_mode
-from coordinator.commands.server.scripts import MAY_WRITE, READS, split_keys
+from coordinator.commands.server.scripts import libraries_of
 from coordinator.execution.registry import server_command
-from coordinator.scripting.libraries import Libraries, Library
-from coordinator.scripting.scripts import Script
+from coordinator.scripting.libraries import Library
 from coordinator.server import Server
 from coordinator.session.call import Call
 from coordinator.session.client import Client
@@ -16,44 +15,9 @@ from coordinator.session.reply import Status, Unordered
 from protocol import rdb
 
 
-def _libraries(server: Server) -> Libraries:
-    """Any reply may show what they are, so it waits until their last change is safe."""
-    server.journal.require(server.journal.barrier)
-    return server.libraries
-
-
 def _log_change(call: Call, *words: bytes) -> None:
     call.log_words(words or call.argv)
     call.db.keyspace.journal.raise_barrier()
-
-
-@server_command("FCALL", **MAY_WRITE)
-def fcall(
-    server: Server, client: Client, function: bytes, numkeys: bytes, *arguments: bytes
-) -> None:
-    """Run a function.
-
-    FCALL function numkeys [key [key ...]] [arg [arg ...]]
-
-    Differs: as `EVAL` does.
-    """
-    found = _libraries(server).functions.get(function.lower())
-    if found is None:
-        raise CommandError("ERR Function not found")
-    keys, others = split_keys(numkeys, arguments, "ERR Bad number of keys provided")
-    script = Script(found.name, found.callback, found.flags, is_function=True)
-    server.scripting.run(client, script, keys, others)
-
-
-@server_command("FCALL_RO", **READS)
-def fcall_ro(
-    server: Server, client: Client, function: bytes, numkeys: bytes, *arguments: bytes
-) -> None:
-    """Run a function that has the flag `no-writes`.
-
-    FCALL_RO function numkeys [key [key ...]] [arg [arg ...]]
-    """
-    fcall(server, client, function, numkeys, *arguments)
 
 
 @server_command("FUNCTION|LOAD", arity=-3, write=True, flags="denyoom noscript")
@@ -66,7 +30,7 @@ def function_load(server: Server, client: Client, *arguments: bytes) -> None:
     for option in options:
         if option.upper() != b"REPLACE":
             raise CommandError(f"ERR Unknown option given: {as_text(option)}")
-    name = _libraries(server).load(source, replace=bool(options))
+    name = libraries_of(server).load(source, replace=bool(options))
     _log_change(client.call)
     client.reply.bulk(name)
 
@@ -77,7 +41,7 @@ def function_delete(server: Server, client: Client, library: bytes) -> None:
 
     FUNCTION DELETE library-name
     """
-    _libraries(server).delete(library)
+    libraries_of(server).delete(library)
     _log_change(client.call)
     client.reply.ok()
 
@@ -91,7 +55,7 @@ def function_flush(server: Server, client: Client, *options: bytes) -> None:
     if len(options) > 1:
         raise bad_subcommand_syntax(client.call.argv)
     check_flush_mode(options, "ERR FUNCTION FLUSH only supports SYNC|ASYNC option")
-    libraries = _libraries(server)
+    libraries = libraries_of(server)
     if libraries.by_name:
         libraries.clear()
         _log_change(client.call)
@@ -101,7 +65,7 @@ def function_flush(server: Server, client: Client, *options: bytes) -> None:
 @server_command("FUNCTION|DUMP", arity=2, flags="noscript")
 def function_dump(server: Server, client: Client) -> None:
     """Give all libraries as one payload for `FUNCTION RESTORE`."""
-    client.reply.bulk(rdb.dump_libraries(_libraries(server).sources()))
+    client.reply.bulk(rdb.dump_libraries(libraries_of(server).sources()))
 
 
 @server_command("FUNCTION|RESTORE", arity=-3, write=True, flags="denyoom noscript")
@@ -125,7 +89,7 @@ def function_restore(server: Server, client: Client, payload: bytes, *options: b
         raise CommandError("ERR DUMP payload version or checksum are wrong") from None
     except rdb.PayloadDataError:
         raise CommandError("ERR given type is not a function") from None
-    libraries = _libraries(server)
+    libraries = libraries_of(server)
     before = libraries.sources()
     libraries.load_all(sources, replace=policy == b"REPLACE", flush=policy == b"FLUSH")
     if sources or before != libraries.sources():
@@ -152,7 +116,7 @@ def function_list(server: Server, client: Client, *options: bytes) -> None:
         else:
             raise CommandError(f"ERR Unknown argument {as_text(word)}")
     matches = matcher(b"*" if pattern is None else pattern, ignore_case=True)
-    libraries = _libraries(server).by_name.values()
+    libraries = libraries_of(server).by_name.values()
     client.reply.value([_describe(each, with_code) for each in libraries if matches(each.name)])
 
 
@@ -172,7 +136,7 @@ def _describe(library: Library, with_code: bool) -> dict[str, Any]:
 @server_command("FUNCTION|STATS", arity=2, flags="noscript allow_busy")
 def function_stats(server: Server, client: Client) -> None:
     """Describe the running function, and count libraries and functions."""
-    run, libraries, running = server.scripting.running, _libraries(server), None
+    run, libraries, running = server.scripting.running, libraries_of(server), None
     if run is not None:
         if not run.script.is_function:
             raise CommandError(run.busy_error())

@@ -138,6 +138,7 @@ def _stats(server: Server) -> Section:
         "expired_keys": server.keyspace.expired_keys,
         "evicted_keys": 0,
         "evicted_clients": 0,
+        "evicted_scripts": server.scripting.evicted_scripts,
         "keyspace_hits": server.keyspace.hits,
         "keyspace_misses": server.keyspace.misses,
         "pubsub_channels": len(server.pubsub.channels.listeners),

@@ -1,7 +1,5 @@
 -- Turns a script's source, and never bytecode, into a function. It then mends two things in the
 -- compiled code, whose layout is that of Lua 5.1's `string.dump`.
-local import = ...
-local binary = import("binary")
 local byte, char, floor, sub = string.byte, string.char, math.floor, string.sub
 
 local GETUPVAL, GETGLOBAL, GETTABLE, CALL, TAILCALL = 4, 5, 6, 28, 29
@@ -15,12 +13,32 @@ local LIBRARIES = { redis = true, cjson = true, cmsgpack = true, struct = true, 
 local byte_order, int_bytes, size_bytes = byte(string.dump(function() end), 7, 9)
 local little_endian = byte_order == 1
 
+local function unsigned(number, size)
+  local bytes = ""
+  for place = 0, size - 1 do
+    bytes = bytes .. char(floor(number / 256 ^ place) % 256)
+  end
+  return little_endian and bytes or string.reverse(bytes)
+end
+
+-- Of a number with more than four bytes, the low four.
+local function read_unsigned(bytes, at, size)
+  if size == 1 then
+    return byte(bytes, at)
+  elseif little_endian then
+    local a, b, c, d = byte(bytes, at, at + 3)
+    return ((d * 256 + c) * 256 + b) * 256 + a
+  end
+  local d, c, b, a = byte(bytes, at + size - 4, at + size - 1)
+  return ((d * 256 + c) * 256 + b) * 256 + a
+end
+
 local function int(number)
-  return binary.integer(number, int_bytes, little_endian)
+  return unsigned(number, int_bytes)
 end
 
 local function instruction(opcode, a, b)
-  return binary.integer(opcode + a * 2 ^ 6 + b * 2 ^ 23, INSTRUCTION_BYTES, little_endian)
+  return unsigned(opcode + a * 2 ^ 6 + b * 2 ^ 23, INSTRUCTION_BYTES)
 end
 
 local Dump = {}
@@ -32,7 +50,7 @@ end
 
 function Dump:integer(size)
   self:skip(size)
-  return binary.read_unsigned(self.bytes, self.at - size, size, little_endian)
+  return read_unsigned(self.bytes, self.at - size, size)
 end
 
 function Dump:string()
@@ -67,12 +85,12 @@ function Dump:replace(at, size, bytes)
 end
 
 -- A tail call drops the caller's frame unless the callee is in C, as Redis's libraries are and
--- these are not. So that an error in `return redis.call(...)` still names its line, it becomes a
+-- not all of these. So that an error in `return redis.call(...)` still names its line, it becomes a
 -- plain call. The main chunk does not recurse, so there all tail calls do.
 function Dump:keep_frames(first_at, count, constants, is_main)
   local holds_library = {} -- by register
   for at = first_at, first_at + (count - 1) * INSTRUCTION_BYTES, INSTRUCTION_BYTES do
-    local code = binary.read_unsigned(self.bytes, at, INSTRUCTION_BYTES, little_endian)
+    local code = read_unsigned(self.bytes, at, INSTRUCTION_BYTES)
     local opcode, register = code % 2 ^ 6, floor(code / 2 ^ 6) % 2 ^ 8
     if opcode == TAILCALL and (is_main or holds_library[register]) then
       self:replace(at, INSTRUCTION_BYTES, instruction(CALL, register, floor(code / 2 ^ 23)))

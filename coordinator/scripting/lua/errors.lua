@@ -1,5 +1,5 @@
 -- Errors as Redis words and places them. Its libraries are in C, which has no lines, so an error
--- in these modules is given the line of the script that called them.
+-- in these modules or in a callback is given the line of the script that called them.
 local getinfo, format, match = debug.getinfo, string.format, string.match
 local rawget, type, xpcall = rawget, type, xpcall
 
@@ -26,9 +26,6 @@ end
 
 -- Call it while the stack that raised `problem` still stands: in a handler, or with its thread.
 function errors.relocate(problem, thread)
-  if type(problem) == "userdata" and getmetatable(problem) then
-    return "internal error in a call to the server" -- It is a Python exception.
-  end
   local text = type(problem) == "string" and match(problem, "^aofd:%d+: (.*)")
   if not text then
     return problem
@@ -41,30 +38,18 @@ function errors.is_reply(value)
   return type(value) == "table" and type(rawget(value, "err")) == "string"
 end
 
-function errors.describe(reply)
-  return {
-    text = errors.is_reply(reply) and match(rawget(reply, "err"), "^%Z*") or "ERR unknown error",
-    counted = rawget(reply, "ignore_error_stats_update") == true,
-  }
-end
-
 -- The handler of a whole script. It runs none of the script's code, which could not be stopped.
 function errors.describe_raised(problem)
   problem = errors.relocate(problem)
   if type(problem) ~= "table" then
     problem = { err = "ERR " .. tostring(problem) }
   end
-  local description, frame = errors.describe(problem), script_frame()
-  description.where = frame and format("%s:%d", frame.source, frame.currentline)
-  return description
-end
-
--- For lack of memory Lua calls no handler, and gives a string in place of a description.
-function errors.unpack(description)
-  if type(description) == "string" then
-    return "ERR " .. description, nil, false
-  end
-  return description.text, description.where, description.counted
+  local frame = script_frame()
+  return {
+    err = errors.is_reply(problem) and rawget(problem, "err") or "ERR unknown error",
+    ignore_error_stats_update = rawget(problem, "ignore_error_stats_update"),
+    where = frame and format("%s:%d", frame.source, frame.currentline),
+  }
 end
 
 -- As the `redis` table's functions fail.
@@ -95,17 +80,10 @@ function errors.check_string(position, name, ...)
     or errors.wrong_type(position, name, "string", ...)
 end
 
-function errors.check_number(position, name, ...)
-  return tonumber((select(position, ...)) or false)
-    or errors.wrong_type(position, name, "number", ...)
-end
-
--- Cut off towards zero. `default`, if there is one, stands in for nil.
-function errors.check_integer(position, name, default, ...)
-  if default and select(position, ...) == nil then
-    return default
-  end
-  return (math.modf(errors.check_number(position, name, ...)))
+-- Cut off towards zero.
+function errors.check_integer(position, name, ...)
+  local number = tonumber((select(position, ...)) or false)
+  return (math.modf(number or errors.wrong_type(position, name, "number", ...)))
 end
 
 return errors

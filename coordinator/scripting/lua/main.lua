@@ -1,5 +1,4 @@
--- Builds what scripts see, and returns the entry points that Python calls. Each of them returns
--- at most one value, or else an error's text, its place, and whether it has been counted.
+-- Builds what scripts see, and returns what `interpreter.py` keeps at the bottom of the stack.
 local host = ...
 
 -- A module is called with `import` and `host`. Its globals are Lua's own, which no script sees.
@@ -10,14 +9,27 @@ local function import(name)
 end
 
 local compile, errors, readonly = import("compile"), import("errors"), import("readonly")
-local redis, registration, resp = import("redis"), import("registration"), import("resp")
+local redis, registration = import("redis"), import("registration")
 local standard = import("standard")
 
+-- Each instance has options of its own, which go before the arguments.
+local function new_cjson()
+  local options = host.new_cjson_options()
+  local cjson = { _NAME = "cjson", _VERSION = "2.1.0", null = host.null, new = new_cjson }
+  for name, callback in pairs(host.cjson) do
+    cjson[name] = function(...)
+      return callback(options, ...)
+    end
+  end
+  return cjson
+end
+
+host.cmsgpack._NAME, host.cmsgpack._VERSION = "cmsgpack", "lua-cmsgpack 0.4.0"
 local libraries = {
-  bit = readonly.view(import("bit")),
-  cjson = readonly.view(import("cjson")),
-  cmsgpack = readonly.view(import("cmsgpack")),
-  struct = readonly.view(import("struct")),
+  bit = readonly.view(host.bit),
+  cjson = readonly.view(new_cjson()),
+  cmsgpack = readonly.view(host.cmsgpack),
+  struct = readonly.view(host.struct),
 }
 
 -- Returns a set of globals, and the view of them that scripts get.
@@ -36,10 +48,12 @@ end
 local script_globals, script_view = new_globals(redis.script_api)
 local function_globals, function_view = new_globals(redis.function_api)
 local loading_globals = readonly.strict({ redis = readonly.view(registration.api) })
+script_globals.KEYS, script_globals.ARGV = false, false
 
 -- Should a script ever get hold of these globals, it finds no way out in them.
-python, io, os, package, require, module, dofile, loadfile, debug = nil
+dofile, loadfile, debug = nil
 
+-- Returns the function, or why there is none.
 local function compile_source(code, is_library)
   local compiled, problem
   if is_library then
@@ -47,54 +61,39 @@ local function compile_source(code, is_library)
   else
     compiled, problem = compile(code, "@user_script", script_view)
   end
-  if compiled then
-    return compiled
-  end
-  return problem, nil
+  return compiled or problem
+end
+
+-- Returns the list of what it registers, or its error.
+local function load_library(compiled)
+  local functions = registration.open()
+  readonly.show(function_view, loading_globals)
+  local ok, problem = xpcall(compiled, errors.describe_raised)
+  readonly.show(function_view, function_globals)
+  registration.close()
+  return ok and functions or problem
+end
+
+local randomseed = import("random").randomseed
+local function seed()
+  randomseed(0)
 end
 
 -- What a script has told the collector ends with that script.
-local function restore_collector()
+local function reset_collector()
   collectgarbage("setpause", 200)
   collectgarbage("setstepmul", 200)
   collectgarbage("restart")
 end
 
-local function run(compiled, keys, arguments, client_resp3, is_function)
-  redis.reset()
-  registration.close()
-  local ok, result = xpcall(function()
-    local value
-    if is_function then
-      readonly.show(function_view, function_globals)
-      value = compiled(keys, arguments)
-    else
-      script_globals.KEYS, script_globals.ARGV = keys, arguments
-      value = compiled()
-    end
-    if errors.is_reply(value) then
-      return errors.describe(value)
-    end
-    return resp.encode(value, client_resp3, redis.uses_resp3())
-  end, errors.describe_raised)
-  script_globals.KEYS, script_globals.ARGV = nil, nil
-  resp.release()
-  restore_collector()
-  if ok and type(result) == "string" then
-    return result
-  end
-  return errors.unpack(result)
-end
-
-local function load_library(compiled)
-  readonly.show(function_view, loading_globals)
-  local functions = registration.open()
-  local ok, problem = xpcall(compiled, errors.describe_raised)
-  if ok then
-    return functions
-  end
-  return errors.unpack(problem)
+-- Each cycle only halves Lua's table of all strings and its buffer.
+local function collect()
+  repeat
+    local before = collectgarbage("count")
+    collectgarbage()
+  until collectgarbage("count") > 0.9 * before
 end
 
 import("watchdog").watch()
-return compile_source, run, load_library, import("random").randomseed
+return errors.describe_raised, script_globals, "KEYS", "ARGV", compile_source, load_library, seed,
+  reset_collector, collect

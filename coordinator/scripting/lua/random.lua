@@ -24,7 +24,7 @@ end
 
 -- As a C int.
 local function check_int(position, name, ...)
-  return (errors.check_integer(position, name, nil, ...) + 2 ^ 31) % 2 ^ 32 - 2 ^ 31
+  return (errors.check_integer(position, name, ...) + 2 ^ 31) % 2 ^ 32 - 2 ^ 31
 end
 
 return {

@@ -1,47 +1,7 @@
 -- The `redis` table.
 local import, host = ...
-local errors, resp = import("errors"), import("resp")
-local decode, execute, raise = resp.decode, host.execute, errors.raise
-local byte, format, select, type = string.byte, string.format, select, type
-
-local ERROR = byte("-")
-local NO_ARGUMENTS = "Please specify at least one argument for this redis lib call"
-local BAD_ARGUMENTS = "Lua redis lib command arguments must be strings or integers"
-local resp3 = false
-
--- Takes what a callback returns. See `Interpreter._hand_over`.
-local function received(bytes, limit_lifted)
-  if limit_lifted then
-    host.restore_limit()
-  end
-  return bytes
-end
-
--- Returns a command's words and their count, or nil and why not.
-local function to_words(...)
-  local count, words = select("#", ...), { ... }
-  for index = 1, count do
-    local kind = type(words[index])
-    if kind == "number" then
-      words[index] = format("%.17g", words[index])
-    elseif kind ~= "string" then
-      return nil, BAD_ARGUMENTS
-    end
-  end
-  if count == 0 then
-    return nil, NO_ARGUMENTS
-  end
-  return words, count
-end
-
--- Returns the reply, and whether it is an error.
-local function request(words, count_or_problem)
-  if not words then
-    return { err = "ERR " .. count_or_problem }, true
-  end
-  local bytes = received(execute(resp3, words))
-  return decode(bytes, 1), byte(bytes) == ERROR
-end
+local errors = import("errors")
+local raise, select, type = errors.raise, select, type
 
 -- What a library's code has while it loads, too.
 local basics = {
@@ -69,18 +29,7 @@ function basics.log(...)
 end
 
 local api = { REPL_NONE = 0, REPL_AOF = 1, REPL_SLAVE = 2, REPL_REPLICA = 2, REPL_ALL = 3 }
-
-function api.call(...)
-  local reply, failed = request(to_words(...))
-  if failed then
-    error(reply)
-  end
-  return reply
-end
-
-function api.pcall(...)
-  return (request(to_words(...)))
-end
+api.call, api.pcall, api.acl_check_cmd = host.call, host.pcall, host.acl_check_cmd
 
 local function reply_maker(make)
   return function(...)
@@ -96,14 +45,14 @@ api.status_reply = reply_maker(function(text)
 end)
 
 api.error_reply = reply_maker(function(text)
-  return resp.error_table(string.match(text, "^%-?(.*)"))
+  return host.error_table(string.match(text, "^%-?(.*)"))
 end)
 
 function api.sha1hex(...)
   if select("#", ...) ~= 1 then
     raise("wrong number of arguments")
   end
-  return received(host.sha1_hex(errors.as_string(...) or ""))
+  return host.sha1_hex(errors.as_string(...) or "")
 end
 
 function api.setresp(...)
@@ -114,7 +63,7 @@ function api.setresp(...)
   if version ~= 2 and version ~= 3 then
     raise("RESP version must be 2 or 3.")
   end
-  resp3 = version == 3
+  host.use_resp3(version == 3)
 end
 
 -- It changes nothing: a write that was kept out of the log would be acknowledged and then lost.
@@ -126,15 +75,6 @@ function api.set_repl(...)
   if not (api.REPL_NONE <= targets and targets <= api.REPL_ALL) then
     raise("Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.")
   end
-end
-
--- The one user may run every command.
-function api.acl_check_cmd(...)
-  local words, problem = to_words(...)
-  if not words then
-    raise(problem)
-  end
-  return host.is_command(words[1]) or raise("Invalid command passed to redis.acl_check_cmd()")
 end
 
 -- Functions lack these three. Effects are all that is ever logged, and there is no debugger.
@@ -159,10 +99,4 @@ return {
   function_api = extend(api, basics),
   script_api = extend(script_api, api),
   loading_api = extend({}, basics),
-  reset = function()
-    resp3 = false
-  end,
-  uses_resp3 = function()
-    return resp3
-  end,
 }

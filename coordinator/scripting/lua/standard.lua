@@ -1,5 +1,5 @@
 -- The part of Lua's standard library that scripts get. What is not named here, they do not have.
-local import = ...
+local import, host = ...
 local compile, errors, random = import("compile"), import("errors"), import("random")
 local readonly, watchdog = import("readonly"), import("watchdog")
 local find, gmatch, gsub, match = string.find, string.gmatch, string.gsub, string.match
@@ -61,9 +61,13 @@ end
 
 local shared = pick(
   _G,
-  "_VERSION assert collectgarbage error gcinfo getmetatable ipairs rawequal select tonumber "
+  "_VERSION assert error gcinfo getmetatable ipairs rawequal select tonumber "
     .. "tostring type",
   {
+    collectgarbage = function(...)
+      host.collector_changed()
+      return collectgarbage(...)
+    end,
     pcall = watchdog.pcall,
     xpcall = watchdog.xpcall,
     unpack = bounded_unpack,

@@ -38,6 +38,7 @@ def runner(shared_aofd, client):
         "local function f() while true do pcall(f) end end f()",
         "local function f() while true do coroutine.resume(coroutine.create(f)) end end f()",
         "local t = {} for _ = 1, 99 do t = {t, t} end return t",
+        "local t = {} for _ = 1, 99 do t = {t, t} end while true do pcall(cjson.encode, t) end",
     ],
 )
 def test_script_kill_stops_a_script_whatever_it_catches(client, runner, script):

@@ -167,3 +167,46 @@ def test_bit_operations_give_what_they_do_in_redis(compare):
     operands = [rng.randint(-(2**42), 2**42) / 2 ** rng.randrange(42) for _ in range(600)]
     requests = [("EVAL", script, 0, names, *rng.sample(operands, 2)) for _ in range(300)]
     assert succeeded(compare(requests)) == 300
+
+
+def random_lua(dice, depth=0):
+    """An expression. Names are short, so that tables keep the order that they have in Redis."""
+    if depth < 4 and dice.random() < 0.5:
+        keys = dice.choice(
+            [[""], ["", "", "[7]=", "[30]="], ["a=", "bb=", "c=", "[1.5]=", "[-1]="]]
+        )
+        count = dice.choice([0, 1, 2, 3, 17 if depth == 3 else 4])
+        items = ",".join(dice.choice(keys) + random_lua(dice, depth + 1) for _ in range(count))
+        return f"{{{items}}}"
+    text = "".join(f"\\{byte}" for byte in dice.randbytes(dice.choice([0, 1, 5, 32])))
+    number = repr(random_double(dice)).replace("inf", "1/0").replace("nan", "0")
+    rare = dice.choice(["nil", "cjson.null", "true", "false", "type"])
+    return dice.choice([f"'{text}'", number, str(dice.randint(-300, 300)), rare])
+
+
+@pytest.mark.parametrize(
+    "use", ["cjson.encode(%s)", "cmsgpack.pack(cmsgpack.unpack(cmsgpack.pack(%s)))", "{%s}"]
+)
+def test_generated_tables_are_encoded_as_in_redis(compare, use):
+    dice = random.Random(use)
+    requests = [("EVAL", f"return {use % random_lua(dice)}", 0) for _ in range(150)]
+    assert succeeded(compare(requests)) > 50
+
+
+def test_generated_formats_are_packed_and_unpacked_as_in_redis(compare):
+    dice = random.Random(4)
+    options = [*"bBhHlLTiIfdxs<> !", "i3", "I7", "i0", "I16", "c", "c3", "Bc0", "!2", "!4", "?"]
+    script = """local values, shown = {struct.unpack(ARGV[1], ARGV[2], ARGV[3])}, {}
+        for i, value in ipairs(values) do
+          shown[i] = type(value) == 'number' and ('%.17g'):format(value) or value
+        end
+        return {shown,
+          struct.pack(ARGV[1]:gsub('Bc0', 'c0'), unpack(values)), (pcall(struct.size, ARGV[1]))}"""
+    requests = []
+    for _ in range(300):
+        layout = "".join(dice.choices(options, k=dice.randrange(6)))
+        data = bytes(
+            dice.choice([0, 2, 255, dice.randrange(256)]) for _ in range(dice.randrange(40))
+        )
+        requests.append(("EVAL", script, 0, layout, data, dice.randint(1, 3)))
+    assert 100 < succeeded(compare(requests)) < 300

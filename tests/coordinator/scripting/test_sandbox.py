@@ -77,7 +77,7 @@ def test_bytecode_does_not_load(run, loader):
         ("local t = {} t.a = t return cjson.encode(t)", "excessive nesting"),
         (
             "local json = cjson.new() json.decode_max_depth(1e9) json.decode(('['):rep(1e6))",
-            "stack overflow",
+            "too many nested data structures",
         ),
         ("cmsgpack.unpack(('\\145'):rep(1e6))", "stack overflow"),
         ("string.find(('a'):rep(3e5), ('a?'):rep(3e5))", "pattern too complex"),
