@@ -6,7 +6,6 @@ from collections import deque
 from itertools import chain, islice
 from typing import Any
 
-from coordinator.datatypes.sorted_set import SortedSet
 from protocol.memory.value import Value
 
 _PLAIN = (bytes, bytearray, int, float)
@@ -24,8 +23,6 @@ def _measure(value: Any, samples: int, seen: set[int]) -> int:
     size = sys.getsizeof(value)
     if isinstance(value, _PLAIN):
         return size
-    if isinstance(value, SortedSet):  # The tree shares long members with the table.
-        return value.scores.memory_bytes() + 48 * len(value)
     if isinstance(value, Value):
         return value.memory_bytes()
     if isinstance(value, dict):

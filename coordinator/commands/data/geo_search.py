@@ -1,22 +1,25 @@
+# cython: infer_types=True
 """Places in a sorted set: finding those inside a circle or a box."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import islice, pairwise
-from operator import attrgetter
-from typing import Final, NamedTuple
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Final
 
 from coordinator.base.arguments import to_float, to_int
+from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError, as_text
-from coordinator.commands.data.geo import place_of, reply_distance, reply_place, to_place, to_unit_m
-from coordinator.commands.data.sorted_sets import get_or_empty
+from coordinator.commands.data.geo import reply_distance, reply_place, to_place, to_unit_m
+from coordinator.commands.data.sorted_sets import build_result, get_or_empty
 from coordinator.commands.helpers.storing import log_result, store
-from coordinator.datatypes.geohash import Area, Place, from_score
+from coordinator.datatypes import geohash
+from coordinator.datatypes.geohash import Area
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
-# Each option with the number of words that follow it.
+Options = dict[bytes, int]  # each with the number of words that follow it
+
 _DETAILS: Final = {b"WITHDIST": 0, b"WITHHASH": 0, b"WITHCOORD": 0}
 _COMMON: Final = _DETAILS | {b"ANY": 0, b"ASC": 0, b"DESC": 0, b"COUNT": 1}
 _RADIUS_STORE: Final = _COMMON | {b"STORE": 1, b"STOREDIST": 1}
@@ -28,41 +31,34 @@ _RIVALS: Final = {
     b"BYRADIUS": b"BYBOX",
     b"BYBOX": b"BYRADIUS",
 }
-_BATCH_SIZE: Final = 256
-_NOWHERE: Final = Place(0, 0)
 
 
-class _Match(NamedTuple):
-    member: bytes
-    score: float
-    place: Place
-    distance_m: float
-
-
-@dataclass
 class _Search:
-    zset: SortedSet
-    target: bytes | None = None
-    stores_distance: bool = False
-    centre: Place = _NOWHERE
-    half_width_m: float = 0
-    half_height_m: float = 0
-    unit_m: float = 1
-    order: bytes | None = None
-    count: int | None = None
-    seen: set[bytes] = field(default_factory=set)  # the names of the options
+    def __init__(self, zset: SortedSet, target: bytes | None = None) -> None:
+        self.zset = zset
+        self.target = target
+        self.stores_distance = False
+        self.area = Area()
+        self.unit_m = 1.0
+        self.order: bytes | None = None
+        self.count = 0  # for no limit
+        self.seen: set[bytes] = set()  # the names of the options
+        # Of the members inside the area, in the order in which they were found.
+        self.members: list[bytes] = []
+        self.scores: list[float] = []
+        self.distances_m: list[float] = []
 
-    def parse(self, words: Sequence[bytes], options: dict[bytes, int]) -> None:
+    def parse(self, words: Sequence[bytes], options: Options) -> None:
         at = 0
         while at < len(words):
-            name = words[at].upper()
+            name = words[at] if words[at] in options else words[at].upper()
             end = at + 1 + options.get(name, len(words))
             if end > len(words) or _RIVALS.get(name) in self.seen:
                 raise CommandError(SYNTAX)
-            self.apply(name, *words[at + 1 : end])
+            self.apply(name, words[at + 1 : end])
             at = end
 
-    def apply(self, name: bytes, *words: bytes) -> None:
+    def apply(self, name: bytes, words: Sequence[bytes]) -> None:
         self.seen.add(name)
         if name in (b"ASC", b"DESC"):
             self.order = name
@@ -74,12 +70,13 @@ class _Search:
             self.stores_distance = name == b"STOREDIST"
             self.target = words[0] if words else self.target
         elif name == b"FROMLONLAT":
-            self.centre = to_place(*words)
-        elif name == b"FROMMEMBER" and self.zset:
-            centre = place_of(self.zset, words[0])
-            if centre is None:
+            self.area.longitude, self.area.latitude = to_place(words[0], words[1])
+        elif name == b"FROMMEMBER" and self.zset.length():
+            score = self.zset.score(words[0])
+            if math.isnan(score):
                 raise CommandError("ERR could not decode requested zset member")
-            self.centre = centre
+            self.area.longitude = geohash.longitude_of(score)
+            self.area.latitude = geohash.latitude_of(score)
         elif name == b"BYRADIUS":
             radius = to_float(words[0], "ERR need numeric radius")
             if radius < 0:
@@ -91,29 +88,33 @@ class _Search:
             if width < 0 or height < 0:
                 raise CommandError("ERR height or width cannot be negative")
             self._set_size(width / 2, height / 2, words[2])
+            self.area.is_round = False
 
-    def matches(self) -> list[_Match]:
+    def run(self) -> list[int]:
+        """The results, as indexes of `members`."""
         takes_any = b"ANY" in self.seen
-        found = list(islice(self._inside(), self.count if takes_any else None))
+        self._collect(self.count if takes_any else -1)
+        results = list(range(len(self.members)))
         if self.order or (self.count and not takes_any):
-            found.sort(key=attrgetter("distance_m"), reverse=self.order == b"DESC")
-        return found[: self.count]
+            results.sort(key=self.distances_m.__getitem__, reverse=self.order == b"DESC")
+        return results[: self.count] if self.count else results
 
     def _set_size(self, half_width: float, half_height: float, unit: bytes) -> None:
         self.unit_m = to_unit_m(unit)
-        self.half_width_m, self.half_height_m = half_width * self.unit_m, half_height * self.unit_m
+        self.area.half_width_m = half_width * self.unit_m
+        self.area.half_height_m = half_height * self.unit_m
 
-    def _inside(self) -> Iterator[_Match]:
-        area = Area(self.centre, self.half_width_m, self.half_height_m, b"BYBOX" not in self.seen)
-        for scores in area.score_ranges():
-            first, stop = (self.zset.count_below(float(score)) for score in scores)
-            # In batches, so that ANY does not pay for the whole cell.
-            for start in range(first, stop, _BATCH_SIZE):
-                batch = self.zset.between(start, min(start + _BATCH_SIZE, stop))
-                for member, score in zip(*batch, strict=True):
-                    place = from_score(score)
-                    if (distance_m := area.distance_if_inside(place)) is not None:
-                        yield _Match(member, score, place, distance_m)
+    def _collect(self, limit: CInt) -> None:
+        lowest: float
+        beyond: float
+        for lowest, beyond in self.area.score_ranges():
+            entries = self.zset.cursor(self.zset.count_below(lowest, False), len(self.zset), False)
+            while len(self.members) != limit and entries.advance() and entries.score() < beyond:
+                distance_m = self.area.distance_if_inside(entries.score())
+                if distance_m >= 0:
+                    self.members.append(entries.member())
+                    self.scores.append(entries.score())
+                    self.distances_m.append(distance_m)
 
 
 def _radius_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
@@ -198,68 +199,68 @@ def geosearchstore(call: Call, target: bytes, key: bytes, *words: bytes) -> None
     _run(call, _Search(get_or_empty(call, key), target), words, _SEARCH_STORE)
 
 
-def _around_place(
-    call: Call, key: bytes, words: Sequence[bytes], options: dict[bytes, int]
-) -> None:
+def _around_place(call: Call, key: bytes, words: Sequence[bytes], options: Options) -> None:
     search = _Search(get_or_empty(call, key))
-    search.apply(b"FROMLONLAT", *words[:2])
-    search.apply(b"BYRADIUS", *words[2:4])
+    search.apply(b"FROMLONLAT", words[:2])
+    search.apply(b"BYRADIUS", words[2:4])
     _run(call, search, words[4:], options)
 
 
-def _around_member(
-    call: Call, key: bytes, words: Sequence[bytes], options: dict[bytes, int]
-) -> None:
+def _around_member(call: Call, key: bytes, words: Sequence[bytes], options: Options) -> None:
     search = _Search(get_or_empty(call, key))
-    search.apply(b"FROMMEMBER", words[0])
+    search.apply(b"FROMMEMBER", words[:1])
     # Without the key, Redis does not look at the radius.
-    search.apply(b"BYRADIUS", *(words[1:3] if search.zset else (b"0", b"m")))
+    search.apply(b"BYRADIUS", words[1:3] if search.zset.length() else (b"0", b"m"))
     _run(call, search, words[3:], options)
 
 
-def _run(call: Call, search: _Search, words: Sequence[bytes], options: dict[bytes, int]) -> None:
+def _run(call: Call, search: _Search, words: Sequence[bytes], options: Options) -> None:
     search.parse(words, options)
     _check(call, search)
-    matches = search.matches()
+    results = search.run()
     if search.target is None:
-        _reply(call, search, matches)
+        _reply(call, search, results)
         return
     if search.stores_distance:
-        result = SortedSet({match.member: match.distance_m / search.unit_m for match in matches})
+        scores = [search.distances_m[index] / search.unit_m for index in results]
     else:
-        result = SortedSet({match.member: match.score for match in matches})
+        scores = [search.scores[index] for index in results]
+    stored = build_result(call, [search.members[index] for index in results], scores)
     event = b"geosearchstore" if options is _SEARCH_STORE else b"georadiusstore"
-    if store(call, search.target, result, event):
-        log_result(call, search.target, result)
+    if store(call, search.target, stored, event):
+        log_result(call, search.target, stored)
 
 
 def _check(call: Call, search: _Search) -> None:
-    if search.target is not None and search.seen & _DETAILS.keys():
+    seen = search.seen
+    if search.target is not None and not seen.isdisjoint(_DETAILS):
         what = "GEOSEARCHSTORE" if call.name == "geosearchstore" else "STORE option in GEORADIUS"
         raise CommandError(
             f"ERR {what} is not compatible with WITHDIST, WITHHASH and WITHCOORD options"
         )
-    name = as_text(call.argv[0])
-    if not search.seen & {b"FROMMEMBER", b"FROMLONLAT"}:
-        raise CommandError(
-            f"ERR exactly one of FROMMEMBER or FROMLONLAT can be specified for {name}"
-        )
-    if not search.seen & {b"BYRADIUS", b"BYBOX"}:
-        raise CommandError(f"ERR exactly one of BYRADIUS and BYBOX can be specified for {name}")
-    if b"ANY" in search.seen and search.count is None:
+    if b"FROMMEMBER" not in seen and b"FROMLONLAT" not in seen:
+        raise _one_is_needed(call, "FROMMEMBER or FROMLONLAT")
+    if b"BYRADIUS" not in seen and b"BYBOX" not in seen:
+        raise _one_is_needed(call, "BYRADIUS and BYBOX")
+    if b"ANY" in seen and not search.count:
         raise CommandError("ERR the ANY argument requires COUNT argument")
 
 
-def _reply(call: Call, search: _Search, matches: list[_Match]) -> None:
-    details = search.seen & _DETAILS.keys()
-    call.reply.array(len(matches))
-    for match in matches:
-        if details:
-            call.reply.array(1 + len(details))
-        call.reply.bulk(match.member)
-        if b"WITHDIST" in details:
-            reply_distance(call, match.distance_m / search.unit_m)
-        if b"WITHHASH" in details:
-            call.reply.integer(int(match.score))
-        if b"WITHCOORD" in details:
-            reply_place(call, match.place)
+def _one_is_needed(call: Call, names: str) -> CommandError:
+    return CommandError(f"ERR exactly one of {names} can be specified for {as_text(call.argv[0])}")
+
+
+def _reply(call: Call, search: _Search, results: Sequence[int]) -> None:
+    with_distance, with_hash = b"WITHDIST" in search.seen, b"WITHHASH" in search.seen
+    with_place = b"WITHCOORD" in search.seen
+    call.reply.array(len(results))
+    for index in results:
+        if with_distance or with_hash or with_place:
+            call.reply.array(1 + with_distance + with_hash + with_place)
+        call.reply.bulk(search.members[index])
+        if with_distance:
+            reply_distance(call, search.distances_m[index] / search.unit_m)
+        if with_hash:
+            call.reply.integer(int(search.scores[index]))
+        if with_place:
+            reply_place(call, search.scores[index])

@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 
 from coordinator.base.arguments import index_range, is_option, to_count, to_int
-from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError
+from coordinator.base.errors import NO_SUCH_KEY, OUT_OF_MEMORY, SYNTAX, CommandError
 from coordinator.commands.data.lists import get_list
 from coordinator.datatypes.list import List
 from coordinator.execution.registry import command
@@ -37,7 +37,10 @@ def lset(call: Call, key: bytes, index: bytes, element: bytes) -> None:
     position = _position(items, index)
     if position < 0:
         raise CommandError("ERR index out of range")
-    items.set(position, element, call.db.limits)
+    try:
+        items.set(position, element, call.db.limits)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
     call.db.changed(key, b"lset")
     call.log_request()
     call.reply.ok()
@@ -60,7 +63,10 @@ def linsert(call: Call, key: bytes, where: bytes, pivot: bytes, element: bytes) 
     if not found:
         call.reply.integer(-1)
         return
-    items.insert_at(found[0] + after, element, call.db.limits)
+    try:
+        items.insert_at(found[0] + after, element, call.db.limits)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
     call.db.changed(key, b"linsert")
     call.log_request()
     call.reply.integer(items.length())

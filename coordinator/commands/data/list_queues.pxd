@@ -1,4 +1,4 @@
-from coordinator.commands.data.lists cimport get_list, pop
+from coordinator.commands.data.lists cimport get_list, pop, push
 from coordinator.commands.helpers.popping cimport parse_end, parse_multi_pop, take_or_wait
 from coordinator.datatypes.list cimport List
 from coordinator.session.call cimport Call

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from coordinator.base.arguments import counted_keys
-from coordinator.commands.data.lists import get_list, pop
+from coordinator.commands.data.lists import get_list, pop, push
 from coordinator.commands.helpers.popping import parse_end, parse_multi_pop, take_or_wait
 from coordinator.datatypes.list import List
 from coordinator.execution.registry import command
@@ -189,16 +189,11 @@ def _move_now(call: Call, source: bytes, target: bytes, from_left: bool, to_left
 def _move(
     target: bytes, from_left: bool, to_left: bool, call: Call, source: bytes, items: List
 ) -> None:
-    target_items = items if target == source else get_list(call, target)
+    target_items = get_list(call, target)
     element = items.get(0 if from_left else items.length() - 1)
     call.reply.bulk(element)
     # The push may fail and the pop cannot, so the element is never lost between them.
-    if target_items is None:
-        target_items = List()
-        target_items.push(element, to_left, call.db.limits)
-        call.db.set(target, target_items)
-    else:
-        target_items.push(element, to_left, call.db.limits)
+    push(call, target, target_items, (element,), to_left)
     items.drop(1, from_left)
     call.db.changed(target, b"lpush" if to_left else b"rpush")
     call.db.shrunk(source, items, b"lpop" if from_left else b"rpop")

@@ -6,7 +6,7 @@ from typing import Final
 
 from coordinator.base.arguments import to_count
 from coordinator.base.c_types import CInt
-from coordinator.base.errors import wrong_arity
+from coordinator.base.errors import OUT_OF_MEMORY, CommandError, wrong_arity
 from coordinator.datatypes.list import List
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
@@ -88,6 +88,18 @@ def get_list(call: Call, key: bytes) -> List | None:
     return call.db.get_as(key, List)
 
 
+def push(call: Call, key: bytes, items: List | None, elements: Sequence[bytes], left: bool) -> List:
+    """All of them, or none if memory runs out. Makes the key's list if it has none."""
+    try:
+        target = List() if items is None else items
+        target.push_all(elements, left, call.db.limits)
+        if items is None:
+            call.db.set(key, target)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
+    return target
+
+
 def pop(call: Call, key: bytes, items: List, left: bool, count: CInt) -> None:
     """Move that many elements into the reply. The list must have them."""
     items.reply_from(call.reply.buffer, 0 if left else items.length() - 1, count, not left)
@@ -97,15 +109,10 @@ def pop(call: Call, key: bytes, items: List, left: bool, count: CInt) -> None:
 
 def _push(call: Call, key: bytes, elements: Sequence[bytes], left: bool, create: bool) -> None:
     items = get_list(call, key)
-    if items is not None:
-        items.push_all(elements, left, call.db.limits)
-    elif create:
-        items = List()
-        items.push_all(elements, left, call.db.limits)
-        call.db.set(key, items)
-    else:
+    if items is None and not create:
         call.reply.integer(0)
         return
+    items = push(call, key, items, elements, left)
     call.db.changed(key, b"lpush" if left else b"rpush")
     call.log_request()
     call.reply.integer(items.length())

@@ -1,17 +1,14 @@
 """OBJECT and MEMORY USAGE: how a key's value is kept."""
 
-from collections.abc import Iterable
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.datatypes.footprint import footprint_bytes
-from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.memory.value import Value
 from protocol.numbers import parse_int
-from protocol.settings import Settings
 
 _EMBEDDED_BYTES: Final = 44
 
@@ -26,7 +23,7 @@ def object_encoding(call: Call, key: bytes) -> None:
     changed in place are all kept as text, and are named as Redis would name them.
     """
     value = call.db.get(key)
-    call.reply.bulk(None if value is None else _encoding(value, call.settings))
+    call.reply.bulk(None if value is None else _encoding(value))
 
 
 @command("OBJECT|REFCOUNT", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
@@ -91,7 +88,7 @@ def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
     call.reply.integer(call.db.values.key_bytes(key) + loose_bytes)
 
 
-def _encoding(value: Any, settings: Settings) -> bytes:
+def _encoding(value: Any) -> bytes:
     if isinstance(value, bytearray):
         return b"raw"
     if isinstance(value, bytes):
@@ -100,11 +97,4 @@ def _encoding(value: Any, settings: Settings) -> bytes:
         return b"embstr" if len(value) <= _EMBEDDED_BYTES else b"raw"
     if isinstance(value, Value):
         return value.encoding()
-    if isinstance(value, SortedSet):
-        few = len(value) <= settings.zset_max_listpack_entries
-        return b"listpack" if few and _fit(value, settings.zset_max_listpack_value) else b"skiplist"
     return b"stream"
-
-
-def _fit(items: Iterable[bytes], max_bytes: int) -> bool:
-    return all(len(item) <= max_bytes for item in items)

@@ -1,46 +1,75 @@
+# cython: infer_types=True
 """Sorted sets: unions, intersections and differences. Plain sets take part with scores of 1."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Final, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
+from typing import Any, Final
 
-from coordinator.base.arguments import counted_keys, to_float, to_int
+from coordinator.base.arguments import counted_keys, is_option, to_float, to_int
 from coordinator.base.errors import SYNTAX, WRONG_TYPE, CommandError
 from coordinator.commands.data.set_algebra import parse_limit
-from coordinator.commands.data.sorted_sets import reply_entries
+from coordinator.commands.data.sorted_sets import build_result
 from coordinator.commands.helpers.storing import log_result, store
 from coordinator.datatypes.set import Set
-from coordinator.datatypes.sorted_set import SortedSet
-from coordinator.datatypes.table import Table
+from coordinator.datatypes.sorted_set import Cursor, SortedSet, sort_entries
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
-Aggregate = Callable[[float, float], float]
-Scores = dict[bytes, float]
+Entries = tuple[list[bytes], list[float]]  # members, and their scores
 
-
-def _not_nan(score: float) -> float:
-    return 0.0 if math.isnan(score) else score
-
-
-def _sum(first: float, second: float) -> float:
-    return _not_nan(first + second)
-
-
-_AGGREGATES: Final[dict[bytes, Aggregate]] = {b"SUM": _sum, b"MIN": min, b"MAX": max}
-_WEIGHING: Final = (b"WEIGHTS", b"AGGREGATE")
+_ABSENT: Final = float("nan")
+_AGGREGATES: Final = (b"SUM", b"MIN", b"MAX")
+_LENGTH: Final = attrgetter("length")
 _STORES: Final = {"find_keys": counted_keys(2, with_target=True), "write": True, "flags": "denyoom"}
 
 
-class _Request(NamedTuple):
-    tables: list[Table]  # a plain set's values are True, which counts as 1
-    weights: list[float]
-    aggregate: Aggregate
-    with_scores: bool
+class _Source:
+    """A sorted set or a set, to look members up in and to go through once."""
 
-    def smallest_first(self) -> list[tuple[Table, float]]:
+    def __init__(self, value: Any) -> None:
+        self.length = len(value)
+        self.weight = 1.0
+        self.member, self.score = b"", 1.0  # of the entry that `advance` has come to
+        self._value = value
+        self._zset: SortedSet | None = value if isinstance(value, SortedSet) else None
+        self._entries: Cursor | None = None
+        self._members: Iterator[bytes] | None = None
+
+    def score_of(self, member: bytes) -> float:
+        if self._zset is not None:
+            return self._zset.score(member)
+        return 1.0 if member in self._value else _ABSENT
+
+    def advance(self) -> bool:
+        if self._zset is None:
+            if self._members is None:
+                self._members = iter(self._value)
+            member = next(self._members, None)
+            self.member = member or b""
+            return member is not None
+        if self._entries is None:
+            self._entries = self._zset.cursor(0, self.length, False)
+        if not self._entries.advance():
+            return False
+        self.member, self.score = self._entries.member(), self._entries.score()
+        return True
+
+
+class _Request:
+    def __init__(self, sources: list[_Source]) -> None:
+        self.sources = sources
+        self.aggregate = 0  # its index in `_AGGREGATES`
+        self.is_weighted = self.with_scores = False
+
+    def combine(self, first: float, second: float) -> float:
+        if self.aggregate == 0:
+            return _not_nan(first + second)
+        return second if (second < first if self.aggregate == 1 else second > first) else first
+
+    def smallest_first(self) -> list[_Source]:
         """The order in which Redis adds scores up, which decides the rounding."""
-        return sorted(zip(self.tables, self.weights, strict=True), key=lambda pair: len(pair[0]))
+        return sorted(self.sources, key=_LENGTH)
 
 
 @command("ZUNION", arity=-3, find_keys=counted_keys(1), flags="readonly")
@@ -50,7 +79,7 @@ def zunion(call: Call, *words: bytes) -> None:
     ZUNION numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>]
         [WITHSCORES]
     """
-    _reply(call, _union, _parse(call, words, (*_WEIGHING, b"WITHSCORES")))
+    _reply(call, _union, _parse(call, words, weighs=True, stores=False))
 
 
 @command("ZINTER", arity=-3, find_keys=counted_keys(1), flags="readonly")
@@ -60,7 +89,7 @@ def zinter(call: Call, *words: bytes) -> None:
     ZINTER numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>]
         [WITHSCORES]
     """
-    _reply(call, _intersection, _parse(call, words, (*_WEIGHING, b"WITHSCORES")))
+    _reply(call, _intersection, _parse(call, words, weighs=True, stores=False))
 
 
 @command("ZDIFF", arity=-3, find_keys=counted_keys(1), flags="readonly")
@@ -69,7 +98,7 @@ def zdiff(call: Call, *words: bytes) -> None:
 
     ZDIFF numkeys key [key ...] [WITHSCORES]
     """
-    _reply(call, _difference, _parse(call, words, (b"WITHSCORES",)))
+    _reply(call, _difference, _parse(call, words, weighs=False, stores=False))
 
 
 @command("ZUNIONSTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update, RO access", **_STORES)
@@ -79,7 +108,7 @@ def zunionstore(call: Call, target: bytes, *words: bytes) -> None:
     ZUNIONSTORE destination numkeys key [key ...] [WEIGHTS weight [weight ...]]
         [AGGREGATE <SUM | MIN | MAX>]
     """
-    _store(call, target, _union, _parse(call, words, _WEIGHING))
+    _store(call, target, _union, _parse(call, words, weighs=True, stores=True))
 
 
 @command("ZINTERSTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update, RO access", **_STORES)
@@ -89,7 +118,7 @@ def zinterstore(call: Call, target: bytes, *words: bytes) -> None:
     ZINTERSTORE destination numkeys key [key ...] [WEIGHTS weight [weight ...]]
         [AGGREGATE <SUM | MIN | MAX>]
     """
-    _store(call, target, _intersection, _parse(call, words, _WEIGHING))
+    _store(call, target, _intersection, _parse(call, words, weighs=True, stores=True))
 
 
 @command("ZDIFFSTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update, RO access", **_STORES)
@@ -98,7 +127,7 @@ def zdiffstore(call: Call, target: bytes, *words: bytes) -> None:
 
     ZDIFFSTORE destination numkeys key [key ...]
     """
-    _store(call, target, _difference, _parse(call, words, ()))
+    _store(call, target, _difference, _parse(call, words, weighs=False, stores=True))
 
 
 @command("ZINTERCARD", arity=-3, find_keys=counted_keys(1), flags="readonly")
@@ -107,113 +136,143 @@ def zintercard(call: Call, *words: bytes) -> None:
 
     ZINTERCARD numkeys key [key ...] [LIMIT limit]
     """
-    tables = _tables(call, words)
-    call.reply.integer(count_common(tables, parse_limit(words[len(tables) + 1 :])))
+    request = _Request(_sources(call, words))
+    limit = parse_limit(words[len(request.sources) + 1 :])
+    others = request.smallest_first()
+    smallest: _Source = others.pop(0)
+    count = 0
+    while (count < limit or not limit) and smallest.advance():
+        count += _all_have(others, smallest.member)
+    call.reply.integer(count)
 
 
-def _tables(call: Call, words: Sequence[bytes]) -> list[Table]:
+def _sources(call: Call, words: Sequence[bytes]) -> list[_Source]:
     key_count = to_int(words[0])
     if key_count < 1:
         raise CommandError(f"ERR at least 1 input key is needed for '{call.name}' command")
     if key_count >= len(words):
         raise CommandError(SYNTAX)
-    tables = []
-    for key in words[1 : key_count + 1]:
-        value = call.db.get(key)
-        if isinstance(value, SortedSet):
-            tables.append(value.scores)
-        elif value is None or isinstance(value, Set):
-            tables.append(_scored(value or Set()))
-        else:
+    sources = []
+    for at in range(1, key_count + 1):
+        value = call.db.get(words[at])
+        if value is not None and not isinstance(value, (SortedSet, Set)):
             raise CommandError(WRONG_TYPE)
-    return tables
+        sources.append(_Source(() if value is None else value))
+    return sources
 
 
-def _parse(call: Call, words: Sequence[bytes], allowed: Sequence[bytes]) -> _Request:
+def _parse(call: Call, words: Sequence[bytes], weighs: bool, stores: bool) -> _Request:
     """`numkeys key... [option...]`"""
-    tables = _tables(call, words)
-    request = _Request(tables, [1.0] * len(tables), _sum, with_scores=False)
-    at = len(tables) + 1
+    request = _Request(_sources(call, words))
+    at = len(request.sources) + 1
     while at < len(words):
-        option = words[at].upper() if words[at].upper() in allowed else None
+        word = words[at]
         at += 1
-        if option == b"WEIGHTS" and at + len(tables) <= len(words):
-            texts = words[at : at + len(tables)]
-            request.weights[:] = [to_float(w, "ERR weight value is not a float") for w in texts]
-            at += len(tables)
-        elif option == b"AGGREGATE" and at < len(words) and words[at].upper() in _AGGREGATES:
-            request = request._replace(aggregate=_AGGREGATES[words[at].upper()])
+        if weighs and is_option(word, b"WEIGHTS") and at + len(request.sources) <= len(words):
+            request.is_weighted = True
+            for source in request.sources:
+                source.weight = to_float(words[at], "ERR weight value is not a float")
+                at += 1
+        elif weighs and is_option(word, b"AGGREGATE") and at < len(words):
+            if words[at].upper() not in _AGGREGATES:
+                raise CommandError(SYNTAX)
+            request.aggregate = _AGGREGATES.index(words[at].upper())
             at += 1
-        elif option == b"WITHSCORES":
-            request = request._replace(with_scores=True)
+        elif not stores and is_option(word, b"WITHSCORES"):
+            request.with_scores = True
         else:
             raise CommandError(SYNTAX)
     return request
 
 
-def _scored(members: Set) -> Table:
-    table = Table()
-    for member in members:
-        table.put(member, 1.0)
-    return table
+def _union(request: _Request) -> Entries:
+    result: dict[bytes, Any] = {}
+    source: _Source
+    for source in request.smallest_first():
+        while source.advance():
+            score = _not_nan(source.weight * source.score)
+            earlier = result.get(source.member)
+            result[source.member] = score if earlier is None else request.combine(earlier, score)
+    return list(result), list(result.values())
 
 
-def intersection(tables: Sequence[Table]) -> list[bytes]:
-    smallest, *others = sorted(tables, key=len)
-    return [member for member in smallest if all(member in table for table in others)]
+def _intersection(request: _Request) -> Entries:
+    members, scores, others = [], [], request.smallest_first()
+    smallest: _Source = others.pop(0)
+    other: _Source
+    while smallest.advance():
+        score = _not_nan(smallest.weight * smallest.score)
+        for other in others:
+            found = other.score_of(smallest.member)
+            if math.isnan(found):
+                break
+            score = request.combine(score, other.weight * found)
+        else:
+            members.append(smallest.member)
+            scores.append(score)
+    return members, scores
 
 
-def difference(tables: Sequence[Table]) -> list[bytes]:
-    return [member for member in tables[0] if not any(member in table for table in tables[1:])]
+def _difference(request: _Request) -> Entries:
+    """Each of the others costs no more than the smaller of it and the first."""
+    first: _Source = request.sources[0]
+    members, scores, larger, excluded = [], [], [], set()
+    other: _Source
+    for other in request.sources[1:]:
+        if other.length >= first.length:
+            larger.append(other)
+        else:
+            while other.advance():
+                excluded.add(other.member)
+    while first.advance():
+        if first.member not in excluded and not _any_has(larger, first.member):
+            members.append(first.member)
+            scores.append(first.score)
+    return members, scores
 
 
-def count_common(tables: Sequence[Table], limit: int) -> int:
-    return len(intersection(tables)[: limit or None])
+def _all_have(sources: Sequence[_Source], member: bytes) -> bool:
+    for source in sources:  # noqa: SIM110
+        if math.isnan(source.score_of(member)):
+            return False
+    return True
 
 
-def _union(request: _Request) -> Scores:
-    result: Scores = {}
-    for table, weight in request.smallest_first():
-        for member, score in table.items():
-            weighted = _not_nan(weight * score)
-            earlier = result.get(member)
-            result[member] = weighted if earlier is None else request.aggregate(earlier, weighted)
-    return result
+def _any_has(sources: Sequence[_Source], member: bytes) -> bool:
+    for source in sources:  # noqa: SIM110
+        if not math.isnan(source.score_of(member)):
+            return True
+    return False
 
 
-def _intersection(request: _Request) -> Scores:
-    (smallest, first_weight), *others = request.smallest_first()
-    result: Scores = {}
-    for member in intersection(request.tables):
-        score = _not_nan(first_weight * smallest.get(member))
-        for table, weight in others:
-            score = request.aggregate(score, weight * table.get(member))
-        result[member] = score
-    return result
+def _not_nan(score: float) -> float:
+    return 0.0 if math.isnan(score) else score
 
 
-def _difference(request: _Request) -> Scores:
-    first = request.tables[0]
-    return {member: float(first.get(member)) for member in difference(request.tables)}
-
-
-def _reply(call: Call, combine: Callable[[_Request], Scores], request: _Request) -> None:
-    result = combine(request)
-    members = sorted(sorted(result), key=result.__getitem__)
-    scores = [result[member] for member in members] if request.with_scores else None
-    reply_entries(call, members, scores, call.reply.resp3)
+def _reply(call: Call, operation: Callable[[_Request], Entries], request: _Request) -> None:
+    members, scores = operation(request)
+    members, scores = sort_entries(members, scores)
+    if not request.with_scores:
+        call.reply.bulks(members)
+        return
+    call.reply.array(len(members) if call.reply.resp3 else 2 * len(members))
+    for index in range(len(members)):
+        if call.reply.resp3:
+            call.reply.array(2)
+        call.reply.bulk(members[index])
+        call.reply.double(scores[index])
 
 
 def _store(
-    call: Call, target: bytes, combine: Callable[[_Request], Scores], request: _Request
+    call: Call, target: bytes, operation: Callable[[_Request], Entries], request: _Request
 ) -> None:
-    result = SortedSet(combine(request))
+    members, scores = operation(request)
+    result = build_result(call, members, scores)
     if not store(call, target, result, call.name.encode()):
         return
     # Weights and the order of a longer sum are where another server may round differently.
-    is_weighted = b"WEIGHTS" in map(bytes.upper, call.argv[3 + len(request.tables) :])
-    is_sum = combine is not _difference and request.aggregate is _sum
-    if is_weighted or (is_sum and len(request.tables) > 2):
+    is_sum = operation is not _difference and request.aggregate == 0
+    if request.is_weighted or (is_sum and len(request.sources) > 2):
         log_result(call, target, result)
     else:
         call.log_request()

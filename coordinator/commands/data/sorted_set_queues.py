@@ -1,14 +1,18 @@
+# cython: infer_types=True
 """Sorted sets as priority queues: popping the lowest or highest scores, and waiting for them."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from coordinator.base.arguments import counted_keys, to_count
+from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.sorted_sets import get_or_empty, reply_entries
 from coordinator.commands.helpers.popping import parse_multi_pop, take_or_wait
-from coordinator.datatypes.sorted_set import Entries, SortedSet
+from coordinator.datatypes.sorted_set import Cursor, SortedSet
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from protocol.memory import integers
 
 
 @command(
@@ -19,7 +23,7 @@ def zpopmin(call: Call, key: bytes, *count: bytes) -> None:
 
     ZPOPMIN key [count]
     """
-    _pop_now(call, key, count, highest=False)
+    _pop_now(call, key, count, False)
 
 
 @command(
@@ -30,7 +34,7 @@ def zpopmax(call: Call, key: bytes, *count: bytes) -> None:
 
     ZPOPMAX key [count]
     """
-    _pop_now(call, key, count, highest=True)
+    _pop_now(call, key, count, True)
 
 
 @command(
@@ -49,7 +53,7 @@ def bzpopmin(call: Call, *words: bytes) -> None:
     Differs: this and the other blocking pops are also served when a sorted set is stored
     over a value of another type. Redis 7.0 leaves them waiting.
     """
-    if not take_or_wait(call, words[:-1], SortedSet, partial(_take_one, False), words[-1]):
+    if not take_or_wait(call, words[:-1], SortedSet, _take_lowest, words[-1]):
         call.reply.null_array()
 
 
@@ -66,7 +70,7 @@ def bzpopmax(call: Call, *words: bytes) -> None:
 
     BZPOPMAX key [key ...] timeout
     """
-    if not take_or_wait(call, words[:-1], SortedSet, partial(_take_one, True), words[-1]):
+    if not take_or_wait(call, words[:-1], SortedSet, _take_highest, words[-1]):
         call.reply.null_array()
 
 
@@ -76,9 +80,7 @@ def zmpop(call: Call, *words: bytes) -> None:
 
     ZMPOP numkeys key [key ...] <MIN | MAX> [COUNT count]
     """
-    keys, highest, count = parse_multi_pop(words, b"MAX", b"MIN")
-    if not take_or_wait(call, keys, SortedSet, partial(_take_many, highest, count), None):
-        call.reply.null_array()
+    _pop_from_first(call, words, None)
 
 
 @command(
@@ -94,36 +96,60 @@ def bzmpop(call: Call, timeout: bytes, *words: bytes) -> None:
 
     BZMPOP timeout numkeys key [key ...] <MIN | MAX> [COUNT count]
     """
+    _pop_from_first(call, words, timeout)
+
+
+def _pop_now(call: Call, key: bytes, options: Sequence[bytes], highest: bool) -> None:
+    if len(options) > 1:
+        raise CommandError(SYNTAX)
+    count = to_count(options[0]) if options else 1
+    _pop(call, key, get_or_empty(call, key), highest, count, call.reply.resp3 and len(options) > 0)
+
+
+def _pop_from_first(call: Call, words: Sequence[bytes], timeout: bytes | None) -> None:
     keys, highest, count = parse_multi_pop(words, b"MAX", b"MIN")
     if not take_or_wait(call, keys, SortedSet, partial(_take_many, highest, count), timeout):
         call.reply.null_array()
 
 
-def _pop_now(call: Call, key: bytes, options: tuple[bytes, ...], highest: bool) -> None:
-    if len(options) > 1:
-        raise CommandError(SYNTAX)
-    count = to_count(options[0]) if options else 1
-    members, scores = _pop(call, key, get_or_empty(call, key), highest, count)
-    reply_entries(call, members, scores, call.reply.resp3 and bool(options))
+def _take_lowest(call: Call, key: bytes, zset: SortedSet) -> None:
+    _take_one(call, key, zset, False)
 
 
-def _take_one(highest: bool, call: Call, key: bytes, zset: SortedSet) -> None:
-    members, scores = _pop(call, key, zset, highest, 1)
-    call.reply.value((key, members[0], scores[0]))
+def _take_highest(call: Call, key: bytes, zset: SortedSet) -> None:
+    _take_one(call, key, zset, True)
+
+
+def _take_one(call: Call, key: bytes, zset: SortedSet, highest: bool) -> None:
+    entry = _end_of(zset, highest, 1)
+    entry.advance()
+    call.reply.array(3)
+    call.reply.bulk(key)
+    entry.reply_member(call.reply.buffer)
+    call.reply.double(entry.score())
+    _remove(call, key, zset, highest, 1)
 
 
 def _take_many(highest: bool, count: int, call: Call, key: bytes, zset: SortedSet) -> None:
-    members, scores = _pop(call, key, zset, highest, count)
     call.reply.array(2)
     call.reply.bulk(key)
-    reply_entries(call, members, scores, True)
+    _pop(call, key, zset, highest, count, True)
 
 
-def _pop(call: Call, key: bytes, zset: SortedSet, highest: bool, count: int) -> Entries:
-    count = min(count, len(zset))
-    start = len(zset) - count if highest else 0
-    members, scores = zset.remove_between(start, start + count)
+def _pop(call: Call, key: bytes, zset: SortedSet, highest: bool, count: CInt, paired: bool) -> None:
+    count = min(count, zset.length())
+    reply_entries(call, _end_of(zset, highest, count), True, paired)
     if count:
-        call.db.shrunk(key, zset, b"zpopmax" if highest else b"zpopmin")
-        call.log(b"ZPOPMAX" if highest else b"ZPOPMIN", key, b"%d" % count)
-    return (members[::-1], scores[::-1]) if highest else (members, scores)
+        _remove(call, key, zset, highest, count)
+
+
+def _end_of(zset: SortedSet, highest: bool, count: CInt) -> Cursor:
+    start = zset.length() - count if highest else 0
+    return zset.cursor(start, start + count, highest)
+
+
+def _remove(call: Call, key: bytes, zset: SortedSet, highest: bool, count: CInt) -> None:
+    start = zset.length() - count if highest else 0
+    zset.remove_between(start, start + count)
+    call.db.shrunk(key, zset, b"zpopmax" if highest else b"zpopmin")
+    call.log_words((b"ZPOPMAX" if highest else b"ZPOPMIN", key, integers.to_text(count)))

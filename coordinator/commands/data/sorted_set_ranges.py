@@ -1,37 +1,38 @@
+# cython: infer_types=True
 """Sorted sets: reading, counting, storing and removing ranges."""
 
-from collections.abc import Callable, Sequence
-from typing import Final, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-from coordinator.base.arguments import to_int
+from coordinator.base.arguments import is_option, to_int
 from coordinator.base.errors import SYNTAX, CommandError
-from coordinator.commands.data.sorted_sets import get_or_empty, reply_entries
-from coordinator.commands.helpers.ranges import Range, by_member, by_rank, by_score
+from coordinator.commands.data.sorted_sets import build_result, get_or_empty, reply_entries
+from coordinator.commands.helpers.ranges import MemberRange, Range, RankRange, ScoreRange
 from coordinator.commands.helpers.storing import store
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-
-RangeKind = Callable[[bytes, bytes], Range]
-
-_KINDS: Final[dict[bytes, RangeKind]] = {b"BYSCORE": by_score, b"BYLEX": by_member}
+from protocol.memory import integers
 
 
-class _Query(NamedTuple):
+class _Query:
     span: Range
     reverse: bool
     offset: int
     limit: int  # negative for none
     with_scores: bool
 
-    def ranks(self, zset: SortedSet) -> tuple[int, int]:
-        start, stop = self.span(zset, self.reverse, max(self.offset, 0))
-        available = stop - start - self.offset
-        if self.offset < 0 or available <= 0:
-            return 0, 0
+    def resolve(self, zset: SortedSet) -> Range:
+        span = self.span
+        span.resolve(zset, self.reverse, max(self.offset, 0))
+        if not 0 <= self.offset < span.stop - span.start:
+            span.start = span.stop = 0
+            return span
+        available = span.stop - span.start - self.offset
         length = available if self.limit < 0 else min(available, self.limit)
-        start = stop - self.offset - length if self.reverse else start + self.offset
-        return start, start + length
+        span.start = span.stop - self.offset - length if self.reverse else span.start + self.offset
+        span.stop = span.start + length
+        return span
 
 
 @command("ZRANGE", arity=-4, keys=(1, 1, 1), flags="readonly")
@@ -40,10 +41,10 @@ def zrange(call: Call, key: bytes, *words: bytes) -> None:
 
     ZRANGE key start stop [BYSCORE | BYLEX] [REV] [LIMIT offset count] [WITHSCORES]
 
-    Differs: among more than 128 members whose scores are not all equal, a range by name may hold
-    other members than in Redis, which leaves that case unspecified.
+    Differs: in a sorted set that is too large for a listpack and whose scores are not all equal, a
+    range by name may hold other members than in Redis, which leaves that case unspecified.
     """
-    _reply_range(call, key, _parse(words))
+    _reply_range(call, key, _parse(words, None, False, False))
 
 
 @command("ZREVRANGE", arity=-4, keys=(1, 1, 1), flags="readonly")
@@ -52,7 +53,7 @@ def zrevrange(call: Call, key: bytes, *words: bytes) -> None:
 
     ZREVRANGE key start stop [WITHSCORES]
     """
-    _reply_range(call, key, _parse(words, by_rank, reverse=True))
+    _reply_range(call, key, _parse(words, RankRange, True, False))
 
 
 @command("ZRANGEBYSCORE", arity=-4, keys=(1, 1, 1), flags="readonly")
@@ -61,7 +62,7 @@ def zrangebyscore(call: Call, key: bytes, *words: bytes) -> None:
 
     ZRANGEBYSCORE key min max [WITHSCORES] [LIMIT offset count]
     """
-    _reply_range(call, key, _parse(words, by_score, reverse=False))
+    _reply_range(call, key, _parse(words, ScoreRange, False, False))
 
 
 @command("ZREVRANGEBYSCORE", arity=-4, keys=(1, 1, 1), flags="readonly")
@@ -70,7 +71,7 @@ def zrevrangebyscore(call: Call, key: bytes, *words: bytes) -> None:
 
     ZREVRANGEBYSCORE key max min [WITHSCORES] [LIMIT offset count]
     """
-    _reply_range(call, key, _parse(words, by_score, reverse=True))
+    _reply_range(call, key, _parse(words, ScoreRange, True, False))
 
 
 @command("ZRANGEBYLEX", arity=-4, keys=(1, 1, 1), flags="readonly")
@@ -79,7 +80,7 @@ def zrangebylex(call: Call, key: bytes, *words: bytes) -> None:
 
     ZRANGEBYLEX key min max [LIMIT offset count]
     """
-    _reply_range(call, key, _parse(words, by_member, reverse=False))
+    _reply_range(call, key, _parse(words, MemberRange, False, False))
 
 
 @command("ZREVRANGEBYLEX", arity=-4, keys=(1, 1, 1), flags="readonly")
@@ -88,7 +89,7 @@ def zrevrangebylex(call: Call, key: bytes, *words: bytes) -> None:
 
     ZREVRANGEBYLEX key max min [LIMIT offset count]
     """
-    _reply_range(call, key, _parse(words, by_member, reverse=True))
+    _reply_range(call, key, _parse(words, MemberRange, True, False))
 
 
 @command(
@@ -104,15 +105,15 @@ def zrangestore(call: Call, target: bytes, source: bytes, *words: bytes) -> None
 
     ZRANGESTORE destination source min max [BYSCORE | BYLEX] [REV] [LIMIT offset count]
     """
-    query = _parse(words, stores=True)
+    query = _parse(words, None, False, True)
     zset = get_or_empty(call, source)
-    start, stop = query.ranks(zset)
-    result = SortedSet(dict(zip(*zset.between(start, stop), strict=True)))
-    if store(call, target, result, b"zrangestore"):
-        if result:
-            call.log(b"ZRANGESTORE", target, source, *_logged_ranks(start, stop))
+    span = query.resolve(zset)
+    members, scores = zset.members(span.start, span.stop), zset.scores(span.start, span.stop)
+    if store(call, target, build_result(call, members, scores), b"zrangestore"):
+        if members:
+            call.log_words((b"ZRANGESTORE", target, source, *_logged_ranks(span)))
         else:
-            call.log(b"DEL", target)
+            call.log_words((b"DEL", target))
 
 
 @command("ZCOUNT", arity=4, keys=(1, 1, 1), flags="readonly fast")
@@ -121,7 +122,7 @@ def zcount(call: Call, key: bytes, lowest: bytes, highest: bytes) -> None:
 
     ZCOUNT key min max
     """
-    _reply_count(call, key, by_score(lowest, highest))
+    _reply_count(call, key, ScoreRange(lowest, highest))
 
 
 @command("ZLEXCOUNT", arity=4, keys=(1, 1, 1), flags="readonly fast")
@@ -130,7 +131,7 @@ def zlexcount(call: Call, key: bytes, lowest: bytes, highest: bytes) -> None:
 
     ZLEXCOUNT key min max
     """
-    _reply_count(call, key, by_member(lowest, highest))
+    _reply_count(call, key, MemberRange(lowest, highest))
 
 
 @command("ZREMRANGEBYRANK", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
@@ -139,7 +140,7 @@ def zremrangebyrank(call: Call, key: bytes, first: bytes, last: bytes) -> None:
 
     ZREMRANGEBYRANK key start stop
     """
-    _remove(call, key, by_rank(first, last), b"zremrangebyrank")
+    _remove(call, key, RankRange(first, last), b"zremrangebyrank")
 
 
 @command("ZREMRANGEBYSCORE", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
@@ -148,7 +149,7 @@ def zremrangebyscore(call: Call, key: bytes, lowest: bytes, highest: bytes) -> N
 
     ZREMRANGEBYSCORE key min max
     """
-    _remove(call, key, by_score(lowest, highest), b"zremrangebyscore")
+    _remove(call, key, ScoreRange(lowest, highest), b"zremrangebyscore")
 
 
 @command("ZREMRANGEBYLEX", arity=4, keys=(1, 1, 1), key_flags="RW delete", write=True)
@@ -157,69 +158,66 @@ def zremrangebylex(call: Call, key: bytes, lowest: bytes, highest: bytes) -> Non
 
     ZREMRANGEBYLEX key min max
     """
-    _remove(call, key, by_member(lowest, highest), b"zremrangebylex")
+    _remove(call, key, MemberRange(lowest, highest), b"zremrangebylex")
 
 
-def _parse(
-    words: Sequence[bytes],
-    kind: RangeKind | None = None,
-    *,
-    reverse: bool | None = None,
-    stores: bool = False,
-) -> _Query:
-    """`from to [option...]`. Options may choose what the command's name has left as None."""
-    offset, limit, with_scores = 0, -1, False
-    at = 2
+def _parse(words: Sequence[bytes], kind: Any, reverse: bool, stores: bool) -> _Query:
+    """`from to [option...]`. Without a `kind` of range, options choose it and the direction."""
+    query: _Query = _Query.__new__(_Query)
+    query.reverse, query.offset, query.limit, query.with_scores = reverse, 0, -1, False
+    may_reverse, at = kind is None, 2
     while at < len(words):
-        option = words[at].upper()
-        if option == b"WITHSCORES" and not stores:
-            with_scores = True
-        elif option == b"LIMIT" and at + 2 < len(words):
-            offset, limit = to_int(words[at + 1]), to_int(words[at + 2])
+        word = words[at]
+        if is_option(word, b"WITHSCORES") and not stores:
+            query.with_scores = True
+        elif is_option(word, b"LIMIT") and at + 2 < len(words):
+            query.offset, query.limit = to_int(words[at + 1]), to_int(words[at + 2])
             at += 2
-        elif option == b"REV" and reverse is None:
-            reverse = True
-        elif option in _KINDS and kind is None:
-            kind = _KINDS[option]
+        elif is_option(word, b"REV") and may_reverse and not query.reverse:
+            query.reverse = True
+        elif is_option(word, b"BYSCORE") and kind is None:
+            kind = ScoreRange
+        elif is_option(word, b"BYLEX") and kind is None:
+            kind = MemberRange
         else:
             raise CommandError(SYNTAX)
         at += 1
-    if kind is None or kind is by_rank:
-        if limit != -1:
+    if kind is None or kind is RankRange:
+        if query.limit != -1:
             raise CommandError(
                 f"{SYNTAX}, LIMIT is only supported in combination with either BYSCORE or BYLEX"
             )
-        return _Query(by_rank(words[0], words[1]), bool(reverse), 0, -1, with_scores)
-    if with_scores and kind is by_member:
+        query.span, query.offset = RankRange(words[0], words[1]), 0
+    elif query.with_scores and kind is MemberRange:
         raise CommandError(f"{SYNTAX}, WITHSCORES not supported in combination with BYLEX")
-    span = kind(words[1], words[0]) if reverse else kind(words[0], words[1])
-    return _Query(span, bool(reverse), offset, limit, with_scores)
+    else:
+        query.span = kind(words[1], words[0]) if query.reverse else kind(words[0], words[1])
+    return query
 
 
 def _reply_range(call: Call, key: bytes, query: _Query) -> None:
     zset = get_or_empty(call, key)
-    members, scores = zset.between(*query.ranks(zset))
-    if query.reverse:
-        members.reverse()
-        scores.reverse()
-    reply_entries(call, members, scores if query.with_scores else None, call.reply.resp3)
+    span = query.resolve(zset)
+    entries = zset.cursor(span.start, span.stop, query.reverse)
+    reply_entries(call, entries, query.with_scores, call.reply.resp3)
 
 
 def _reply_count(call: Call, key: bytes, span: Range) -> None:
-    start, stop = span(get_or_empty(call, key), False, 0)
-    call.reply.integer(stop - start)
+    span.resolve(get_or_empty(call, key), False, 0)
+    call.reply.integer(span.stop - span.start)
 
 
 def _remove(call: Call, key: bytes, span: Range, event: bytes) -> None:
     zset = get_or_empty(call, key)
-    start, stop = span(zset, False, 0)
-    if start < stop:
-        zset.remove_between(start, stop)
+    span.resolve(zset, False, 0)
+    if span.start < span.stop:
+        zset.remove_between(span.start, span.stop)
         call.db.shrunk(key, zset, event)
-        call.log(b"ZREMRANGEBYRANK", key, *_logged_ranks(start, stop))
-    call.reply.integer(stop - start)
+        first, last = _logged_ranks(span)
+        call.log_words((b"ZREMRANGEBYRANK", key, first, last))
+    call.reply.integer(span.stop - span.start)
 
 
-def _logged_ranks(start: int, stop: int) -> tuple[bytes, bytes]:
+def _logged_ranks(span: Range) -> tuple[bytes, bytes]:
     """Servers agree on ranks, but not on how a bound may be spelled or on names among scores."""
-    return b"%d" % start, b"%d" % (stop - 1)
+    return integers.to_text(span.start), integers.to_text(span.stop - 1)

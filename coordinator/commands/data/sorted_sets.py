@@ -1,12 +1,15 @@
+# cython: infer_types=True
 """Sorted sets: adding, removing and looking up single members."""
 
+import math
 from collections.abc import Sequence
 from typing import Final
 
-from coordinator.base.arguments import to_float
-from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.base.arguments import is_option, to_float
+from coordinator.base.c_types import CInt
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError
 from coordinator.commands.helpers import sampling, scanning
-from coordinator.datatypes.sorted_set import SortedSet
+from coordinator.datatypes.sorted_set import Cursor, SortedSet, sorted_set_of
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.numbers import format_float
@@ -18,7 +21,9 @@ GT: Final = 4
 LT: Final = 8
 CH: Final = 16
 INCR: Final = 32
-_OPTIONS: Final = {b"NX": NX, b"XX": XX, b"GT": GT, b"LT": LT, b"CH": CH, b"INCR": INCR}
+_OPTION_NAMES: Final = (b"NX", b"XX", b"GT", b"LT", b"CH", b"INCR")
+
+_EMPTY: Final = SortedSet()
 
 
 @command("ZADD", arity=-4, keys=(1, 1, 1), key_flags="RW update", write=True, flags="denyoom fast")
@@ -49,7 +54,9 @@ def zrem(call: Call, key: bytes, *unwanted: bytes) -> None:
     ZREM key member [member ...]
     """
     zset = get_or_empty(call, key)
-    removed = sum([zset.remove(member) for member in unwanted])
+    removed = 0
+    for member in unwanted:
+        removed += zset.remove(member)
     if removed:
         call.db.shrunk(key, zset, b"zrem")
         call.log_request()
@@ -62,7 +69,7 @@ def zcard(call: Call, key: bytes) -> None:
 
     ZCARD key
     """
-    call.reply.integer(len(get_or_empty(call, key)))
+    call.reply.integer(get_or_empty(call, key).length())
 
 
 @command("ZSCORE", arity=3, keys=(1, 1, 1), flags="readonly fast")
@@ -81,7 +88,9 @@ def zmscore(call: Call, key: bytes, *members: bytes) -> None:
     ZMSCORE key member [member ...]
     """
     zset = get_or_empty(call, key)
-    call.reply.value([zset.scores.get(member) for member in members])
+    call.reply.array(len(members))
+    for member in members:
+        _reply_score(call, zset, member)
 
 
 @command("ZRANK", arity=3, keys=(1, 1, 1), flags="readonly fast")
@@ -90,7 +99,7 @@ def zrank(call: Call, key: bytes, member: bytes) -> None:
 
     ZRANK key member
     """
-    call.reply.value(get_or_empty(call, key).rank(member))
+    _reply_rank(call, get_or_empty(call, key), member, False)
 
 
 @command("ZREVRANK", arity=3, keys=(1, 1, 1), flags="readonly fast")
@@ -99,9 +108,7 @@ def zrevrank(call: Call, key: bytes, member: bytes) -> None:
 
     ZREVRANK key member
     """
-    zset = get_or_empty(call, key)
-    rank = zset.rank(member)
-    call.reply.value(None if rank is None else len(zset) - 1 - rank)
+    _reply_rank(call, get_or_empty(call, key), member, True)
 
 
 @command("ZRANDMEMBER", arity=-2, keys=(1, 1, 1), flags="readonly")
@@ -122,104 +129,136 @@ def zscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
     ZSCAN key cursor [MATCH pattern] [COUNT count]
     """
     position = scanning.parse_cursor(cursor)
-    zset = get_or_empty(call, key)
-    scanning.scan_collection(
-        call, zset.scores or None, position, options, format_float, lambda _: zset
-    )
+    scanning.scan_elements(call, call.db.get_as(key, SortedSet), position, options, 2)
 
 
 def get_or_empty(call: Call, key: bytes) -> SortedSet:
-    """An empty one is not in the database."""
+    """All missing keys share one empty value, to which nothing may be added."""
     zset = call.db.get_as(key, SortedSet)
-    return SortedSet() if zset is None else zset
+    return _EMPTY if zset is None else zset
 
 
-def reply_entries(
-    call: Call, members: list[bytes], scores: list[float] | None, paired: bool
-) -> None:
-    """Members, each with its score if those are given: in one flat array, or `paired`."""
-    if scores is None:
-        call.reply.bulks(members)
-        return
-    call.reply.array(len(members) if paired else 2 * len(members))
-    for index, member in enumerate(members):
-        if paired:
-            call.reply.array(2)
-        call.reply.bulk(member)
-        call.reply.double(scores[index])
+def build_result(call: Call, members: list[bytes], scores: list[float]) -> SortedSet:
+    """For a command that stores one."""
+    try:
+        return sorted_set_of(members, scores, call.db.limits)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
+
+
+def reply_entries(call: Call, entries: Cursor, with_scores: bool, paired: bool) -> None:
+    """Members, each perhaps with its score: in one flat array, or `paired`."""
+    reply = call.reply
+    reply.array(2 * entries.remaining if with_scores and not paired else entries.remaining)
+    while entries.advance():
+        if with_scores and paired:
+            reply.array(2)
+        entries.reply_member(reply.buffer)
+        if with_scores:
+            reply.double(entries.score())
 
 
 def add(call: Call, key: bytes, words: Sequence[bytes], increments: bool) -> bool:
     """Do and answer a ZADD. True if it is left to the caller to log that ZADD as it is."""
     options = INCR if increments else 0
     first = 0
-    while first < len(words) and _is_option(words[first]):
-        options |= _OPTIONS[words[first].upper()]
+    while first < len(words) and (option := _option(words[first])):
+        options |= option
         first += 1
-    if options or len(words) % 2:
-        _check(options, len(words) - first)
-    scores = [to_float(words[index]) for index in range(first, len(words), 2)]
+    _check(options, len(words) - first)
+    if len(words) - first == 2:
+        changed = _add_one(call, key, words[first + 1], to_float(words[first]), options)
+    else:
+        changed = _add_many(call, key, words[first:], options)
+    if changed and (options & INCR or _has_hexadecimal(words, first)):
+        _log_scores(call, key, words[first + 1 :: 2])
+        return False
+    return changed
+
+
+def _add_one(call: Call, key: bytes, member: bytes, score: float, options: CInt) -> bool:
     zset = get_or_empty(call, key)
-    if options & INCR:
-        _increment(call, key, zset, words[first + 1], scores[0], options)
-        return False
-    size_before = zset.scores.size
-    changes = 0
-    has_hexadecimal = False
-    for index in range(len(scores)):
-        score, member = scores[index], words[first + 2 * index + 1]
-        has_hexadecimal = has_hexadecimal or _is_hexadecimal(words[first + 2 * index])
-        if options == 0 or _allows(options, zset.scores.get(member), score):
-            changes += zset.put(member, score) != score
-    call.reply.integer(changes if options & CH else zset.scores.size - size_before)
-    if changes == 0:
-        return False
-    _announce(call, key, zset, size_before == 0, b"zadd")
-    if has_hexadecimal:  # Valkey does not read those.
-        _log_scores(call, key, zset, words[first + 1 :: 2])
-    return not has_hexadecimal
-
-
-def _increment(
-    call: Call, key: bytes, zset: SortedSet, member: bytes, amount: float, options: int
-) -> None:
-    old_score = zset.scores.get(member)
-    score = amount if old_score is None else old_score + amount
-    if score != score and not options & NX:
-        raise CommandError("ERR resulting score is not a number (NaN)")
-    if not _allows(options, old_score, score):
+    old_score = zset.score(member)
+    is_new = math.isnan(old_score)
+    if options & INCR and not is_new:
+        score += old_score
+        if math.isnan(score) and not options & NX:
+            raise CommandError("ERR resulting score is not a number (NaN)")
+    is_allowed = _allows(options, old_score, score)
+    changed = is_allowed and score != old_score
+    if changed:
+        try:
+            target = SortedSet() if zset is _EMPTY else zset
+            target.put(member, score, old_score, call.db.limits)
+            if target is not zset:
+                call.db.set(key, target)
+        except MemoryError:
+            raise CommandError(OUT_OF_MEMORY) from None
+        call.db.changed(key, b"zincr" if options & INCR else b"zadd")
+    if not options & INCR:
+        call.reply.integer(changed and (is_new or options & CH != 0))
+    elif is_allowed:
+        call.reply.double(score)
+    else:
         call.reply.null()
-        return
-    size_before = zset.scores.size
-    if zset.put(member, score) != score:
-        _announce(call, key, zset, size_before == 0, b"zincr")
-        _log_scores(call, key, zset, (member,))
-    call.reply.double(score)
+    return changed
 
 
-def _announce(call: Call, key: bytes, zset: SortedSet, is_new: bool, event: bytes) -> None:
-    if is_new:
-        call.db.set(key, zset)
-    call.db.changed(key, event)
+def _add_many(call: Call, key: bytes, words: Sequence[bytes], options: CInt) -> bool:
+    scores = [to_float(words[at]) for at in range(0, len(words), 2)]
+    zset = get_or_empty(call, key)
+    changes: dict[bytes, float] = {}
+    added = changed = 0
+    for index in range(len(scores)):
+        member = words[2 * index + 1]
+        score: float = scores[index]
+        old_score: float = changes[member] if member in changes else zset.score(member)
+        if score != old_score and _allows(options, old_score, score):
+            changes[member] = scores[index]
+            added += 1 if math.isnan(old_score) else 0
+            changed += 1
+    if changed:
+        try:
+            target = SortedSet() if zset is _EMPTY else zset
+            target.put_all(changes, call.db.limits)
+            if target is not zset:
+                call.db.set(key, target)
+        except MemoryError:
+            raise CommandError(OUT_OF_MEMORY) from None
+        call.db.changed(key, b"zadd")
+    call.reply.integer(changed if options & CH else added)
+    return changed > 0
 
 
-def _log_scores(call: Call, key: bytes, zset: SortedSet, members: Sequence[bytes]) -> None:
-    words = [b"ZADD", key]
+def _log_scores(call: Call, key: bytes, members: Sequence[bytes]) -> None:
+    zset, words = get_or_empty(call, key), [b"ZADD", key]
     for member in members:
-        if member in zset.scores:
-            words += format_float(zset.scores.get(member)), member
+        score = zset.score(member)
+        if not math.isnan(score):
+            words += format_float(score), member
     call.log_words(words)
 
 
-def _is_option(word: bytes) -> bool:
-    return len(word) > 1 and word[0] > ord("9") and word.upper() in _OPTIONS
+def _option(word: bytes) -> int:
+    """Its bit, or 0."""
+    if len(word) > 1 and word[0] > ord("9"):
+        for index in range(len(_OPTION_NAMES)):
+            if is_option(word, _OPTION_NAMES[index]):
+                return 1 << index
+    return 0
 
 
-def _is_hexadecimal(number: bytes) -> bool:
-    return ord("x") in number or ord("X") in number
+def _has_hexadecimal(words: Sequence[bytes], first: CInt) -> bool:
+    """Valkey does not read such scores."""
+    for at in range(first, len(words), 2):
+        number: bytes = words[at]
+        for index in range(min(len(number), 3)):
+            if number[index] in b"xX":
+                return True
+    return False
 
 
-def _check(options: int, word_count: int) -> None:
+def _check(options: CInt, word_count: CInt) -> None:
     if word_count == 0 or word_count % 2:
         raise CommandError(SYNTAX)
     if options & NX and options & XX:
@@ -230,8 +269,8 @@ def _check(options: int, word_count: int) -> None:
         raise CommandError("ERR INCR option supports a single increment-element pair")
 
 
-def _allows(options: int, old_score: float | None, score: float) -> bool:
-    if old_score is None:
+def _allows(options: CInt, old_score: float, score: float) -> bool:
+    if math.isnan(old_score):
         return not options & XX
     if options & GT:
         return score > old_score
@@ -241,4 +280,16 @@ def _allows(options: int, old_score: float | None, score: float) -> bool:
 
 
 def _reply_score(call: Call, zset: SortedSet, member: bytes) -> None:
-    call.reply.value(zset.scores.get(member))
+    score = zset.score(member)
+    if math.isnan(score):
+        call.reply.null()
+    else:
+        call.reply.double(score)
+
+
+def _reply_rank(call: Call, zset: SortedSet, member: bytes, reverse: bool) -> None:
+    rank = zset.rank(member)
+    if rank < 0:
+        call.reply.null()
+    else:
+        call.reply.integer(zset.length() - 1 - rank if reverse else rank)

@@ -1,118 +1,106 @@
+# cython: annotation_typing=False, infer_types=True
 """Ranges of a sorted set by rank, by score and by member. Each comes down to a span of ranks."""
 
-import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Callable
-from typing import Final, NamedTuple
+from typing import Final
 
 from coordinator.base.arguments import index_range, to_int
 from coordinator.base.errors import CommandError
-from coordinator.datatypes.sorted_set import SortedSet
-from protocol.numbers import DECIMAL, HEXADECIMAL, parse_float
+from coordinator.datatypes.sorted_set import Cursor, SortedSet
+from protocol.numbers import read_lenient_float
 
-# Gives a range's start and stop ranks, both from the lowest score. The flag says that the caller
-# reads from the highest, and the number how many members it will skip.
-Range = Callable[[SortedSet, bool, int], tuple[int, int]]
-
-_WALKED_SIZE: Final = 128
+_ANY_SCORE: Final = float("nan")
 
 
-def by_rank(first: bytes, last: bytes) -> Range:
-    indexes = to_int(first), to_int(last)
+class Range:
+    """`resolve` sets `start` and `stop`, both of which count from the lowest score."""
 
-    def span(zset: SortedSet, reverse: bool, skip: int) -> tuple[int, int]:
-        start, stop = index_range(*indexes, len(zset))
-        return (len(zset) - stop, len(zset) - start) if reverse else (start, stop)
+    start: int
+    stop: int
 
-    return span
-
-
-def by_score(lowest: bytes, highest: bytes) -> Range:
-    low, high = (_parse_score(text.removeprefix(b"(")) for text in (lowest, highest))
-
-    def span(zset: SortedSet, reverse: bool, skip: int) -> tuple[int, int]:
-        start = zset.count_below(low, inclusive=lowest.startswith(b"("))
-        return start, max(start, zset.count_below(high, inclusive=not highest.startswith(b"(")))
-
-    return span
+    def resolve(self, zset: SortedSet, reverse: bool, skip: int) -> None:
+        """For a caller who reads from the highest if `reverse`, and skips so many members."""
+        raise NotImplementedError
 
 
-def by_member(lowest: bytes, highest: bytes) -> Range:
-    low, high = _parse_cut(lowest, b"("), _parse_cut(highest, b"[")
+class RankRange(Range):
+    def __init__(self, first: bytes, last: bytes) -> None:
+        self._first, self._last = to_int(first), to_int(last)
 
-    def span(zset: SortedSet, reverse: bool, skip: int) -> tuple[int, int]:
-        if low >= high or not zset:
-            return 0, 0
-        if len(zset) <= _WALKED_SIZE:
-            return _walk(list(zset), low, high, reverse, skip)
-        start = low.rank_in(zset)
-        return start, max(start, high.rank_in(zset))
-
-    return span
+    def resolve(self, zset: SortedSet, reverse: bool, skip: int) -> None:
+        length = zset.length()
+        self.start, self.stop = index_range(self._first, self._last, length)
+        if reverse:
+            self.start, self.stop = length - self.stop, length - self.start
 
 
-class _Cut(NamedTuple):
-    """A place between members."""
+class ScoreRange(Range):
+    def __init__(self, lowest: bytes, highest: bytes) -> None:
+        self._excludes_low, self._excludes_high = lowest.startswith(b"("), highest.startswith(b"(")
+        self._low = _parse_score(lowest[1:] if self._excludes_low else lowest)
+        self._high = _parse_score(highest[1:] if self._excludes_high else highest)
 
-    infinity: int  # -1 before all members, 1 after all, or else 0
-    member: bytes = b""
-    after: bool = False  # it is right after `member`, not right before it
-
-    def precedes(self, member: bytes) -> bool:
-        return self <= (0, member, False)
-
-    def rank_in(self, zset: SortedSet) -> int:
-        if self.infinity:
-            return len(zset) if self.infinity > 0 else 0
-        search = bisect_right if self.after else bisect_left
-        return search(range(len(zset)), self.member, key=zset.member_at)
+    def resolve(self, zset: SortedSet, reverse: bool, skip: int) -> None:
+        self.start = zset.count_below(self._low, self._excludes_low)
+        self.stop = max(self.start, zset.count_below(self._high, not self._excludes_high))
 
 
-def _walk(members: list[bytes], low: _Cut, high: _Cut, reverse: bool, skip: int) -> tuple[int, int]:
-    """The first run of members in the range: what Redis gives where scores are not all equal.
+class MemberRange(Range):
+    """From one name up to but not including another. None comes after all names."""
 
-    Those that are skipped do not end the run, whatever their names.
-    """
-    if not low.precedes(members[-1]) or high.precedes(members[0]):
-        return 0, 0
-    if reverse:
-        stop = len(members)
-        while high.precedes(members[stop - 1]):
-            stop -= 1
-        start = max(stop - skip, 0)
-        while start > 0 and low.precedes(members[start - 1]):
-            start -= 1
-    else:
-        start = 0
-        while not low.precedes(members[start]):
-            start += 1
-        stop = min(start + skip, len(members))
-        while stop < len(members) and not high.precedes(members[stop]):
-            stop += 1
-    return start, stop
+    def __init__(self, lowest: bytes, highest: bytes) -> None:
+        self._low, self._high = _parse_name(lowest, b"("), _parse_name(highest, b"[")
+
+    def resolve(self, zset: SortedSet, reverse: bool, skip: int) -> None:
+        self.start = self.stop = 0
+        low, high = self._low, self._high
+        if low is None or (high is not None and low >= high) or zset.length() == 0:
+            return
+        if zset.is_block():
+            self._walk(zset, reverse, skip)
+        else:
+            self.start = zset.count_before(_ANY_SCORE, low)
+            stop = zset.length() if high is None else zset.count_before(_ANY_SCORE, high)
+            self.stop = max(self.start, stop)
+
+    def _walk(self, zset: SortedSet, reverse: bool, skip: int) -> None:
+        """The first run of members in the range: what Redis gives where scores are not all equal.
+
+        Those that are skipped do not end the run, whatever their names.
+        """
+        length = zset.length()
+        first, last = zset.cursor(0, length, False), zset.cursor(0, length, True)
+        first.advance()
+        last.advance()
+        if self._is_beyond(first, True) or self._is_beyond(last, False):
+            return
+        cursor, outside = last if reverse else first, 0
+        while self._is_beyond(cursor, reverse) and cursor.advance():
+            outside += 1
+        inside = 0
+        while inside < skip or not self._is_beyond(cursor, not reverse):
+            inside += 1
+            if not cursor.advance():
+                break
+        self.start = length - outside - inside if reverse else outside
+        self.stop = self.start + inside
+
+    def _is_beyond(self, cursor: Cursor, above: bool) -> bool:
+        if above:
+            return self._high is not None and not cursor.is_before(self._high)
+        return self._low is None or cursor.is_before(self._low)
 
 
-def _parse_cut(text: bytes, after_mark: bytes) -> _Cut:
-    if text[:1] in (b"(", b"["):
-        return _Cut(0, text[1:], text[:1] == after_mark)
+def _parse_name(text: bytes, after_mark: bytes) -> bytes | None:
+    """A zero byte at its end makes the very next name."""
+    if text.startswith((b"(", b"[")):
+        return text[1:] + b"\0" if text.startswith(after_mark) else text[1:]
     if text[:2] in (b"-", b"+", b"-\0", b"+\0"):
-        return _Cut(1 if text[:1] == b"+" else -1)
+        return None if text.startswith(b"+") else b""
     raise CommandError("ERR min or max not valid string range item")
 
 
 def _parse_score(text: bytes) -> float:
-    """As C's `strtod` reads it, which is more lenient than the rule for scores."""
-    text = text.partition(b"\0")[0]
-    if not text:
-        return 0.0
-    text = text.lstrip()
-    if (score := parse_float(text)) is not None:
-        return score
-    if DECIMAL.fullmatch(text):
-        return float(text)
-    if HEXADECIMAL.fullmatch(text):
-        try:
-            return float.fromhex(text.decode())
-        except OverflowError:
-            return -math.inf if text.startswith(b"-") else math.inf
-    raise CommandError("ERR min or max is not a float")
+    score = read_lenient_float(text)
+    if score != score:
+        raise CommandError("ERR min or max is not a float")
+    return score

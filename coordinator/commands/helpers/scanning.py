@@ -2,13 +2,12 @@
 """What SCAN, SSCAN, HSCAN and ZSCAN share: the cursor, the options and the reply."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Final
 
 from coordinator.base.arguments import is_option, to_int
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.base.patterns import Pattern
-from coordinator.datatypes.table import Table
 from coordinator.session.call import Call
 from protocol.memory import integers
 
@@ -80,32 +79,4 @@ def scan_elements(
         for at in range(0, len(every), width):
             if options.matches(every[at]):
                 items += every[at : at + width]
-    reply_step(call, cursor, items)
-
-
-def scan_collection(
-    call: Call,
-    table: Table | None,
-    cursor: int,
-    words: Sequence[bytes],
-    show_value: Callable[[Any], bytes] | None = None,
-    in_order: Callable[[Table], Iterable[bytes]] = iter,
-) -> None:
-    """Answer one step over a key's table. With `show_value`, its value follows each member.
-
-    `in_order` lists the members of a table that is small enough for one step.
-    """
-    if table is None:
-        reply_step(call, 0, ())
-        return
-    options = parse_options(words)
-    if table.size <= _ONE_STEP_SIZE:
-        cursor, members = 0, list(in_order(table))
-    else:
-        cursor, members = table.scan(cursor, options.step_size)
-    items = []
-    for member in filter(options.matches, members):
-        items.append(member)
-        if show_value is not None:
-            items.append(show_value(table.get(member)))
     reply_step(call, cursor, items)

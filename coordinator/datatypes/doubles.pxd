@@ -1,1 +1,0 @@
-cdef const double* view_of(numbers) noexcept
