@@ -39,6 +39,7 @@ class Log:
     oldest_unsynced_ms: int
     backlog_bytes: int
     fsyncs: int
+    spooled_frame: int
 
 
 @dataclass
@@ -80,6 +81,8 @@ def check_health(address: Address, timeout_s: float) -> Health:
         return Health("unreachable", [f"{address} answered: {error}{hint}"])
     is_loading = info["loading"] == "1"
     problems = _problems(info, workers)
+    if cause := info.get("spool_error"):
+        warnings.append(f"replies wait for the writer, as the spool cannot be used: {cause}")
     return Health(
         "broken" if problems else "loading" if is_loading else "ok",
         problems,
@@ -143,6 +146,7 @@ def _log(info: dict[str, str], appendfsync: str) -> Log:
         oldest_unsynced_ms=int(info["oldest_unsynced_ms"]),
         backlog_bytes=int(info["writer_backlog_bytes"]),
         fsyncs=int(info["fsyncs"]),
+        spooled_frame=int(info.get("spooled_frame", 0)),
     )
 
 

@@ -46,6 +46,7 @@ def _log_metrics(health: Health) -> Iterator[Metric]:
         return
     frames = {
         "published": log.published_frame,
+        "spooled": log.spooled_frame,
         "written": log.written_frame,
         "synced": log.synced_frame,
     }

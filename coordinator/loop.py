@@ -50,7 +50,7 @@ class Loop:
             for client in runnable:
                 self._dispatcher.serve(client)
         self._dispatcher.follow_up()
-        persistence.publish()
+        persistence.end_frame()
         persistence.handle_messages()
         if persistence.must_reconcile:
             persistence.must_reconcile = False

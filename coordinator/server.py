@@ -3,6 +3,7 @@
 import gc
 from typing import Final
 
+from coordinator.base.standby import Standby
 from coordinator.base.timers import TICK_SECONDS, Timers
 from coordinator.db.active_expiry import ActiveExpiry
 from coordinator.db.journal import Journal
@@ -76,7 +77,15 @@ class Server:
         self.memory = MemoryStats(self.keyspace, connections)
 
         self.persistence: Persistence = Persistence(
-            settings, keyspace, libraries, connections, blocking, self.latency, timers, bus
+            settings,
+            keyspace,
+            libraries,
+            connections,
+            blocking,
+            self.latency,
+            timers,
+            bus,
+            Standby(self._turn),
         )
         persistence = self.persistence
         self.replay = Replay(settings, keyspace, libraries, executor)
@@ -133,6 +142,9 @@ class Server:
 
     def _on_divergence(self) -> None:
         self.persistence.on_divergence()
+
+    def _turn(self) -> None:
+        self.loop.turn()
 
     def _turn_while_busy(self, running: Client, error: str) -> None:
         self.loop.turn_while_busy(running, error)

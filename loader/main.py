@@ -9,6 +9,7 @@ from loader import failures
 from loader.batching import BATCH_BYTES, Batcher, Loaded
 from loader.folder import Choice, Folder
 from loader.reader import Options, Reader
+from loader.spool import NewerSpool, read_spool
 from loader.verdict import Finding, Outcome, Refused, Verdict
 from protocol import messages
 from protocol.marks import LogPosition
@@ -49,6 +50,8 @@ def load(
     try:
         failpoints.reach("loader.start")
         finished = _load_folder(settings, Folder(settings, options), bus)
+        if finished.file is None:
+            finished = finished._replace(spool_left_out=_orphaned_spool(settings))
         failpoints.reach("loader.finish")
     except Refused as refusal:
         return messages.LoadRefused(str(refusal))
@@ -85,6 +88,8 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
         set_aside=[name for name in choice.set_aside if name != choice.name],
         imported=folder.imported(choice, file.header),
         expired_keys=0,
+        spooled=reader.spool.frames if reader.spool else (),
+        spool_left_out=reader.spool.left_out if reader.spool else "",
     )
 
 
@@ -104,6 +109,15 @@ def _without_own_log(folder: Folder, choice: Choice, expired_keys: int) -> messa
     return messages.LoadFinished(
         choice.name, None, _NOWHERE, _NOWHERE, 0, choice.set_aside, imported, expired_keys
     )
+
+
+def _orphaned_spool(settings: Settings) -> str:
+    """What is left out of a spool whose log is gone."""
+    try:
+        spool = read_spool(Path(settings.dir, settings.log_name), None)
+    except NewerSpool as error:
+        return f"records, as it has no log ({error})"
+    return spool.left_out if spool else ""
 
 
 def _accept(reader: Reader, load_truncated: bool) -> None:

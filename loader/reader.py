@@ -13,12 +13,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from loader import manifest
-from loader.events import Event, FileStarted
+from loader.events import Commands, Event, Events, FileStarted
 from loader.file import FileReader, Part
 from loader.options import Options
 from loader.source import Source
+from loader.spool import LogEnd, NewerSpool, Spool, read_spool, spool_path
 from loader.verdict import Finding, Outcome, Verdict
 from protocol.rdb import OnSlice
+from protocol.resp import RequestParser
 from protocol.runtime.disk import describe
 from protocol.words import quote
 
@@ -32,6 +34,7 @@ class Reader:
         self.parts: list[Part] = []
         self.file: FileReader | None = None  # the one being read, and in the end the last
         self.warnings: list[str] = []
+        self.spool: Spool | None = None  # beside aofd's own log, once that has been read
         self._options = options or Options()
         self._verdict: Verdict | None = None
         self._sizes: list[int] = []
@@ -91,7 +94,24 @@ class Reader:
             if verdict.outcome is not Outcome.SOUND:
                 verdict = _with_later_files(verdict, self._sizes[index + 1 :])
                 break
+        if self.is_own_log and verdict.can_load:
+            verdict = yield from self._read_spool(verdict)
         self._verdict = verdict
+
+    def _read_spool(self, verdict: Verdict) -> Events[Verdict]:
+        """Its frames come as if they stood, with no size, at the end of the log."""
+        file, path, end = self.file, spool_path(self.path), verdict.offset
+        assert file is not None and file.header is not None
+        try:
+            log_end = LogEnd(file.header.log_id, file.number, file.time_ms or 0)
+            self.spool = read_spool(self.path, log_end)
+        except OSError as error:
+            return Verdict(Finding.READ_ERROR, path, cause=describe(error))
+        except NewerSpool as error:
+            return Verdict(Finding.NEWER_FORMAT, path, cause=str(error))
+        for number, time_ms, body in self.spool.frames if self.spool else ():
+            yield Commands(end, end, number, time_ms, body, _command_count(body))
+        return verdict
 
     def _find_parts(self, is_dump: bool | None) -> list[Part]:
         if is_dump is None and self.path.is_dir():
@@ -114,6 +134,12 @@ class Reader:
                 raise
             name = quote(os.fsencode(part.path.name))
             raise manifest.ManifestError(f"it lists {name}, which is missing") from None
+
+
+def _command_count(body: bytes) -> int:
+    parser = RequestParser(strict=True)
+    parser.feed(body)
+    return sum(1 for _ in iter(parser.next, None))
 
 
 def _manifest_in(folder: Path) -> Path:

@@ -1,5 +1,6 @@
 """Every message on the bus."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from protocol.marks import LogPosition
@@ -247,6 +248,8 @@ class LoadFinished(NamedTuple):
     set_aside: list[str]  # Redis's logs in the folder, to rename once aofd's own is in place
     imported: str  # for the header of that log: the fingerprint of Redis's folder, or "-"
     expired_keys: int  # skipped in a dump.rdb
+    spooled: Sequence[Frame] = ()  # loaded from the spool, and not in the log
+    spool_left_out: str = ""  # what else the spool holds that the log lacks
 
 
 class LoadRefused(NamedTuple):

@@ -52,6 +52,11 @@ def _describe(report: Report, quick: bool) -> str:
     ]
     if is_sound or verdict.can_cut:
         lines.append(f"good:  {offline.describe_contents(report.contents)}")
+    if report.spooled:
+        lines.append(
+            f"spool: the last {counted(len(report.spooled), 'frame')}. A start or `aofd repair` "
+            "moves them to the log; until then, keep the two files together."
+        )
     if verdict.can_cut:
         lines.append(f"lost:  {offline.describe_loss(report)}")
     if verdict.outcome is Outcome.TORN:

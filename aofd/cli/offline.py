@@ -77,6 +77,7 @@ def report_fields(report: Report) -> dict[str, Any]:
         "advice": verdict.advice(),
         "repairable": verdict.can_cut,
         "good": asdict(report.contents),
+        "spooled_frames": len(report.spooled),
         "lost": {"bytes": verdict.lost_bytes, "good_frames": verdict.good_frames},
         "warnings": report.warnings,
     }

@@ -9,6 +9,7 @@ from aofd.cli import offline
 from aofd.cli.options import examples
 from aofd.tools.reading import locate
 from aofd.tools.repair import Repair, repair
+from protocol.phrases import counted
 from protocol.runtime.disk import Disk
 
 
@@ -24,6 +25,7 @@ def command(path: Path, dry_run: bool, quick: bool, databases: int | None, as_js
     """Cut a damaged log back to its last good frame, after keeping a copy.
 
     All that follows the damage is dropped, good frames too: they may build on what was lost.
+    After a crash it also moves the spool's frames into the log, which Redis can then open.
     A log that a server is using is refused, and so is an undamaged one that aofd does not support.
     """
     with offline.working(as_json) as progress:
@@ -45,16 +47,19 @@ def command(path: Path, dry_run: bool, quick: bool, databases: int | None, as_js
 
 def _describe(result: Repair, dry_run: bool) -> str:
     found = result.found
-    if not result.cuts:
+    if not (result.cuts or result.spool):
         return f"{found.path} is sound. Nothing was changed."
     kept, dropped = ("Would keep", "Would drop") if dry_run else ("Kept", "Dropped")
-    lines = [
-        found.verdict.describe(),
-        f"{kept}: {offline.describe_contents(found.contents)}.",
-        f"{dropped}: {offline.describe_loss(found)}, from "
-        f"{', '.join(part.name for part in result.cuts)}.",
-        *(f"The file as it was: {copy}" for copy in result.copies),
-    ]
+    lines = [found.verdict.describe(), f"{kept}: {offline.describe_contents(found.contents)}."]
+    if found.spooled:
+        moved = "Would move" if dry_run else "Moved"
+        lines.append(f"{moved} {counted(len(found.spooled), 'frame')} from the spool to the log.")
+    if result.cuts:
+        names = ", ".join(part.name for part in result.cuts)
+        lines.append(f"{dropped}: {offline.describe_loss(found)}, from {names}.")
+    if result.spool and (found.spool is None or found.spool.left_out):
+        lines.append(f"{dropped}: the rest of the spool, which stays as {result.spool}.unused")
+    lines += [f"The file as it was: {copy}" for copy in result.copies]
     if dry_run:
         lines.append(f"Nothing was changed. To do it: aofd repair {shlex.quote(str(found.path))}")
     return "\n".join(lines)

@@ -79,6 +79,7 @@ def _describe_worker(role: str, worker: Worker) -> str:
 
 
 def _describe_log(log: Log) -> list[str]:
+    only_spooled = log.spooled_frame - log.written_frame
     is_behind = log.synced_frame < log.published_frame
     return [
         f"log       {_size(log.size_bytes)}, appendfsync {log.appendfsync}, "
@@ -86,7 +87,8 @@ def _describe_log(log: Log) -> list[str]:
         if log.appendonly
         else "log       off",
         f"frames    {log.published_frame:,} published, {log.written_frame:,} written, "
-        f"{log.synced_frame:,} synced",
+        f"{log.synced_frame:,} synced"
+        + (f"; {only_spooled:,} only in the spool" if only_spooled > 0 else ""),
         f"unsynced  for {log.oldest_unsynced_ms:,} ms; {_size(log.backlog_bytes)} of backlog"
         if is_behind
         else "unsynced  nothing",

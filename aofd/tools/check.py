@@ -15,8 +15,10 @@ from coordinator.lifecycle.dataset import Dataset
 from loader.batching import BATCH_BYTES, Batcher
 from loader.events import Commands, Event, FileStarted
 from loader.reader import Options, Reader
+from loader.spool import Spool
 from loader.verdict import Finding, Verdict
 from protocol.marks import Header
+from protocol.messages import Frame
 from protocol.rdb import Batch, Library
 from protocol.settings import Settings
 
@@ -61,6 +63,12 @@ class Report:
     warnings: list[str]
     header: Header | None  # of the last file that was read
     dataset: Dataset | None  # what the replay left, if there was one
+    spool: Spool | None  # beside a log that loads
+
+    @property
+    def spooled(self) -> list[Frame]:
+        """The frames at the end of `contents` that only the spool has."""
+        return self.spool.frames if self.spool else []
 
     def good_sizes(self) -> dict[Path, int]:
         """How much of each part stands before the first bad byte."""
@@ -157,9 +165,13 @@ def _report(
 ) -> Report:
     header = reader.file.header if reader.file else None
     parts, kind = [part.path for part in reader.parts], _kind(reader, header)
-    size_bytes, warnings = reader.total_bytes, reader.warnings
+    size_bytes, warnings, spool = reader.total_bytes, reader.warnings, reader.spool
+    if spool is not None and spool.left_out:
+        warnings.append(
+            f"A start leaves out, and sets aside, {spool.path.name}'s {spool.left_out}."
+        )
     return Report(
-        reader.path, parts, kind, size_bytes, verdict, contents, warnings, header, dataset
+        reader.path, parts, kind, size_bytes, verdict, contents, warnings, header, dataset, spool
     )
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Final
 
@@ -12,6 +12,7 @@ from aofd.tools.check import Report, check
 from loader import manifest
 from loader.source import Source
 from protocol.marks import encode_mark
+from protocol.messages import Frame
 from protocol.runtime.disk import Disk
 
 _CHUNK_BYTES: Final = 4 * 1024 * 1024
@@ -36,6 +37,12 @@ def cut_file(disk: Disk, path: Path, size_bytes: int, ending: bytes = b"") -> No
         if ending:
             disk.write(fd, size_bytes, ending)
         disk.sync(fd)
+
+
+def append_frames(disk: Disk, log: Path, end: int, log_id: int, frames: Sequence[Frame]) -> None:
+    """Put a spool's frames into a log at `end`, in place of all that follows."""
+    marked = [encode_mark(log_id, number, ms, 0, body) + body for number, ms, body in frames]
+    cut_file(disk, log, end, b"".join(marked))
 
 
 def copy_data(

@@ -1,4 +1,4 @@
-"""Cuts a log back to its last good frame: copy, cut, sync."""
+"""Cuts a log back to its last good frame: copy, cut, sync. A spool is moved into the log."""
 
 import os
 from dataclasses import dataclass, field
@@ -7,13 +7,14 @@ from typing import Final
 
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import Report, check
-from aofd.tools.copying import copy_file, cut_file
+from aofd.tools.copying import append_frames, copy_file, cut_file
 from aofd.tools.in_use import hold_server_locks, refuse_if_written_to
 from aofd.tools.reading import owning_manifest
 from loader import manifest
 from loader.source import Source
-from loader.verdict import Outcome
+from loader.spool import spool_path
 from protocol.runtime.disk import Disk, describe, free_path
+from protocol.runtime.spool_files import retire
 
 COPY_SUFFIX: Final = ".before-repair"
 
@@ -23,6 +24,7 @@ class Repair:
     found: Report
     cuts: dict[Path, int] = field(default_factory=dict)  # each file that shrinks, and its new size
     copies: list[Path] = field(default_factory=list)
+    spool: Path | None = None  # that is no longer there afterwards
 
 
 def repair(
@@ -39,23 +41,33 @@ def repair(
         result = Repair(check(path, databases, progress, quick=quick))
         verdict, parts = result.found.verdict, result.found.parts
         refuse_if_written_to(parts)
-        if verdict.outcome is Outcome.SOUND:
-            return result
-        if not verdict.can_cut:
+        if not (verdict.can_load or verdict.can_cut):
             raise ToolError(verdict.refusal())
         sizes = result.found.good_sizes()
         result.cuts = {part: size for part, size in sizes.items() if size < part.stat().st_size}
-        if dry_run:
-            return result
-        result.copies = [_keep_copy(disk, part, progress) for part in result.cuts]
-        # The copies took time, and a folder that was never served has no locks to hold.
-        refuse_if_written_to(parts)
-        if sum(part.stat().st_size for part in parts) != result.found.size_bytes:
-            raise ToolError(f"{path} changed while it was read. It was not cut.")
-        # The damaged file comes last: cut first, it would let later files load across the hole.
-        for part, size_bytes in reversed(result.cuts.items()):
-            cut_file(disk, part, size_bytes)
+        if result.found.header is not None and os.path.lexists(spool_path(verdict.path)):
+            result.spool = spool_path(verdict.path)
+        if not dry_run and (result.cuts or result.spool):
+            result.copies = [_keep_copy(disk, part, progress) for part in result.cuts]
+            # The copies took time, and a folder that was never served has no locks to hold.
+            refuse_if_written_to(parts)
+            if sum(part.stat().st_size for part in parts) != result.found.size_bytes:
+                raise ToolError(f"{path} changed while it was read. It was not cut.")
+            _apply(disk, result)
     return result
+
+
+def _apply(disk: Disk, result: Repair) -> None:
+    found = result.found
+    if result.spool and found.spool is None:
+        # Before the cut, or a crash between the two could let its frames fit the shorter log.
+        retire(disk, str(result.spool), "records, as they follow the damage in the log")
+    # The damaged file comes last: cut first, it would let later files load across the hole.
+    for part, size_bytes in reversed(result.cuts.items()):
+        cut_file(disk, part, size_bytes)
+    if found.spool is not None and found.header is not None:
+        append_frames(disk, found.path, found.verdict.offset, found.header.log_id, found.spooled)
+        retire(disk, str(found.spool.path), found.spool.left_out)
 
 
 def _data_folder(path: Path) -> Path:

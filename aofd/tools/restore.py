@@ -7,13 +7,20 @@ from typing import Final, NamedTuple
 
 from aofd.tools import Progress, ToolError, no_progress
 from aofd.tools.check import sizes_up_to
-from aofd.tools.copying import copy_data, new_folder, refuse_to_overwrite, verify_and_seal
+from aofd.tools.copying import (
+    append_frames,
+    copy_data,
+    new_folder,
+    refuse_to_overwrite,
+    verify_and_seal,
+)
 from aofd.tools.reading import owning_manifest, read_events
 from aofd.tools.times import format_time
 from loader.events import Commands, FileStarted
 from loader.reader import Reader
 from loader.verdict import Outcome
 from protocol.marks import Header
+from protocol.messages import Frame
 from protocol.rdb import Aux
 from protocol.runtime.disk import Disk
 from writer.install import HISTORY
@@ -47,6 +54,8 @@ class Plan(NamedTuple):
     last_kept: RecoveryPoint
     first_dropped: RecoveryPoint | None
     is_own_log: bool
+    log_id: int
+    spooled: list[Frame]  # what is kept of its spool
 
 
 def restore(
@@ -69,6 +78,8 @@ def restore(
         copy = copy_data(disk, plan.source, plan.sizes, stage, progress)
         if plan.source.is_file() and disk.inode(str(plan.source)) != inodes[plan.source]:
             raise ToolError(f"A rewrite replaced {plan.source} while it was read. Try again.")
+        if plan.spooled:
+            append_frames(disk, copy, plan.sizes[plan.source], plan.log_id, plan.spooled)
         # What aofd logged it has run before, so only another server's commands are tried.
         verify_and_seal(disk, copy, progress, quick=plan.is_own_log)
         if replaced := _HISTORY.fullmatch(copy.name):
@@ -173,7 +184,10 @@ def _plan_from(
             )
         end = reader.verdict.path, reader.verdict.offset
     sizes = sizes_up_to([part.path for part in reader.parts], *end)
-    return Plan(reader.path, sizes, last, scan.next, reader.is_own_log)
+    log_id = reader.file.header.log_id if reader.file and reader.file.header else 0
+    frames = reader.spool.frames if reader.spool else []
+    spooled = [frame for frame in frames if frame.number <= (last.frame or 0)]
+    return Plan(reader.path, sizes, last, scan.next, reader.is_own_log, log_id, spooled)
 
 
 def _not_locatable(log: Path, until: RecoveryPoint) -> ToolError:

@@ -146,7 +146,7 @@ class Shutdown:
         cause = link.write_error or ("the writer does not answer" if self._is_overdue() else "")
         if not cause:
             return False
-        if journal.recording and (journal.safe > link.written.number or link.file is None):
+        if journal.recording and (journal.safe > link.kept_number() or link.file is None):
             return self._give_up(f"acknowledged writes are not in the log: {cause}")
         log.warning("Stopping with the log not synced: %s. No acknowledged write is missing", cause)
         return True

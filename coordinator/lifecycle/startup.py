@@ -92,7 +92,7 @@ class Startup:
         if not self._announced and layout.is_permanent(persistence.aof_error):
             self._refuse_unless_rewriting()
             return
-        is_imported = self.state is StartupState.IMPORTING and not persistence.folder.importing
+        is_imported = self.state is StartupState.IMPORTING and not persistence.is_preparing_log()
         if is_imported or persistence.aof_error:
             self._enter(StartupState.READY)
             if not self._announced:
@@ -143,7 +143,7 @@ class Startup:
         persistence.rewrites.base_bytes = verdict.base_bytes
         for folder in {settings.dir, settings.log_dir}:
             remove_stray_temp_files(folder)
-        self._journal.start_after(verdict.written.number)
+        self._journal.start_after(verdict.written.number + len(verdict.spooled))
         if settings.appendonly and verdict.file is not None:
             self._enter(StartupState.OPENING_LOG)
             link.open(verdict.file, verdict.written, verdict.synced, self._opened)
@@ -153,6 +153,7 @@ class Startup:
         else:
             self._enter(StartupState.IMPORTING)  # With `appendonly yes`, a rewrite is now due.
         persistence.folder.loaded(verdict)
+        persistence.spool_drain.begin(verdict)
 
     def _reloaded(self, done: Done, verdict: LoadFinished) -> None:
         self._end_load(recording=True)  # as it was; a change since then is dealt with next

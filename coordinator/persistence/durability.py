@@ -38,7 +38,7 @@ class Durability:
         if settings.appendfsync == "always":
             reached = link.written.number if self.skips_fsync else link.synced_number
         else:
-            reached = published if settings.aof_reply_after == "published" else link.written.number
+            reached = published if settings.aof_reply_after == "published" else link.kept_number()
         if not link.takes_frames():
             if link.file is not None and link.synced_number < link.last_number():
                 # It is being closed. Only its last frame, `CONFIG SET`'s, waits for the fsync.

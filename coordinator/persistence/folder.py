@@ -39,7 +39,7 @@ class Folder:
 
     def dump_is_newer(self) -> bool:
         """Whether the dump has all that the log has, and perhaps writes that never reached it."""
-        return self.has_own_log and self.dump_frame > self._link.written.number
+        return self.has_own_log and self.dump_frame > self._link.kept_number()
 
     def set_own_log_aside(self, done: Done) -> None:
         """Until it is out of the way, the next start would load it and not the dump."""

@@ -4,6 +4,7 @@ from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
 from coordinator.persistence.durability cimport Durability
+from coordinator.persistence.spooler cimport Spooler
 from coordinator.persistence.writer_link cimport WriterLink
 
 cdef int _MESSAGES_PER_TURN
@@ -14,7 +15,8 @@ cdef class Persistence:
     cdef dict __dict__  # for all that no hot path reads
     cdef readonly str aof_error
     cdef public bint shutting_down, must_reconcile
-    cdef readonly object bus, rewrites
+    cdef readonly object bus, rewrites, spool_drain
+    cdef readonly Spooler spooler
     cdef readonly WriterLink link
     cdef readonly Durability durability
     cdef Keyspace _keyspace
@@ -26,7 +28,8 @@ cdef class Persistence:
     cdef bint _may_have_messages
 
     cpdef bint has_work(self) except -1
-    cpdef publish(self)
+    cpdef end_frame(self)
+    cdef _publish(self, bint may_spool)
     cpdef handle_messages(self)
     cpdef release_replies(self)
     cdef _handle_writer(self, peer, message)

@@ -6,6 +6,7 @@ import logging
 import os
 from typing import Final
 
+from coordinator.base.standby import Standby
 from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
@@ -19,6 +20,8 @@ from coordinator.persistence.folder import Folder
 from coordinator.persistence.frame_ages import SAMPLE_SECONDS, FrameAges
 from coordinator.persistence.rewrite import Rewrites
 from coordinator.persistence.save import Saves
+from coordinator.persistence.spool_drain import SpoolDrain
+from coordinator.persistence.spooler import Spooler
 from coordinator.persistence.stats import PersistenceStats
 from coordinator.persistence.sync_waiters import SyncWaiters
 from coordinator.persistence.writer_link import Done, WriterLink
@@ -58,6 +61,7 @@ class Persistence:
         latency: LatencyMonitor,
         timers: Timers,
         bus: CoordinatorEnd,
+        standby: Standby,
     ) -> None:
         self.aof_error = ""  # why the log cannot take writes
         self.shutting_down = False
@@ -66,6 +70,8 @@ class Persistence:
         self.stats = PersistenceStats(latency)
         self.link = WriterLink(settings.log_name, lambda: bus.epoch, self.send)
         self.folder = Folder(settings, self.link, timers)
+        self.spooler = Spooler(settings, self.link, timers, standby)
+        self.spool_drain = SpoolDrain(self.spooler.path, self.link)
         self.durability = Durability(settings, keyspace, self.link, self.folder)
         self.sync_waiters = SyncWaiters(settings, self.link, blocking)
         self.children = Children(settings, timers, self.stats, self.send, self.request_reconcile)
@@ -97,20 +103,13 @@ class Persistence:
         self.must_reconcile = True
 
     def has_work(self) -> bool:
-        return self._may_have_messages or self.must_reconcile
+        return self._may_have_messages or self.must_reconcile or self.spooler.has_work
 
-    def publish(self) -> None:
-        """Close the open frame, and send it to the writer and to a running rewrite."""
-        body = self._journal.close_frame()
-        if body is None:
-            return
-        failpoints.reach("coordinator.before-publish")
-        frame = Frame(self._journal.number - 1, self._keyspace.now_ms, body)
-        self.link.publish(frame)
-        self.rewrites.publish(frame)
-        if self._timers.now >= self._next_sample_at:
-            self._sample_age(frame.number)
-        failpoints.reach("coordinator.after-publish")
+    def end_frame(self) -> None:
+        """At the end of a turn, where no request is under way and the loop may be taken over."""
+        self._publish(self.spooler.enabled)
+        if self.spooler.has_work:
+            self.spooler.write()
 
     def handle_messages(self) -> None:
         for _ in range(_MESSAGES_PER_TURN):
@@ -130,6 +129,7 @@ class Persistence:
 
     def tick(self) -> None:
         self._ping_writer()
+        self.spooler.tick()
         self.children.reap()
         self.rewrites.enforce_timeout()
         self.saves.enforce_timeout()
@@ -140,8 +140,11 @@ class Persistence:
         """Bring the log, the writer and the write gate into line with settings and events."""
         if has_data:
             self._follow_appendonly()
+            self.spool_drain.advance()
             self._start_due_job()
         self._configure_writer()
+        self._configure_spooler()
+        self.spooler.remove_if_unneeded()
         self._update_write_gate()
 
     def apply_settings(self) -> None:
@@ -149,6 +152,7 @@ class Persistence:
             # The reply waits for a last frame, which is safe only once the log is synced.
             self._journal.newest_write = self._journal.number
             self._journal.require(self._journal.number)
+        self._configure_spooler()
         self.durability.apply_policy()
         self.request_reconcile()
 
@@ -157,8 +161,12 @@ class Persistence:
         settled = self._journal.recording == self._settings.appendonly
         return settled and not (self.rewrites.running or self.saves.running or self.link.requests)
 
+    def is_preparing_log(self) -> bool:
+        """Whether files that a start has found must still go before a write is accepted."""
+        return self._journal.recording and (self.folder.importing or self.spool_drain.pending)
+
     def start_rewrite(self) -> bool:
-        self.publish()
+        self._publish(False)
         return self.rewrites.start()
 
     def save_now(self, done: Done, *, read_back: bool = False) -> None:
@@ -191,6 +199,22 @@ class Persistence:
         self.stats.reset()
         self.rewrites.count = self.saves.count = 0
 
+    def _publish(self, may_spool: bool) -> None:
+        """Close the open frame, and send it to the writer and to a running rewrite."""
+        body = self._journal.close_frame()
+        if body is None:
+            return
+        failpoints.reach("coordinator.before-publish")
+        frame = Frame(self._journal.number - 1, self._keyspace.now_ms, body)
+        if may_spool:
+            self.spooler.publish(frame)
+        else:
+            self.link.publish(frame)
+        self.rewrites.publish(frame)
+        if self._timers.now >= self._next_sample_at:
+            self._sample_age(frame.number)
+        failpoints.reach("coordinator.after-publish")
+
     def _sample_age(self, number: int) -> None:
         now = self._timers.now
         self._next_sample_at = now + SAMPLE_SECONDS
@@ -216,7 +240,8 @@ class Persistence:
         self._quiet_ticks = 0
         if isinstance(message, messages.Progress):
             failpoints.reach("coordinator.before-reply")
-            if not (self.aof_error or self.shutting_down):
+            self.spooler.on_progress()
+            if not (self.aof_error or self.shutting_down or self.spool_drain.pending):
                 return
         self._unanswered_pings = 0
         if self.link.peer not in (known, None):
@@ -268,13 +293,23 @@ class Persistence:
             )
         )
 
+    def _configure_spooler(self) -> None:
+        settings = self._settings
+        self.spooler.set_enabled(
+            settings.aof_reply_after == "spooled"
+            and settings.appendfsync != "always"
+            and settings.appendonly
+            and not (self.shutting_down or self.spool_drain.pending)
+        )
+
     def _update_write_gate(self) -> None:
         link, settings, gate = self.link, self._settings, self._keyspace.write_gate
         error = (
             (link.lost or link.write_error or self._timeout.error) if settings.appendonly else ""
         )
-        if self.folder.importing and self._journal.recording:
-            error = error or self.folder.error or self.rewrites.error or self.aof_error
+        if self.is_preparing_log():
+            error = error or self.folder.error or self.spool_drain.error
+            error = error or self.rewrites.error or self.aof_error
         if error and not self.aof_error:
             log.warning("Writes are refused until the log works again: %s", error)
         elif self.aof_error and not error:

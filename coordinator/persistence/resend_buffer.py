@@ -51,6 +51,11 @@ class ResendBuffer:
     def frames(self) -> list[Frame]:
         return [*self._sent, *self._unsent]
 
+    def between(self, after: int, last: int) -> list[Frame]:
+        if last <= after:
+            return []
+        return [frame for frame in self.frames() if after < frame.number <= last]
+
     def oldest(self) -> Frame | None:
         return next(iter(self._sent or self._unsent), None)
 

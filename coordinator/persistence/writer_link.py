@@ -61,6 +61,7 @@ class WriterLink:
         self.file: LogFile | None = None  # the log that frames go to
         self.written = LogPosition(0, 0)
         self.synced_number = 0  # as a writer of this epoch has reported it
+        self.spooled_number = 0  # up to here, the spool has all that is not written
         self.write_error = ""  # the writer is trying again
         self.lost = ""  # why there is no log any more; only a rewrite ends this
         self.lost_at_close = ""  # what `lost` was when the log was last closed
@@ -75,6 +76,7 @@ class WriterLink:
         self._sync_wanted = 0  # up to this frame
         self._sync_requested = 0
         self._last_sent = 0
+        self._is_gathering = False
 
     def is_connected(self) -> bool:
         return self.state is not DISCONNECTED and self.state is not FENCING
@@ -87,6 +89,15 @@ class WriterLink:
                 if not isinstance(request, SetAside):
                     takes = not isinstance(request, Close)
         return takes
+
+    def is_appending(self) -> bool:
+        """Whether frames go to the log in the ordinary way, with nothing else under way."""
+        return self.state is OPEN and not self.requests and not self.write_error
+
+    def kept_number(self) -> int:
+        """Of the last frame that a start would load if all processes were killed now."""
+        written_number = self.written.number
+        return max(written_number, self.spooled_number)
 
     def has_synced(self, number: int) -> bool:
         """Whether a log that is to stay in use has all up to that frame on the disk."""
@@ -107,7 +118,7 @@ class WriterLink:
 
     def request(self, request: Request, done: Done | None = None) -> None:
         self.requests.append((request, done))
-        self._advance()
+        self.flush()
 
     def configure(self, policy: messages.Configure) -> None:
         if policy != self._policy:
@@ -115,15 +126,21 @@ class WriterLink:
             if self.is_connected():
                 self._send(policy)
 
-    def publish(self, frame: Frame) -> None:
+    def publish(self, frame: Frame, gather: bool = False) -> None:
+        """With `gather` it is sent at the next `flush`, or with the first thing that is."""
         if self.takes_frames():
             self.unwritten.add(frame)
+            self._is_gathering = gather
             self._advance()
+
+    def flush(self) -> None:
+        self._is_gathering = False
+        self._advance()
 
     def sync(self, number: int) -> None:
         """Have all up to that frame synced at once, whatever the policy."""
         self._sync_wanted = max(self._sync_wanted, number)
-        self._advance()
+        self.flush()
 
     def ping(self) -> None:
         """A dead writer's `Hello` can come after its successor's. A failed send shows that."""
@@ -208,7 +225,7 @@ class WriterLink:
             done(cause)
 
     def _advance(self) -> None:
-        if self.state is not OPEN and self.state is not CLOSED:
+        if self._is_gathering or (self.state is not OPEN and self.state is not CLOSED):
             return
         first = self.requests[0][0] if self.requests else None
         if self.state is OPEN:

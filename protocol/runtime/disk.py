@@ -48,6 +48,10 @@ class Disk:
         while done < len(data):
             done += os.pwrite(fd, memoryview(data)[done:], offset + done)
 
+    def allocate(self, fd: int, size: int) -> None:
+        """Make a file this long, of zeros, and reserve its blocks."""
+        os.posix_fallocate(fd, 0, size)
+
     def truncate(self, fd: int, size: int) -> None:
         os.ftruncate(fd, size)
 

@@ -22,6 +22,13 @@ log = logging.getLogger(__name__)
 POINTS: Final = {
     "coordinator.before-publish": "commands have run, and their frame is not yet on the bus",
     "coordinator.after-publish": "the frame is on the bus",
+    "coordinator.spool-create": "the spool is about to be made",
+    "coordinator.spool-header": "its header is about to be written, with the log's id and end",
+    "coordinator.before-spool": "a frame is about to be spooled",
+    "coordinator.mid-spool": "half of its record is in the spool",
+    "coordinator.after-spool": "the record is whole, and its replies are still held",
+    "coordinator.spool-remove": "spooling is off, and the log has synced all that was spooled",
+    "coordinator.spool-drained": "the log has synced the frames of a spool that a crash has left",
     "coordinator.before-reply": "the writer has reported a frame, and its replies are still held",
     "coordinator.loaded": "the loader's verdict is in, and the writer has not been told",
     "coordinator.before-fork": "a loader or a rewriter is about to start",

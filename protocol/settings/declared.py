@@ -63,7 +63,7 @@ class Settings:
     # The log
     appendonly = declare(Flag(), "yes")
     appendfsync = declare(Choice("everysec", "always", "no"), "everysec")
-    aof_reply_after = declare(Choice("written", "published"), "written")
+    aof_reply_after = declare(Choice("spooled", "written", "published"), "spooled")
     aof_writer_timeout = declare(Integer(1, INT_MAX), "10")
     aof_writer_buffer_limit = declare(Size(1), "64mb")
     aof_load_truncated = declare(Flag(), "yes")

@@ -64,6 +64,7 @@ class Connection:
 class Coordinator:
     def __init__(self, folder, **directives):
         register_all()
+        directives.setdefault("aof_reply_after", "written")
         (folder / ".aofd").mkdir(exist_ok=True)
         flags = [(f"--{name.replace('_', '-')}", str(value)) for name, value in directives.items()]
         values = settings.load(["--dir", str(folder), *itertools.chain(*flags)])

@@ -51,6 +51,9 @@ class RecordingDisk(Disk):
             super().truncate(fd, size)
             note("cut", os.fstat(fd).st_ino, size)
 
+    def allocate(self, fd, size):
+        self.truncate(fd, size)
+
     def sync(self, fd):
         self._sync("sync", os.fstat(fd).st_ino)
 

@@ -63,6 +63,8 @@ def workers_section(server: Server) -> dict[str, object]:
         "compiled": "yes" if compiled.ACTIVE else "no",
         "epoch": persistence.bus.epoch,
         "published_frame": server.journal.number - 1,
+        "spooled_frame": link.spooled_number,
+        "spool_error": " ".join(persistence.spooler.error.split()),
         "written_frame": link.written.number,
         "synced_frame": link.synced_number,
         "oldest_unsynced_ms": int(persistence.oldest_unsynced_seconds() * 1000),

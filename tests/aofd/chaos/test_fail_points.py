@@ -31,6 +31,15 @@ USUAL = {
     "torn_tail": "writer.save-tail writer.cut",
     "import": "writer.set-aside",
 }
+# Those of the spool, which `always` does not use.
+SPOOL = {
+    "first_start": "coordinator.spool-create",
+    "serving": """
+        coordinator.spool-header coordinator.before-spool coordinator.mid-spool
+        coordinator.after-spool""",
+    "load": "coordinator.spool-drained",
+    "stricter_policy": "coordinator.spool-remove",
+}
 # The same points with other work left undone.
 RARER = {
     "new_writer": "writer.fence writer.open",
@@ -75,6 +84,8 @@ class Scenario:
         if occasion not in ("first_start", "import"):
             self.server.start()
             self.load.wait_for_writes(3)
+        if point in ("coordinator.spool-drained", "coordinator.spool-remove"):
+            wait_until((self.server.dir / "appendonly.aof.spool").exists, "a spool")
         if occasion == "torn_tail":
             self.server.crash()
         if occasion == "rewrite":
@@ -92,6 +103,11 @@ class Scenario:
 
     def _serving(self, point):
         pass
+
+    def _stricter_policy(self, point):
+        with self.server.client() as client:
+            client.socket.sendall(encode(["CONFIG", "SET", "appendfsync", "always"]))
+            self.injector.wait_until_reached(point)
 
     def _load(self, point):
         self.server.kill("coordinator")
@@ -144,7 +160,7 @@ def test_every_point_is_in_the_source_and_has_a_test():
         for p in (ROOT / top).rglob("*.py")
     ]
     reached = re.findall(r'failpoints\.reach\("(.*?)"\)', "".join(p.read_text() for p in sources))
-    assert set(" ".join(USUAL.values()).split()) == set(POINTS) == set(reached)
+    assert set(" ".join([*USUAL.values(), *SPOOL.values()]).split()) == set(POINTS) == set(reached)
 
 
 @pytest.mark.parametrize("policy", ["always", "everysec"])
@@ -153,12 +169,14 @@ def test_a_process_killed_at_a_point_loses_nothing(scenario, occasion, point, po
     kill_at(scenario, occasion, point, policy)
 
 
-@pytest.mark.parametrize(("occasion", "point"), cases(RARER))
+@pytest.mark.parametrize(
+    ("occasion", "point"), cases(RARER) + cases(SPOOL, ["coordinator.mid-spool"])
+)
 def test_a_process_killed_there_on_a_rarer_occasion_loses_nothing(scenario, occasion, point):
     kill_at(scenario, occasion, point, "everysec")
 
 
-@pytest.mark.parametrize(("occasion", "point"), cases(USUAL, ["writer.mid-write"]))
+@pytest.mark.parametrize(("occasion", "point"), cases(USUAL, ["writer.mid-write"]) + cases(SPOOL))
 def test_all_killed_while_one_is_stalled_at_a_point_lose_nothing(scenario, occasion, point):
     with scenario.load as load:
         pid = scenario.reach(occasion, point, "stall 1000")
@@ -169,7 +187,9 @@ def test_all_killed_while_one_is_stalled_at_a_point_lose_nothing(scenario, occas
     scenario.audit()
 
 
-@pytest.mark.parametrize(("occasion", "point"), cases(USUAL, ["writer.before-rename"]))
+@pytest.mark.parametrize(
+    ("occasion", "point"), cases(USUAL, ["writer.before-rename"]) + cases(SPOOL)
+)
 def test_an_error_at_a_point_is_named_and_loses_nothing(scenario, occasion, point):
     server = scenario.server
     with scenario.load as load:
