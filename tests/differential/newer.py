@@ -3,6 +3,7 @@
 A feature gives a few commands, which are mixed into a scenario of its family.
 """
 
+import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -93,7 +94,7 @@ def delete_if_equal(d):
     return [fill, ("DELIFEQ", key, d.pick(value, "other"))]
 
 
-@feature("strings", REDIS, loads=REDIS)
+@feature("strings", REDIS)
 def delete_on_a_condition(d):
     key, value, fill = _string(d)
     conditions = None, ("IFEQ", value), ("IFNE", "x"), ("IFDEQ", "0" * 16), ("IFDNE", "0" * 16)
@@ -224,7 +225,11 @@ def arrays(d):
 def vector_sets(d):
     key, member = f"{d.prefix}:vectors", d.member()
     change = d.pick(("VREM", key, d.member()), ("VSETATTR", key, member, "{}"))
-    return [("VADD", key, "VALUES", 2, d.random(), d.random(), member), change]
+    vector = d.pick(("VALUES", 2, d.random(), d.random()), ("FP32", struct.pack("<2f", 1, 2)))
+    options = d.options(
+        "CAS", d.pick("NOQUANT", "BIN", "Q8"), ("EF", 9), ("SETATTR", "{}"), ("M", 16)
+    )
+    return [("VADD", key, d.maybe("REDUCE", 1, p=0.1), vector, member, options), change]
 
 
 @feature("values", BOTH, loads=VALKEY)

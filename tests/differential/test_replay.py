@@ -1,7 +1,6 @@
 """Whatever a stream did, a log says the same to whoever loads it."""
 
 import itertools
-import shutil
 
 import pytest
 
@@ -9,66 +8,19 @@ from coordinator.execution.registry import TABLE
 from tests.differential.arguments import DATABASES, now_ms
 from tests.differential.comparison import DIRECTIVES
 from tests.differential.family import all_generators
+from tests.differential.playing import play, play_round, scripted
 from tests.differential.reloading import assert_every_form_of_log_holds_the_state, assert_holds
-from tests.differential.state import differences, without
-from tests.differential.stream import Request, Stream, scenario_count
-from tests.differential.wire import Error, Wire
+from tests.differential.stream import Stream, scenario_count
+from tests.differential.wire import Wire
 from tests.support import dump_state, wait_until
 
 SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 3))]
-
-
-def play(wire, steps):
-    """Returns the names of the commands that ran without an error."""
-    succeeded = set()
-    for step in steps:
-        replies = wire.pipeline(request.words for request in step)
-        if len(step) > 1:
-            step, replies = step[1:-1], replies[-1] if type(replies[-1]) is list else []
-        outcomes = zip(step, replies, strict=False)
-        succeeded |= {each.generator.name for each, reply in outcomes if type(reply) is not Error}
-    return succeeded
-
-
-def scripted(steps):
-    for step in steps:
-        for words, generator in step:
-            yield [Request([b"EVAL", b"return redis.call(unpack(ARGV))", b"0", *words], generator)]
-
-
-def play_round(wire, stream, through=iter, families=None):
-    """Each scenario leaves its keys behind, so the last state tells of the whole stream."""
-    scenarios = (stream.scenario(family, wipes=False) for family in families or all_generators())
-    return play(wire, through(itertools.chain.from_iterable(scenarios)))
 
 
 def homes_of(names):
     """The families whose scenarios make the keys that these commands need."""
     families = all_generators().items()
     return [family for family, members in families if names & {each.name for each in members}]
-
-
-def fit_for_redis62(steps):
-    def is_unfit(words):
-        name = words[0].upper()
-        # It logs the time to live as it came, so each replay gives another deadline.
-        is_relative_restore = name.startswith(b"RESTORE") and b"ABSTTL" not in words
-        # 6.2.6 does not answer this read when its count is the lowest integer.
-        return is_relative_restore or name == b"HRANDFIELD"
-
-    return (step for step in steps if not any(is_unfit(each.words) for each in step))
-
-
-def fill(server, seed, through=iter):
-    with Wire(server) as wire:
-        stream = Stream(seed, wire.call)
-        play(wire, through(stream.scenario("keys")))
-        play(wire, through(stream.each_command()))
-        for _ in range(scenario_count(3)):
-            play_round(wire, stream, through)
-    state = dump_state(server)
-    assert sum(map(len, state.values())) > 100
-    return state
 
 
 def play_every_write(wire, stream, through):
@@ -128,25 +80,3 @@ def test_deadlines_that_pass_while_the_server_is_down_take_only_their_keys(start
     assert all(
         key[2] != deadline_ms for db in DATABASES for key in dump_state(server).get(db, {}).values()
     )
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("name", ["redis62", "redis7", "valkey"])
-def test_a_log_that_a_peer_wrote_replays_to_its_state(request, start_aofd, tmp_path, name, seed):
-    directives = {**DIRECTIVES, "aof_use_rdb_preamble": "no"}
-    del directives["enable_debug_command"]  # Redis 6.2 does not know it.
-    if name == "redis62":
-        # 6.2.6 crashes if the first member that ZRANGESTORE stores is longer than this.
-        directives["zset_max_ziplist_value"] = 2**20
-    peer = request.getfixturevalue(name)(**directives)
-    live = fill(peer, (name, seed), fit_for_redis62 if name == "redis62" else iter)
-    peer.stop()
-    loaded = dump_state(start_aofd(shutil.copytree(peer.dir, tmp_path / "copy")))
-    unknown = {"max-deleted-entry-id", "entries-added", "entries-read"} if name == "redis62" else ()
-    # A peer's log leaves out some of what its groups know, so there it is what the peer reloads.
-    # Redis 7.0 decides for 6.2: the same XCLAIM of a deleted entry means "drop it" in its own logs.
-    reloaded = request.getfixturevalue("redis7")(peer.dir, **directives) if unknown else None
-    reloaded = dump_state(reloaded or peer.restart())
-    for state, ignored in ((live, {"groups", *unknown}), (reloaded, ())):
-        found = differences(without(state, ignored), without(loaded, ignored))
-        assert not found, f"{name}, then aofd:{found}"
