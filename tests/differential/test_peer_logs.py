@@ -23,7 +23,6 @@ PLAIN_LOG = {**DIRECTIVES, "aof_use_rdb_preamble": "no"}
 KNOWN_TYPES = {b"string", b"list", b"set", b"hash", b"zset", b"stream"}
 QUICK_FEATURES = {
     ("redis88", "hash_set_with_a_deadline_after_the_fields"),
-    ("redis88", "trim_with_regard_to_groups"),
     ("valkey", "set_if_equal"),
 }
 

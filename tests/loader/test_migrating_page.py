@@ -9,8 +9,16 @@ import subprocess
 import pytest
 
 from aofd.program import aofd_command
-from tests.loader.folders import fill
-from tests.support import ROOT, dump_state, free_port, peer_program, redis_tool
+from tests.loader.folders import fill, write_and_crash
+from tests.support import (
+    ROOT,
+    dump_state,
+    free_port,
+    peer_program,
+    redis_tool,
+    run_aofd,
+    wait_until,
+)
 from tests.support.processes import connect_when_loaded
 
 pytestmark = pytest.mark.slow
@@ -95,3 +103,19 @@ def test_data_goes_back_to_redis_6_as_a_log_and_through_a_pipe(terminal):
     state = filled(terminal.ports["6379"], "a")
     terminal.type("".join(blocks("Back to Redis 6.2")), "redis62")
     assert [dump_state(port) for port in terminal.ports.values()] == [state, state]
+
+
+@pytest.mark.parametrize("appendonly", [False, True])
+def test_redis_8s_folder_opens_once_it_is_converted(start_aofd, redis88, appendonly):
+    other = redis88(appendonly=appendonly)
+    fill(other)
+    state = dump_state(other)
+    other.stop()
+    assert run_aofd("check", other.dir).returncode == 5
+    with other.restart().client() as client:
+        client.pipeline(line.split() for line in re.findall(r"^redis> (.*)", PAGE, re.MULTILINE))
+        fields = "aof_rewrite_in_progress", "aof_rewrite_scheduled"
+        wait_until(lambda: {client.info("persistence")[field] for field in fields} == {"0"})
+    other.stop()
+    assert run_aofd("check", other.dir).returncode == 0
+    write_and_crash(start_aofd(other.dir), state)
