@@ -9,11 +9,13 @@ from loader.source import READ_BYTES, Source
 from loader.verdict import Finding, Verdict, database_out_of_range
 from protocol.phrases import counted
 from protocol.rdb import OWN_AUX_FIELD, Batch, RdbError, RdbReader
-from protocol.rdb.format import CHECKSUM_BYTES, FIRST_CHECKSUMMED_VERSION, crc64
+from protocol.rdb.format import FIRST_CHECKSUMMED_VERSION, crc64
 from protocol.words import quote
 
-# The end opcode and a checksum, and then a command, a comment line or nothing.
-_POSSIBLE_END: Final = re.compile(rb"\xff(?=(.{8})(?:[*#]|\Z))", re.DOTALL)
+# The end opcode and a checksum, and then a command, a comment line, nothing, or the mark that ends
+# a diskless transfer, which old versions of `redis-cli --rdb` left in the file.
+_POSSIBLE_END: Final = re.compile(rb"\xff(?=(.{8})(?:[*#]|(?:[0-9a-f]{40})?\Z))", re.DOTALL)
+_LOOKAHEAD_BYTES: Final = 64
 _AUX_FIELDS_BYTES: Final = 256
 
 
@@ -81,7 +83,7 @@ def _may_be_intact(source: Source) -> bool:
     """
     crc = 0
     for origin in range(0, source.size_bytes, READ_BYTES):
-        data = source.read_at(origin, READ_BYTES + CHECKSUM_BYTES + 1)
+        data = source.read_at(origin, READ_BYTES + _LOOKAHEAD_BYTES)
         view, start = memoryview(data)[:READ_BYTES], 0
         for found in _POSSIBLE_END.finditer(data):
             if found.end() > READ_BYTES:

@@ -26,6 +26,6 @@ def scripted(steps):
 
 
 def play_round(wire, stream, through=iter, families=None):
-    """Each scene leaves its keys behind, so the last state tells of the whole stream."""
-    scenes = (stream.scene(family, wipes=False) for family in families or all_generators())
-    return play(wire, through(itertools.chain.from_iterable(scenes)))
+    """Each scenario leaves its keys behind, so the last state tells of the whole stream."""
+    scenarios = (stream.scenario(family, wipes=False) for family in families or all_generators())
+    return play(wire, through(itertools.chain.from_iterable(scenarios)))

@@ -9,12 +9,12 @@ import pytest
 from aofd.tools.check import check
 from loader.verdict import Outcome
 from protocol.rdb.format import NEWEST_REDIS_VERSION
-from tests.differential.dice import Dice, flatten
-from tests.differential.duel import DIRECTIVES
+from tests.differential.arguments import RandomArguments, flatten
+from tests.differential.comparison import DIRECTIVES
 from tests.differential.newer import FEATURES
 from tests.differential.playing import play, play_round, scripted
 from tests.differential.state import differences, without
-from tests.differential.stream import Stream, plain, scene_count
+from tests.differential.stream import Stream, plain, scenario_count
 from tests.differential.wire import Error, Wire
 from tests.loader.folders import refusal
 from tests.support import dump_state, rewrite
@@ -138,9 +138,9 @@ def without_newer_payloads(steps):
 def fill(server, seed, through, rounds):
     with Wire(server) as wire:
         stream = Stream(seed, wire.call)
-        play(wire, through(stream.scene("keys")))
+        play(wire, through(stream.scenario("keys")))
         play(wire, through(stream.each_command()))
-        for _ in range(scene_count(rounds)):
+        for _ in range(scenario_count(rounds)):
             play_round(wire, stream, through)
 
 
@@ -184,15 +184,15 @@ def test_a_log_of_redis_6_replays_to_its_state(redis62, redis7, importer, seed):
 
 
 def with_feature(stream, feature):
-    """A scene, and now and then the feature: plainly, in a transaction or in scripts."""
-    dice = stream.dice
-    for number, step in enumerate(stream.scene(feature.family, wipes=False)):
+    """A scenario, and now and then the feature: plainly, in a transaction or in scripts."""
+    rng = stream.rng
+    for number, step in enumerate(stream.scenario(feature.family, wipes=False)):
         yield step
         if number % 4 == 3:
-            requests = [plain(*words) for words in feature.make(dice)]
+            requests = [plain(*words) for words in feature.make(rng)]
             steps = [[request] for request in requests]
             transaction = [[plain("MULTI"), *requests, plain("EXEC")]]
-            yield from dice.pick(steps, steps, transaction, scripted(steps))
+            yield from rng.pick(steps, steps, transaction, scripted(steps))
 
 
 @pytest.mark.parametrize(
@@ -235,10 +235,10 @@ def words_of_writes(server):
 @pytest.mark.parametrize("name", ["redis88", "valkey"])
 def test_every_newer_write_and_option_is_generated(request, redis7, name):
     old, new = words_of_writes(redis7()), words_of_writes(request.getfixturevalue(name)())
-    dice, generated = Dice(0, lambda *words: b"0"), set()
+    rng, generated = RandomArguments(0, lambda *words: b"0"), set()
     for feature in FEATURES.values():
         for _ in range(300 if name in feature.peers else 0):
-            for words in map(flatten, feature.make(dice)):
+            for words in map(flatten, feature.make(rng)):
                 generated |= {(words[0], word) for word in words}
     old |= {(b"BITOP", word) for word in (b"AND", b"OR", b"XOR", b"NOT")}  # 7.0 does not list them
     needs_a_cluster = {b"TRIMSLOTS"}

@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from aofd.tools.check import check
+from loader.verdict import Outcome
 from tests.loader.folders import contents, fill, refusal, run, slow, write_and_crash
 from tests.loader.logs import frame, header, resp
 from tests.support import dump_state, redis_tool, require, rewrite, run_aofd, snapshots
@@ -286,6 +287,7 @@ def test_sample_dump_loads_as_in_valkey_or_is_refused_for_its_module(
     shutil.copy(SAMPLES / name, tmp_path / "dump.rdb")
     if module := MODULE_SAMPLES.get(name.removesuffix(".rdb")):
         assert f"module type {module}" in refusal(start_aofd, tmp_path)
+        assert check(tmp_path).verdict.outcome is Outcome.UNSUPPORTED
         return
     other = valkey(tmp_path, save="")
     state = dump_state(other)

@@ -154,6 +154,12 @@ UNSUPPORTED = {
         Finding.UNSUPPORTED_SNAPSHOT,
         "type 99",
     ),
+    "newer RDB type, end of a transfer": (
+        SIGNATURE,
+        with_checksum(UNKNOWN_TYPE) + b"3f" * 20,
+        Finding.UNSUPPORTED_SNAPSHOT,
+        "type 99",
+    ),
     "Redis: unknown command": (A, resp("F\x1bO"), Finding.UNKNOWN_COMMAND, r'"F\x1bO"'),
 }
 TABLES = {Outcome.TORN: TORN, Outcome.CORRUPT: CORRUPT, Outcome.UNSUPPORTED: UNSUPPORTED}
