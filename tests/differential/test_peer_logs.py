@@ -63,11 +63,14 @@ def assert_same(theirs, ours, ignored=()):
     assert not found, f"the peer, then aofd:{found}"
 
 
-def assert_holds_the_state_of(peer, loaded):
+def assert_holds_the_state_of(name, peer, loaded, *, was_rewritten):
     """A peer's log leaves out some of what its groups know: that is as the peer reloads it."""
     assert not expiring_fields(peer)
     assert_same(dump_state(peer), loaded, {"groups"})
-    assert_same(dump_state(peer.restart()), loaded)
+    # The migration page names these two, where a command's meaning has changed since Redis 7.0.
+    ignored = {"entries-read"} if name == "redis88" else set()
+    ignored |= {"consumers"} if was_rewritten and name != "redis7" else set()
+    assert_same(dump_state(peer.restart()), loaded, ignored)
 
 
 def each_key(peer):
@@ -125,14 +128,14 @@ def fit_for_redis62(steps):
     return (step for step in steps if not any(is_unfit(each.words) for each in step))
 
 
-def without_newer_payloads(steps):
-    """Redis 8.8's own DUMP is a feature of `newer.py`."""
+def fit_for_redis88(steps):
+    """Without its own payloads, which are among the newer features."""
 
-    def is_newer(words):
+    def is_unfit(words):
         is_restore = words[0].upper().startswith(b"RESTORE") and len(words) > 3
         return is_restore and int.from_bytes(words[3][-10:-8], "little") > NEWEST_REDIS_VERSION
 
-    return (step for step in steps if not any(is_newer(each.words) for each in step))
+    return (step for step in steps if not any(is_unfit(each.words) for each in step))
 
 
 def fill(server, seed, through, rounds):
@@ -154,7 +157,7 @@ def fill(server, seed, through, rounds):
 )
 def test_a_log_of_redis_7s_commands_replays_to_the_peers_state(request, importer, name, seed):
     peer = request.getfixturevalue(name)(**PLAIN_LOG)
-    fit = without_newer_payloads if name == "redis88" else iter
+    fit = fit_for_redis88 if name == "redis88" else iter
     through = (lambda steps: scripted(fit(steps))) if seed == 1 else fit
     fill(peer, (name, seed), through, rounds=3 if seed else 1)
     if seed == 2:
@@ -162,7 +165,7 @@ def test_a_log_of_redis_7s_commands_replays_to_the_peers_state(request, importer
     loaded, verdict = importer.load(peer)
     assert verdict is None, verdict.describe()
     assert sum(map(len, loaded.values())) > 50
-    assert_holds_the_state_of(peer, loaded)
+    assert_holds_the_state_of(name, peer, loaded, was_rewritten=seed == 2)
 
 
 @pytest.mark.parametrize("seed", [case(seed, is_quick=seed == 0) for seed in range(3)])
@@ -211,7 +214,9 @@ def test_a_newer_feature_loads_to_the_same_state_or_is_refused_with_a_way_out(
         play(wire, with_feature(Stream((name, feature_name), wire.call), feature))
     loaded, verdict = importer.load(peer)
     assert (verdict is None) == (name in feature.loads), verdict and verdict.describe()
-    assert_holds_the_state_of(peer, take_the_way_out(peer, importer) if verdict else loaded)
+    if verdict is not None:
+        loaded = take_the_way_out(peer, importer)
+    assert_holds_the_state_of(name, peer, loaded, was_rewritten=verdict is not None)
 
 
 def words_of_writes(server):
