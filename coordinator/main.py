@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from coordinator import commands
 from coordinator.base.timers import TICK_SECONDS, Timers
+from coordinator.execution.registry import TABLE
 from coordinator.lifecycle.shutdown import ShutdownState
 from coordinator.persistence.overrides import Overrides
 from coordinator.server import Server
@@ -17,7 +18,7 @@ from protocol.runtime.bus import SOCKET_NAME, CoordinatorEnd, enter_folder
 from protocol.runtime.disk import describe
 from protocol.runtime.process import StartError
 from protocol.runtime.run_folder import RunFolder
-from protocol.settings import Settings
+from protocol.settings import SettingError, Settings
 from protocol.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ def run(settings: Settings) -> int:
     commands.register_all()
     gc.freeze()
     server = Server(settings, overrides, _open_bus(settings), Timers())
+    _restrict_access(server)
     _keep_files(server, run_folder)
     server.listeners.open()
     server.poller.watch(signals, lambda: _read_signals(server, signals))
@@ -63,6 +65,19 @@ def _open_bus(settings: Settings) -> CoordinatorEnd:
             f"cannot make a socket in {settings.run_dir}: {describe(error)}; "
             "set bus-dir to a folder on another file system"
         ) from None
+
+
+def _restrict_access(server: Server) -> None:
+    """Before it listens. No error shows a command's new name, which is a secret."""
+    for place, names in server.settings.rename_lines:
+        try:
+            TABLE.rename(*names)
+        except ValueError as error:
+            raise StartError(f"{place}: rename-command: {error}") from None
+    try:
+        server.users.load()
+    except SettingError as error:
+        raise StartError(str(error)) from None
 
 
 def _keep_files(server: Server, run_folder: RunFolder) -> None:

@@ -3,6 +3,8 @@
 import gc
 from typing import Final
 
+from coordinator.acl.log import AclLog, Event
+from coordinator.acl.users import Users
 from coordinator.base.standby import Standby
 from coordinator.base.timers import TICK_SECONDS, Timers
 from coordinator.db.active_expiry import ActiveExpiry
@@ -18,6 +20,7 @@ from coordinator.lifecycle.replay import Replay
 from coordinator.lifecycle.shutdown import Shutdown
 from coordinator.lifecycle.startup import Startup
 from coordinator.loop import Loop
+from coordinator.monitoring.client_info import describe
 from coordinator.monitoring.command_monitor import CommandMonitor
 from coordinator.monitoring.latency import LatencyMonitor
 from coordinator.monitoring.memory import MemoryStats
@@ -56,15 +59,21 @@ class Server:
         self.keyspace = keyspace = Keyspace(self.journal, settings.databases)
         self.active_expiry = ActiveExpiry(keyspace)
 
+        self.users = Users(settings, {each.name: each.categories for each in TABLE.everything()})
+        self.acl_log = AclLog()
+
         self.poller = Poller()
-        self.connections = connections = Connections(settings, keyspace, timers, self.poller.epoll)
+        self.connections = connections = Connections(
+            settings, keyspace, timers, self.poller.epoll, self.users.default
+        )
         self.listeners = Listeners(settings, connections, self.poller, timers)
         self.idle_timeout = IdleTimeout(settings, connections)
         self.pubsub = PubSub(connections.push)
 
-        self.admission = Admission(keyspace.write_gate)
-        self.client_pause = ClientPause(keyspace.write_gate, self.admission, timers)
         self.executor = executor = Executor(keyspace, self._on_divergence)
+        executor.authorizer.on_denial = self.log_denial
+        self.admission = Admission(keyspace.write_gate, self.users.default, executor.authorizer)
+        self.client_pause = ClientPause(keyspace.write_gate, self.admission, timers)
         self.blocking = blocking = Blocking(keyspace, connections, executor, timers)
         dispatcher = Dispatcher(keyspace, connections, self.admission, executor, blocking, timers)
 
@@ -116,7 +125,8 @@ class Server:
     def apply_settings(self) -> None:
         logs.set_level(self.settings.loglevel)
         self._risk_warnings.apply_settings()
-        self.admission.password_required = bool(self.settings.requirepass)
+        self.users.apply_settings()
+        self.acl_log.resize(self.settings.acllog_max_len)
         self.keyspace.limits.update(self.settings)
         self.connections.apply_settings()
         self.command_monitor.apply_settings()
@@ -129,10 +139,15 @@ class Server:
         connections.accepted = connections.input_bytes = connections.output_bytes = 0
         keyspace.hits = keyspace.misses = keyspace.expired_keys = 0
         self.listeners.rejected_connections = self.memory.peak_bytes = 0
+        self.acl_log.denials.clear()
         self.executor.reset_stats()
         self.scripting.evicted_scripts = 0
         self.persistence.reset_stats()
         self.stats.reset()
+
+    def log_denial(self, client: Client, event: Event) -> None:
+        client_info = describe(client, self.pubsub, self.timers.now).rstrip(b"\n")
+        self.acl_log.add(event, client_info, self.keyspace.now_ms)
 
     def _reconcile(self) -> None:
         self.startup.begin_loading()

@@ -17,7 +17,7 @@ aofd knows every command of Redis 7.0, and gives its replies and error texts in 
 This page lists the commands, and each known difference. In the syntax, a word in capitals is typed
 as it stands, `[a]` may be left out, `<a | b>` is a choice, and `...` repeats what comes before it.
 
-Cluster mode, replication, `MIGRATE`, ACL users, modules and client tracking are not supported.
+Cluster mode, replication, `MIGRATE`, modules and client tracking are not supported.
 Their commands answer with an error that says so.
 
 `make docs` generates this page from the declarations in `coordinator/commands/`.

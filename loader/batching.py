@@ -39,7 +39,8 @@ class Batcher:
         read_bytes = self._reader.read_bytes
         if isinstance(event, Commands):
             self._delay(event.command_count)
-            yield messages.LoadedCommands(read_bytes, event.offset, event.body)
+            from_redis = event.number is None and not event.in_snapshot
+            yield messages.LoadedCommands(read_bytes, event.offset, from_redis, event.body)
         elif isinstance(event, Batch):
             yield from self._records(event, read_bytes)
         elif isinstance(event, Library):

@@ -77,6 +77,7 @@ class FileReader:
             return Verdict.at(self._source, self._source.size_bytes)
         line, newline, _ = cursor.peek_line().partition(b"\n")
         if not (line.startswith(marks.HEADER_PREFIX) and newline):
+            self._scanner.add_names(self._options.real_names)
             return (yield from redis_log.read_commands(cursor))
         header = marks.parse_header(line + newline)
         if header is None:

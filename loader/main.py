@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Final
 
@@ -30,15 +31,20 @@ _WAIT_MS: Final = 60_000
 _NOWHERE: Final = LogPosition(0, 0)
 
 
-def run(settings: Settings, known_commands: frozenset[bytes]) -> None:
+def run(
+    settings: Settings, known_commands: frozenset[bytes], real_names: Mapping[bytes, bytes]
+) -> None:
     bus = WorkerEnd("loader")
-    bus.send(load(settings, known_commands, bus))
+    bus.send(load(settings, known_commands, bus, real_names))
     while True:
         bus.receive(_WAIT_MS)  # The coordinator ends this process once it has the verdict.
 
 
 def load(
-    settings: Settings, known_commands: frozenset[bytes], bus: WorkerEnd
+    settings: Settings,
+    known_commands: frozenset[bytes],
+    bus: WorkerEnd,
+    real_names: Mapping[bytes, bytes] | None = None,
 ) -> messages.LoadFinished | messages.LoadRefused:
     options = Options(
         known_commands,
@@ -46,6 +52,7 @@ def load(
         settings.rdbchecksum,
         batch_bytes=0 if settings.key_load_delay > 0 else BATCH_BYTES,
         before_read=lambda: failpoints.reach("loader.read"),
+        real_names=real_names or {},
     )
     try:
         failpoints.reach("loader.start")

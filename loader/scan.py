@@ -5,6 +5,7 @@ Commands are walked, not split into arguments: whoever applies them does that, o
 """
 
 import re
+from collections.abc import Mapping
 from typing import Final
 
 from loader import crc
@@ -230,6 +231,11 @@ class Scanner:
         if kind == _SELECT:
             return self._database(self.data[start : start + size])
         return kind
+
+    def add_names(self, real_names: Mapping[bytes, bytes]) -> None:
+        """Know renamed commands by their new names too: one of them may end a transaction."""
+        added = {name: self.kinds[real] for name, real in real_names.items() if real in self.kinds}
+        self.kinds.update(added | {name.upper(): kind for name, kind in added.items()})
 
     def _kind(self, name: bytes) -> int:
         kind = self.kinds.get(name)

@@ -226,6 +226,7 @@ class LoadedLibrary(NamedTuple):
 class LoadedCommands(NamedTuple):
     read_bytes: int
     offset: int  # in the file, of the first command or of the comment lines before it
+    from_redis: bool  # and so perhaps with the names that `rename-command` gave
     body: bytes  # RESP, in whole transactions
 
 

@@ -3,7 +3,9 @@
 import importlib
 from pathlib import Path
 
+from coordinator.commands.helpers import catalogue
 from coordinator.commands.server.help import declare_for_all_containers
+from coordinator.execution.registry import TABLE
 
 
 def register_all() -> None:
@@ -14,3 +16,5 @@ def register_all() -> None:
             ".".join((__name__, *path.relative_to(folder).with_suffix("").parts))
         )
     declare_for_all_containers()
+    for command in TABLE.everything():
+        command.categories = catalogue.categories(command)

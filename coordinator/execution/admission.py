@@ -3,8 +3,10 @@
 
 from typing import Final
 
+from coordinator.acl.user import User
 from coordinator.base.errors import CommandError
 from coordinator.db.write_gate import WriteGate
+from coordinator.execution.authorizer import Authorizer
 from coordinator.session.client import Client
 from coordinator.session.command import Command
 
@@ -16,18 +18,22 @@ WHILE_SUBSCRIBED: Final = frozenset(
 
 
 class Admission:
-    def __init__(self, gate: WriteGate) -> None:
-        self.password_required = False
+    def __init__(self, gate: WriteGate, default_user: User, authorizer: Authorizer) -> None:
         self.busy_error = ""  # while a script overruns
         self.all_paused = False  # by CLIENT PAUSE ALL
         self._gate = gate
+        self._default_user = default_user
+        self._authorizer = authorizer
 
-    def check(self, client: Client, command: Command) -> None:
+    def check(self, client: Client, command: Command, argv: list[bytes]) -> None:
         """Raise the error that refuses this request, if there is one."""
-        if not client.authenticated and self.password_required and "no_auth" not in command.flags:
+        if self.needs_login(client) and "no_auth" not in command.flags:
             raise CommandError("NOAUTH Authentication required.")
         if client.transaction is not None and "no_multi" in command.flags:
             raise CommandError("ERR Command not allowed inside a transaction")
+        if client.call.user.restricted:
+            context = "toplevel" if client.transaction is None else "multi"
+            self._authorizer.check(client, command, argv, context)
         if self._gate.error and _writes(client, command):
             self._gate.check()
         if client.subscriptions and not client.reply.resp3 and command.name not in WHILE_SUBSCRIBED:
@@ -41,6 +47,9 @@ class Admission:
             raise CommandError("ERR Replica can't interact with the keyspace")
         if self.busy_error and "allow_busy" not in command.flags:
             raise CommandError(self.busy_error)
+
+    def needs_login(self, client: Client) -> bool:
+        return not client.authenticated and not self._default_user.is_open()
 
     def must_wait(self, client: Client, command: Command) -> bool:
         return self.all_paused or (self._gate.must_wait() and _may_write(client, command))

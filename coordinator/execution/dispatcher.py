@@ -120,11 +120,12 @@ class Dispatcher:
             command = self._table.find(argv)
             if not command.takes(len(argv)):
                 raise wrong_arity(command.name)
-            self._admission.check(client, command)
+            self._admission.check(client, command, argv)
         except CommandError as error:
             self._refuse(client, command, argv, str(error))
             return None
         if self._admission.must_wait(client, command):
+            argv[0] = self._table.offered_name(command)  # It will be looked up again.
             self._postpone(client, argv)
             return None
         if client.transaction is not None and self._admission.queues(client, command):

@@ -3,6 +3,7 @@ cimport cython
 from coordinator.base.vectorcall cimport call_with
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
+from coordinator.execution.authorizer cimport Authorizer
 from coordinator.execution.registry cimport CommandTable
 from coordinator.session.call cimport Call
 from coordinator.session.client cimport Client
@@ -16,6 +17,7 @@ cdef object wall_clock
 cdef class Executor:
     cdef public long long commands_run, error_replies, slow_us
     cdef public object error_counts, on_slow, on_command, on_error
+    cdef readonly Authorizer authorizer
     cdef CommandTable _table
     cdef Keyspace _keyspace
     cdef Journal _journal
@@ -31,7 +33,7 @@ cdef class Executor:
     cpdef execute(self, Client client, Command command, list argv)
     cpdef bint resume(self, Call call, serve, bytes key) except -1
     @cython.locals(call=Call, argv=list, command=Command)
-    cpdef bint replay(self, Client client, RequestParser parser) except -1
+    cpdef bint replay(self, Client client, RequestParser parser, bint from_redis) except -1
 
 
 cdef _invoke(Client client, Command command, list argv)

@@ -11,6 +11,7 @@ from coordinator.base.vectorcall import call_with
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution import error_recovery
+from coordinator.execution.authorizer import Authorizer
 from coordinator.execution.registry import TABLE, CommandTable
 from coordinator.session.call import Call, Serve
 from coordinator.session.client import Client
@@ -36,6 +37,7 @@ class Executor:
         self.on_slow: Callable[[Client, int], None] | None = None
         self.on_command: Callable[[Client], None] | None = None  # is called before each one
         self.on_error: Callable[[str], None] | None = None  # with each error that is replied
+        self.authorizer = Authorizer()  # for whoever admits a command
         self._table: CommandTable = TABLE
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -91,7 +93,7 @@ class Executor:
         self._journal.end_unit()
         return replied
 
-    def replay(self, client: Client, parser: RequestParser) -> bool:
+    def replay(self, client: Client, parser: RequestParser, from_redis: bool) -> bool:
         """Apply logged commands, and return True once `parser` has no more.
 
         It stops early when one raises its error, and after each that may have run a script.
@@ -100,12 +102,7 @@ class Executor:
         self._keyspace.reading = False
         while (argv := parser.next()) is not None:
             call.argv = argv
-            try:
-                command = self._table.find(argv)
-            except CommandError:
-                if argv[0].lower() not in self._table.replay_only:
-                    raise
-                command = self._table.replay_only[argv[0].lower()]
+            command = self._table.find_logged(argv, from_redis)
             call.command = command
             if not command.takes(len(argv)):
                 raise wrong_arity(command.name)

@@ -66,7 +66,9 @@ class Load:
     def _start(self) -> None:
         self._replay.begin()
         self.read_bytes = 0
-        work = functools.partial(loader.main.run, self._settings, TABLE.replayable_names())
+        work = functools.partial(
+            loader.main.run, self._settings, TABLE.replayable_names(), TABLE.real_names()
+        )
         try:
             self.child = self._children.start("loader", work, self._receive, self._died)
         except OSError as error:

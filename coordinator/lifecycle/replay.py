@@ -91,7 +91,7 @@ class Replay:
         parser.feed(batch.body)
         self._executor.on_error = self._note_script_error
         try:
-            error = self._run_until_failure(parser)
+            error = self._run_until_failure(parser, batch.from_redis)
         finally:
             self._executor.on_error = None
         if not error:
@@ -100,12 +100,12 @@ class Replay:
         cause = f"{quote_command(self._client.call.argv)} fails: {_shown(error)}"
         return failures.failed_command(self._path, batch, parser.offset, finding, cause)
 
-    def _run_until_failure(self, parser: RequestParser) -> str:
+    def _run_until_failure(self, parser: RequestParser, from_redis: bool) -> str:
         """Returns the error of the last command that `parser` gave, or "" at its end."""
         while not self._script_error:
             commands_before = self._executor.commands_run  # A replay counts only scripts' commands.
             try:
-                if self._executor.replay(self._client, parser):
+                if self._executor.replay(self._client, parser, from_redis):
                     break
             except CommandError as error:
                 text = str(error)

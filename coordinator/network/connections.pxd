@@ -12,6 +12,7 @@ cdef class Connections:
     cdef readonly dict by_fd
     cdef public list runnable, pushes, on_close
     cdef readonly set holding
+    cdef readonly object default_user
     cdef public long long input_bytes, output_bytes, accepted
     cdef readonly Py_ssize_t output_alarm_bytes
     cdef object _settings, _keyspace, _epoll, _last_id

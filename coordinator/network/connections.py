@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from typing import Final
 
+from coordinator.acl.user import User
 from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
@@ -31,7 +32,12 @@ WRITABLE: Final = select.EPOLLOUT
 
 class Connections:
     def __init__(
-        self, settings: Settings, keyspace: Keyspace, timers: Timers, epoll: select.epoll
+        self,
+        settings: Settings,
+        keyspace: Keyspace,
+        timers: Timers,
+        epoll: select.epoll,
+        default_user: User,
     ) -> None:
         self.on_close: list[Callable[[Client], None]] = []  # each is told of every closed client
         self.by_fd: dict[int, Client] = {}
@@ -39,6 +45,7 @@ class Connections:
         self.holding: set[Client] = set()  # part of their output waits for a frame
         self.pushes: list[tuple[Client, bytes]] = []
         self.input_bytes = self.output_bytes = self.accepted = 0
+        self.default_user = default_user
         self._settings = settings
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -61,7 +68,12 @@ class Connections:
         self.output_alarm_bytes = min(sizes + [CONGESTED_BYTES])  # noqa: RUF005 - for Cython
         for client in self.by_fd.values():
             client.parser.max_word_bytes = settings.proto_max_bulk_len
-            client.parser.unauthenticated = bool(settings.requirepass) and not client.authenticated
+
+    def follow_default_user(self) -> None:
+        """A client that has not logged in has tighter limits, while it would have to."""
+        is_open = self.default_user.is_open()
+        for client in self.by_fd.values():
+            client.parser.unauthenticated = not (is_open or client.authenticated)
 
     def add(self, sock: socket.socket) -> Client:
         self._last_id += 1
@@ -69,8 +81,7 @@ class Connections:
         client = Client(Call(self._keyspace, self._settings), sock, self._last_id)
         client.created_at = client.active_at = self._timers.now
         client.parser.max_word_bytes = self._settings.proto_max_bulk_len
-        client.authenticated = not self._settings.requirepass
-        client.parser.unauthenticated = not client.authenticated
+        client.log_in(self.default_user, self.default_user.is_open())
         client.epoll_events = READABLE
         self._epoll.register(client.fd, READABLE)
         self.by_fd[client.fd] = client

@@ -152,7 +152,8 @@ class Listeners:
             return _FULL
         if sock.fileno() >= fd_limit - RESERVED_FDS // 2:
             return _FULL
-        if settings.protected_mode and not settings.requirepass and not is_local(sock, peer):
+        has_no_password = self._connections.default_user.nopass
+        if settings.protected_mode and has_no_password and not is_local(sock, peer):
             return _DENIED
         return b""
 

@@ -20,7 +20,7 @@ cdef class Interpreter:
     cdef Lua lua
     cdef readonly Reply reply
     cdef ValueBuilder _builder
-    cdef object _execute
+    cdef object _execute, _is_allowed
     cdef Reply _result
     cdef list _released
     cdef bint _collector_changed
@@ -50,13 +50,13 @@ cdef class Interpreter:
     cpdef int _on_pcall(self, Lua lua) except -2
     @cython.locals(argv=list, word=bytes, size_bytes=Py_ssize_t)
     cdef bint _request(self, Lua lua) except -1
+    cpdef int _on_acl_check_cmd(self, Lua lua) except -2
     cpdef int _on_use_resp3(self, Lua lua) except -2
 
 
 @cython.locals(position=int, kind=int)
 cdef list _command_words(Lua lua)
 cpdef int _on_must_stop(Lua lua) except -2
-cpdef int _on_acl_check_cmd(Lua lua) except -2
 cpdef int _on_error_table(Lua lua) except -2
 cpdef int _on_sha1_hex(Lua lua) except -2
 cpdef int _on_log(Lua lua) except -2

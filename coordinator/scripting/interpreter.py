@@ -11,7 +11,6 @@ from importlib import resources
 from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError
-from coordinator.execution.registry import TABLE
 from coordinator.scripting import binding, replies, stack
 from coordinator.scripting.errors import LuaError, LuaFailure
 from coordinator.scripting.extensions import bit, cjson, cmsgpack, struct
@@ -59,11 +58,14 @@ def sha1_hex(data: bytes) -> bytes:
 class Interpreter:
     """`execute(argv, size_bytes)` runs a script's command, and writes to `reply`."""
 
-    def __init__(self, execute: Callable[[list[bytes], int], None]) -> None:
+    def __init__(
+        self, execute: Callable[[list[bytes], int], None], is_allowed: Callable[[list[bytes]], bool]
+    ) -> None:
         lua = self.lua = Lua()
         self._builder = ValueBuilder(lua)
         self.reply = Reply(self._builder)
         self._execute = execute
+        self._is_allowed = is_allowed
         self._result = Reply()
         self._released: list[int] = []
         self._collector_changed = False
@@ -238,7 +240,7 @@ class Interpreter:
                 "use_resp3": self._on_use_resp3,
                 "collector_changed": self._on_collector_changed,
                 "must_stop": _on_must_stop,
-                "acl_check_cmd": _on_acl_check_cmd,
+                "acl_check_cmd": self._on_acl_check_cmd,
                 "error_table": _on_error_table,
                 "sha1_hex": _on_sha1_hex,
                 "log": _on_log,
@@ -274,6 +276,17 @@ class Interpreter:
         self._execute(argv, size_bytes)
         return self._builder.finish()
 
+    def _on_acl_check_cmd(self, lua: Lua) -> int:
+        words = _command_words(lua)
+        if words is None:
+            return binding.RAISE
+        try:
+            lua.push_boolean(self._is_allowed(words))
+        except CommandError as error:
+            replies.push_error(lua, str(error).encode())
+            return binding.RAISE
+        return 1
+
     def _on_use_resp3(self, lua: Lua) -> int:
         self.reply.resp3 = lua.to_boolean(1)
         return 0
@@ -303,18 +316,6 @@ def _command_words(lua: Lua) -> list[bytes] | None:
 
 def _on_must_stop(lua: Lua) -> int:
     lua.push_boolean(lua.is_stopped())
-    return 1
-
-
-def _on_acl_check_cmd(lua: Lua) -> int:
-    """The one user may run every command."""
-    words = _command_words(lua)
-    if words is None:
-        return binding.RAISE
-    if words[0].lower() not in TABLE.commands:
-        replies.push_error(lua, b"ERR Invalid command passed to redis.acl_check_cmd()")
-        return binding.RAISE
-    lua.push_boolean(True)
     return 1
 
 

@@ -18,6 +18,7 @@ from coordinator.scripting.shebang import NO_WRITES, split_script
 from coordinator.session.call import Call
 from coordinator.session.client import Client
 from coordinator.session.command import Command
+from coordinator.session.permissions import find_denial
 from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -99,7 +100,7 @@ class Scripting:
         """A server that runs no script has none."""
         if self._interpreter is None:
             try:
-                interpreter = Interpreter(self._execute)
+                interpreter = Interpreter(self._execute, self._is_allowed)
             except MemoryError:
                 raise CommandError("ERR not enough memory") from None
             self._client = Client(Call(self._keyspace, self._settings, interpreter.reply))
@@ -150,7 +151,7 @@ class Scripting:
             self._evictable.move_to_end(script.name)
         run = self.running = Run(script, client, self._admit(client.call, script))
         run.checked_bytes = interpreter.lua.used_bytes()
-        self._client.call.db = client.call.db
+        self._client.call.db, self._client.call.user = client.call.db, client.call.user
         if self._keyspace.loading:
             interpreter.seed_random()  # as before each script that Redis logged verbatim
         try:
@@ -207,6 +208,16 @@ class Scripting:
         else:
             self._executor.execute(self._client, command, argv)
 
+    def _is_allowed(self, argv: list[bytes]) -> bool:
+        """For `redis.acl_check_cmd`."""
+        try:
+            command = self._table.find(argv)
+        except CommandError:
+            raise CommandError("ERR Invalid command passed to redis.acl_check_cmd()") from None
+        if not command.takes(len(argv)):
+            raise CommandError("ERR Wrong number of args for redis.acl_check_cmd()")
+        return find_denial(self._client.call.user, command, argv) is None
+
     def _admit_command(self, argv: list[bytes], size_bytes: int) -> Command:
         """All that may keep a script's command from running."""
         try:
@@ -220,6 +231,8 @@ class Scripting:
             is_barred = self._keyspace.loading and not command.replayable
             if run is None or "noscript" in command.flags or is_barred:
                 raise CommandError("ERR This Redis command is not allowed from script")
+            if run.caller.call.user.restricted:
+                self._executor.authorizer.check(run.caller, command, argv, "lua")
             if command.may_write and run.read_only:
                 raise CommandError("ERR Write commands are not allowed from read-only scripts.")
             if command.write:

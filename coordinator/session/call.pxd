@@ -1,5 +1,6 @@
 cimport cython
 
+from coordinator.acl.user cimport User
 from coordinator.db.keyspace cimport Database
 from coordinator.session.command cimport Command
 from coordinator.session.reply cimport Reply
@@ -15,6 +16,7 @@ cdef class Call:
     cdef readonly object settings
     cdef public Wait wait
     cdef public Database db
+    cdef public User user
     cdef readonly Reply reply
     cdef public list argv
     cdef public Command command

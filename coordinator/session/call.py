@@ -3,6 +3,7 @@
 
 from collections.abc import Callable, Sequence
 
+from coordinator.acl.user import SYSTEM_USER, User
 from coordinator.db.keyspace import Database, Keyspace
 from coordinator.session.command import Command
 from coordinator.session.reply import Reply
@@ -41,6 +42,7 @@ class Call:
         self.settings = settings
         self.in_script = script_reply is not None
         self.reply = script_reply or Reply()
+        self.user: User = SYSTEM_USER
         self.argv: list[bytes] = []
         self.command: Command | None = None
         self.can_block = False  # false inside a transaction, a script or a replay

@@ -3,6 +3,7 @@
 
 import socket
 
+from coordinator.acl.user import User
 from coordinator.db.keyspace import Database
 from coordinator.session.call import Call
 from coordinator.session.command import Command
@@ -63,6 +64,11 @@ class Client:
         self.push_bytes = 0  # of the messages that wait for the running request to end
         self.first_hold: Hold | None = None
         self._last_hold: Hold | None = None
+
+    def log_in(self, user: User, authenticated: bool) -> None:
+        self.call.user = user
+        self.authenticated = authenticated
+        self.parser.unauthenticated = not authenticated
 
     def is_paused(self) -> bool:
         return self.is_blocked() or self.congested or self.closing

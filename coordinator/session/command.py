@@ -23,6 +23,8 @@ class Command:
         write: bool = False,
         whole_keyspace: bool = False,
         flags: str = "",
+        acl: str = "",
+        channels: slice | None = None,
         takes_client: bool = False,
         takes_server: bool = False,
     ) -> None:
@@ -33,13 +35,16 @@ class Command:
         self.arity = arity
         self.keys = keys
         self.find_keys = find_keys
-        self.key_flags = key_flags
         self.write = write
         self.whole_keyspace = whole_keyspace
         self.flags = frozenset(flags.split())
         self.may_write = write or "may_replicate" in self.flags
         # A log says what the data is. It must not configure, save or stop whoever reads it.
         self.replayable = not takes_client or self.may_write or self.name in _LOGGED_WITHOUT_A_WRITE
+        self.key_flags = key_flags or ("RW access update" if self.may_write else "RO access")
+        self.channels = channels
+        self.acl = acl
+        self.categories: list[str] = []  # of ACL; known once all commands are registered
         self.name_words = name.count("|") + 1
         self.subcommands: dict[bytes, Command] = {}
         self.reset_stats()
@@ -60,6 +65,9 @@ class Command:
 
     def takes(self, word_count: int) -> bool:
         return word_count == self.arity if self.arity > 0 else word_count >= -self.arity
+
+    def flags_of_keys(self, argv: Sequence[bytes]) -> str:
+        return self.key_flags if isinstance(self.key_flags, str) else self.key_flags(argv)
 
     def keys_of(self, argv: Sequence[bytes]) -> Sequence[bytes]:
         if self.find_keys is not None:

@@ -44,6 +44,9 @@ class Settings:
     # Guards
     protected_mode = declare(Flag(), "yes")
     requirepass = declare(Raw(), "", secret=True)
+    aclfile = declare(Path(), "", "immutable")
+    acl_pubsub_default = declare(Choice("allchannels", "resetchannels"), "resetchannels")
+    acllog_max_len = declare(Integer(), "128")
     maxclients = declare(Integer(1, 2**32 - 1), "10000")
     timeout = declare(Integer(0, INT_MAX), "0")
     proto_max_bulk_len = declare(Size(_MB), "512mb")
@@ -122,6 +125,10 @@ class Settings:
             setattr(self, directive.attribute, directive.default_value())
         self.dir = os.getcwd()
         self.config_file = ""
+        # The places and the values of the lines that only the command table gives a meaning.
+        self.user_lines: list[tuple[str, list[bytes]]] = []
+        self.rename_lines: list[tuple[str, list[bytes]]] = []
+        self.users_elsewhere: dict[bytes, str] = {}  # their places, if not the config file itself
         self.log_subfolder = ""  # `appenddirname` once the coordinator has found the log there
         self.given: set[str] = set()  # the directives that a file, a flag or CONFIG SET has set
         # What the config file says of each live directive, and the flags or standard input.

@@ -38,7 +38,7 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     (_POSITIVE, "maxmemory-samples=5 repl-ping-replica-period=10 repl-timeout=60"),
     (
         _LONG,
-        """acllog-max-len=128 cluster-node-timeout=15000 repl-backlog-ttl=3600
+        """cluster-node-timeout=15000 repl-backlog-ttl=3600
         tracking-table-max-keys=1000000""",
     ),
     (
@@ -62,7 +62,6 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
         tls-dh-params-file= tls-key-file= tls-protocols=""",
     ),
     (Words(), "shutdown-on-sigint=default shutdown-on-sigterm=default"),
-    (Choice("allchannels", "resetchannels"), "acl-pubsub-default=resetchannels"),
     (Choice("ip", "hostname", "unknown-endpoint"), "cluster-preferred-endpoint-type=ip"),
     (Choice("no", "yes", "relative", "absolute"), "oom-score-adj=no"),
     (Choice("ignore", "panic", "panic-on-replicas"), "propagation-error-behavior=ignore"),
@@ -120,9 +119,7 @@ OBSOLETE_LINES: Final = frozenset(
 )
 REFUSED_LINES: Final = {
     "loadmodule": "modules",
-    "rename-command": "renamed commands",
     "sentinel": "Sentinel",
-    "user": "ACL users",
 }
 
 
@@ -139,7 +136,6 @@ def register() -> None:
         "masterauth": Directive(_TEXT, "", secret=True),
         "tls-client-key-file-pass": Directive(_TEXT, "", secret=True),
         "tls-key-file-pass": Directive(_TEXT, "", secret=True),
-        "aclfile": Directive(_TEXT, "", "immutable", lacks="ACL users"),
         "cluster-enabled": Directive(_FLAG, "no", "immutable", lacks="cluster mode"),
         "maxmemory": Directive(Size(), "0", lacks="eviction"),
         "maxmemory-clients": Directive(Size(), "0", lacks="client eviction"),

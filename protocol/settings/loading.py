@@ -21,8 +21,6 @@ from protocol.words import quote
 
 _MAX_FILE_BYTES: Final = 16 * 1024 * 1024
 _MAX_SHOWN_BYTES: Final = 80
-_ALL_RIGHTS: Final = frozenset({b"on", b"~*", b"+@all"})
-_HARMLESS_RULES: Final = frozenset({b"&*", b"sanitize-payload"})
 
 
 def load(argv: Sequence[str], stdin: bytes | None = None) -> Settings:
@@ -56,7 +54,6 @@ class _Loading:
         self.settings = Settings()
         self.stated = self.settings.in_file
         self._open_files: list[str] = []
-        self._user_lines: list[Line] = []
 
     def read(self, path: str, place: str) -> None:
         real_path = os.path.realpath(path)
@@ -77,7 +74,11 @@ class _Loading:
             if directive is not None:
                 self._set(directive, line)
             elif name == "user":
-                self._user_lines.append(line)
+                self._add_user(line)
+            elif name == "rename-command":
+                if len(line.values) != 2:
+                    raise SettingError(f"{line.place}: {name}: it takes a name and a new name")
+                self.settings.rename_lines.append((line.place, line.values))
             elif name in REFUSED_LINES:
                 raise _refusal(line)
             elif name not in OBSOLETE_LINES:
@@ -85,9 +86,9 @@ class _Loading:
 
     def finish(self) -> Settings:
         settings = self.settings
-        for line in self._user_lines:
-            if not _restates_default_user(line.values, settings.requirepass):
-                raise _refusal(line)
+        if settings.aclfile and settings.user_lines:
+            place, _ = settings.user_lines[0]
+            raise SettingError(f"{place}: user: with an aclfile, all users must be in that file")
         # Redis opens its files after it has moved to `dir`.
         for directive in DIRECTIVES:
             if isinstance(directive.kind, Path) and getattr(settings, directive.attribute):
@@ -114,6 +115,12 @@ class _Loading:
         self.settings.given.add(directive.name)
         if directive.access == "live":
             self.stated[directive.name] = directive.kind.format(value)
+
+    def _add_user(self, line: Line) -> None:
+        settings = self.settings
+        settings.user_lines.append((line.place, line.values))
+        if line.values and self._open_files != [os.path.realpath(settings.config_file)]:
+            settings.users_elsewhere[line.values[0]] = line.place
 
     def _include(self, pattern: str, place: str) -> None:
         paths = [pattern]
@@ -148,14 +155,6 @@ def _parse_value(directive: Directive[Any], line: Line) -> Any:
         raise SettingError(f"{line.place}: {name}{shown}: {error}") from None
 
 
-def _restates_default_user(rules: list[bytes], password: bytes) -> bool:
-    """Redis's `CONFIG REWRITE` leaves a `user default` line that says only what already holds."""
-    from hashlib import sha256
-
-    proof = b"#" + sha256(password).hexdigest().encode() if password else b"nopass"
-    return rules[:1] == [b"default"] and set(rules[1:]) - _HARMLESS_RULES == _ALL_RIGHTS | {proof}
-
-
 def _refusal(line: Line) -> SettingError:
     name = line.name.decode()
     return SettingError(f"{line.place}: {name}: {unsupported(REFUSED_LINES[name])}")
@@ -168,6 +167,6 @@ def _unknown(line: Line) -> SettingError:
     name = line.name[:_MAX_SHOWN_BYTES]
     length = len(name) - len(name.lstrip(b"abcdefghijklmnopqrstuvwxyz0123456789-_"))
     shown = quote(name[: length + 1]) + ("..." if len(name) > length + 1 else "")
-    known = [*BY_NAME, "include"]
+    known = [*BY_NAME, "include", "user", "rename-command"]
     nearest = get_close_matches(name[: length or None].decode("latin-1"), known, n=1, cutoff=0)[0]
     return SettingError(f"{line.place}: unknown directive {shown}; the nearest is {nearest}")

@@ -19,13 +19,13 @@ def select(call: Call, index: bytes) -> None:
     call.reply.ok()
 
 
-@command("DBSIZE", arity=1, whole_keyspace=True, flags="readonly fast")
+@command("DBSIZE", arity=1, whole_keyspace=True, flags="readonly fast", acl="keyspace")
 def dbsize(call: Call) -> None:
     """Count the keys in the database."""
     call.reply.integer(call.db.values.size)
 
 
-@command("SWAPDB", arity=3, write=True, flags="fast")
+@command("SWAPDB", arity=3, write=True, flags="fast", acl="keyspace dangerous")
 def swapdb(call: Call, first: bytes, second: bytes) -> None:
     """Exchange the contents of two databases.
 
@@ -42,7 +42,7 @@ def swapdb(call: Call, first: bytes, second: bytes) -> None:
     call.reply.ok()
 
 
-@command("FLUSHDB", arity=-1, write=True, whole_keyspace=True)
+@command("FLUSHDB", arity=-1, write=True, whole_keyspace=True, acl="keyspace dangerous")
 def flushdb(call: Call, *options: bytes) -> None:
     """Remove all keys of the database.
 
@@ -55,7 +55,7 @@ def flushdb(call: Call, *options: bytes) -> None:
     call.reply.ok()
 
 
-@command("FLUSHALL", arity=-1, write=True, whole_keyspace=True)
+@command("FLUSHALL", arity=-1, write=True, whole_keyspace=True, acl="keyspace dangerous")
 def flushall(call: Call, *options: bytes) -> None:
     """Remove all keys of all databases.
 

@@ -77,7 +77,7 @@ def type_(call: Call, key: bytes) -> None:
     call.reply.status(type_name(call.db.get(key)))
 
 
-@command("KEYS", arity=2, whole_keyspace=True, flags="readonly")
+@command("KEYS", arity=2, whole_keyspace=True, flags="readonly", acl="keyspace dangerous")
 def keys_(call: Call, pattern: bytes) -> None:
     """List all keys that match a pattern.
 

@@ -41,8 +41,17 @@ def dump(call: Call, key: bytes) -> None:
     key_flags="OW update",
     write=True,
     flags="denyoom asking",
+    acl="keyspace dangerous",
 )
-@command("RESTORE", arity=-4, keys=(1, 1, 1), key_flags="OW update", write=True, flags="denyoom")
+@command(
+    "RESTORE",
+    arity=-4,
+    keys=(1, 1, 1),
+    key_flags="OW update",
+    write=True,
+    flags="denyoom",
+    acl="keyspace dangerous",
+)
 def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -> None:
     """Store a value that `DUMP` gave.
 

@@ -14,6 +14,7 @@ from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from coordinator.session.permissions import may_read_any_key
 from protocol.numbers import parse_float
 
 _ARGUMENT_COUNTS: Final = {b"LIMIT": 2, b"BY": 1, b"GET": 1, b"STORE": 1}
@@ -43,6 +44,7 @@ def _sort_keys(argv: Sequence[bytes]) -> list[bytes]:
     key_flags="RO access, OW update",
     write=True,
     flags="denyoom",
+    acl="set sortedset list dangerous",
 )
 def sort(call: Call, key: bytes, *words: bytes) -> None:
     """Sort a list, set or sorted set, and get or store the result.
@@ -52,7 +54,7 @@ def sort(call: Call, key: bytes, *words: bytes) -> None:
 
     Differs: `ALPHA` compares bytes, whatever the locale.
     """
-    options = _parse(words, may_store=True)
+    options = _parse(call, words, may_store=True)
     results = _results(call, key, options)
     if options.destination is None:
         call.reply.bulks(results)
@@ -63,7 +65,14 @@ def sort(call: Call, key: bytes, *words: bytes) -> None:
             log_result(call, options.destination, stored)
 
 
-@command("SORT_RO", arity=-2, keys=(1, 1, 1), find_keys=lambda argv: argv[1:2], flags="readonly")
+@command(
+    "SORT_RO",
+    arity=-2,
+    keys=(1, 1, 1),
+    find_keys=lambda argv: argv[1:2],
+    flags="readonly",
+    acl="set sortedset list dangerous",
+)
 def sort_ro(call: Call, key: bytes, *words: bytes) -> None:
     """Sort a list, set or sorted set.
 
@@ -72,7 +81,7 @@ def sort_ro(call: Call, key: bytes, *words: bytes) -> None:
 
     Differs: `ALPHA` compares bytes, whatever the locale.
     """
-    call.reply.bulks(_results(call, key, _parse(words, may_store=False)))
+    call.reply.bulks(_results(call, key, _parse(call, words, may_store=False)))
 
 
 def _split(words: Sequence[bytes]) -> list[tuple[bytes, Sequence[bytes]]]:
@@ -86,7 +95,7 @@ def _split(words: Sequence[bytes]) -> list[tuple[bytes, Sequence[bytes]]]:
     return options
 
 
-def _parse(words: Sequence[bytes], *, may_store: bool) -> _Options:
+def _parse(call: Call, words: Sequence[bytes], *, may_store: bool) -> _Options:
     options = _Options()
     for name, arguments in _split(words):
         if name in (b"ASC", b"DESC"):
@@ -97,15 +106,26 @@ def _parse(words: Sequence[bytes], *, may_store: bool) -> _Options:
             start, count = max(to_int(arguments[0]), 0), to_int(arguments[1])
             options.window = slice(start, None if count < 0 else start + count)
         elif name == b"BY":
+            _check_pattern(call, name, arguments[0])
             options.by = arguments[0]
             options.unsorted |= b"*" not in arguments[0]
         elif name == b"GET":
+            _check_pattern(call, name, arguments[0])
             options.gets.append(arguments[0])
         elif name == b"STORE" and may_store:
             options.destination = arguments[0]
         else:
             raise CommandError(SYNTAX)
     return options
+
+
+def _check_pattern(call: Call, option: bytes, pattern: bytes) -> None:
+    assert call.command is not None
+    names_keys = b"*" in pattern or option == b"GET"
+    if names_keys and not may_read_any_key(call.user, call.command, call.argv):
+        raise CommandError(
+            f"ERR {option.decode()} option of SORT denied due to insufficient ACL permissions."
+        )
 
 
 def _results(call: Call, key: bytes, options: _Options) -> list[bytes | None]:

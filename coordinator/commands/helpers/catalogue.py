@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from typing import Final
 
+from coordinator.acl.rules import CATEGORIES
 from coordinator.execution.registry import TABLE
 from coordinator.session.command import Command
 
@@ -12,10 +13,6 @@ from coordinator.session.command import Command
 _FLAGS: Final = """write readonly denyoom admin pubsub noscript blocking loading stale skip_monitor
     skip_slowlog asking fast no_auth no_mandatory_keys no_async_loading no_multi movablekeys
     allow_busy""".split()  # noqa: SIM905
-
-CATEGORIES: Final = """keyspace read write set sortedset list hash string bitmap hyperloglog geo
-    stream pubsub admin fast slow blocking dangerous connection transaction
-    scripting""".split()  # noqa: SIM905
 
 # Redis's groups, and how the names of their modules in `coordinator.commands` begin.
 GROUPS: Final = {
@@ -87,19 +84,23 @@ def flags(command: Command) -> list[str]:
 
 
 def categories(command: Command) -> list[str]:
-    """The ACL categories that follow from its flags and its group."""
+    """Its ACL categories: those that it declares, or else its group's, and those of its flags."""
     found = {*flags(command), "fast" if "fast" in command.flags else "slow"}
-    family = _CATEGORY_OF_GROUP.get(group(command), group(command))
-    if family == "keyspace" and not found & {"write", "readonly"}:
-        family = "" if command.name_words > 1 else "connection"  # It helps or waits.
-    # "pubsub" is a flag already, and Redis files SORT under the types that it reads.
-    if family != "pubsub" and not (is_only_a_container(command) or command.name.startswith("sort")):
-        found.add(family)
+    found.update(command.acl.split() or _categories_of_group(command))
     if "readonly" in found and "scripting" not in found:
         found.add("read")
     if "admin" in found:
         found.add("dangerous")
     return [category for category in CATEGORIES if category in found]
+
+
+def _categories_of_group(command: Command) -> list[str]:
+    name = group(command)
+    if name == "pubsub" or is_only_a_container(command):
+        return []  # "pubsub" is a flag of those that are in that category.
+    if name == "generic" and "noscript" in command.flags:
+        return ["connection"]  # It waits, and touches no key.
+    return [_CATEGORY_OF_GROUP.get(name, name)]
 
 
 def usage(command: Command) -> str:

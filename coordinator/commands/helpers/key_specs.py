@@ -1,13 +1,13 @@
 """Where a command's keys are, and what it may do to each, in the flags of Redis's key specs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Final, NamedTuple
 
 from coordinator.commands.helpers import catalogue
 from coordinator.session.command import Command
 
 _MOST: Final = "RW access update"
-_Search = tuple[str, dict[str, int]]
+_Search = tuple[str, Mapping[str, int | str]]
 _UNKNOWN: Final[_Search] = ("unknown", {})
 
 
@@ -18,7 +18,7 @@ class KeySpec(NamedTuple):
 
 
 def keys_and_flags(command: Command, argv: Sequence[bytes]) -> list[tuple[bytes, list[str]]]:
-    flags = _split(command.key_flags(argv)) if callable(command.key_flags) else _declared(command)
+    flags = _split(command.flags_of_keys(argv))
     keys = command.keys_of(argv)
     return [(key, flags[min(index, len(flags) - 1)]) for index, key in enumerate(keys)]
 
@@ -38,14 +38,35 @@ def key_specs(command: Command) -> list[KeySpec]:
         counted = ("keynum", {"keynumidx": 0, "firstkey": 1, "keystep": 1})
         specs.append(KeySpec(rest, ("index", {"index": words.index("numkeys")}), counted))
     else:
-        specs.append(KeySpec(rest))
+        specs += _after_keywords(command, words, rest)
     return specs
+
+
+def _after_keywords(command: Command, words: list[str], flags: list[str]) -> list[KeySpec]:
+    """The keys whose place depends on the options before them, going by the command's syntax."""
+    if "STREAMS" in words:  # The first half of the words that follow are keys.
+        return [_keyword(flags, "STREAMS", -command.arity - 3, last=-1, limit=2)]
+    if "[KEYS" in words:
+        incomplete = _keyword([*flags, "incomplete"], "KEYS", -2, last=-1)
+        return [_range(flags, command.keys[0], 0, 1), incomplete]
+    if "[STOREDIST" in words:
+        return [_keyword(flags, word, -command.arity) for word in ("STORE", "STOREDIST")]
+    if "[BY" in words:  # Patterns name further keys that it reads.
+        by_pattern = KeySpec(["RO", "access"])
+        stores = command.write
+        return [by_pattern, KeySpec(flags)] if stores else [_range(flags, 1, 0, 1), by_pattern]
+    return [KeySpec(flags)]
+
+
+def _keyword(flags: list[str], word: str, start: int, last: int = 0, limit: int = 0) -> KeySpec:
+    found = {"lastkey": last, "keystep": 1, "limit": limit}
+    return KeySpec(flags, ("keyword", {"keyword": word, "startfrom": start}), ("range", found))
 
 
 def _declared(command: Command) -> list[list[str]]:
     if callable(command.key_flags):
         return _split(f"{_MOST} variable_flags")
-    return _split(command.key_flags or (_MOST if command.may_write else "RO access"))
+    return _split(command.key_flags)
 
 
 def _split(flags: str) -> list[list[str]]:

@@ -6,9 +6,9 @@ from typing import Final
 
 from coordinator.base.arguments import to_int, to_int_between, to_timeout_ms
 from coordinator.base.errors import SYNTAX, CommandError, as_text, bad_subcommand_syntax
-from coordinator.commands.server.client_info import describe
-from coordinator.commands.server.connection import USER, to_label
+from coordinator.commands.server.connection import to_label
 from coordinator.execution.registry import client_command, server_command
+from coordinator.monitoring.client_info import describe
 from coordinator.server import Server
 from coordinator.session.call import Call
 from coordinator.session.client import Client
@@ -64,7 +64,7 @@ def client_info(server: Server, client: Client) -> None:
 
     Differs: as `CLIENT LIST`.
     """
-    client.reply.verbatim(describe(server, client))
+    client.reply.verbatim(describe(client, server.pubsub, server.timers.now))
 
 
 @server_command("CLIENT|LIST", arity=-2, flags=_ADMIN)
@@ -85,7 +85,8 @@ def client_list(server: Server, client: Client, *filters: bytes) -> None:
         clients = [by_id[each] for each in ids if each in by_id]
     elif filters:
         raise CommandError(SYNTAX)
-    client.reply.verbatim(b"".join(describe(server, each) for each in clients))
+    lines = [describe(each, server.pubsub, server.timers.now) for each in clients]
+    client.reply.verbatim(b"".join(lines))
 
 
 @server_command("CLIENT|KILL", arity=-3, flags=_ADMIN)
@@ -96,7 +97,8 @@ def client_kill(server: Server, client: Client, *filters: bytes) -> None:
         USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO>> ...>
     """
     is_old_form = len(filters) == 1
-    tests = _kill_filters(client, (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters)
+    words = (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters
+    tests = _kill_filters(server, client, words)
     connections = server.connections
     victims = [each for each in connections.by_fd.values() if all(test(each) for test in tests)]
     if not is_old_form:
@@ -195,17 +197,17 @@ def _of_type(name: bytes) -> Filter:
     return lambda client: name.lower() == (b"pubsub" if client.subscriptions else b"normal")
 
 
-def _kill_filters(client: Client, words: tuple[bytes, ...]) -> list[Filter]:
+def _kill_filters(server: Server, client: Client, words: tuple[bytes, ...]) -> list[Filter]:
     """Of filters with the same name, the last one holds."""
-    filters = {b"SKIPME": _kill_filter(client, b"SKIPME", b"yes")}
+    filters = {b"SKIPME": _kill_filter(server, client, b"SKIPME", b"yes")}
     for name, value in zip(words[::2], words[1::2], strict=False):
-        filters[name.upper()] = _kill_filter(client, name.upper(), value)
+        filters[name.upper()] = _kill_filter(server, client, name.upper(), value)
     if len(words) % 2:
         raise CommandError(SYNTAX)
     return list(filters.values())
 
 
-def _kill_filter(caller: Client, name: bytes, value: bytes) -> Filter:
+def _kill_filter(server: Server, caller: Client, name: bytes, value: bytes) -> Filter:
     if name == b"ID":
         wanted_id = to_int_between(value, 1, error="ERR client-id should be greater than 0")
         return lambda client: client.id == wanted_id
@@ -216,9 +218,9 @@ def _kill_filter(caller: Client, name: bytes, value: bytes) -> Filter:
     if name == b"LADDR":
         return lambda client: os.fsencode(client.local_address) == value
     if name == b"USER":
-        if value != USER:
+        if value not in server.users.by_name:
             raise CommandError(f"ERR No such user '{as_text(value)}'")
-        return lambda client: True
+        return lambda client: client.call.user.name == value
     if name == b"SKIPME" and value.lower() in (b"yes", b"no"):
         return lambda client: client is not caller or value.lower() == b"no"
     raise CommandError(SYNTAX)

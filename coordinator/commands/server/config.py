@@ -60,18 +60,21 @@ def config_set(server: Server, client: Client, *words: bytes) -> None:
     except CommandError:
         _take_back(server, before)
         raise
+    if b"requirepass" in map(bytes.lower, names):
+        server.users.follow_requirepass()
+        server.connections.follow_default_user()
     server.apply_settings()
     client.reply.ok()
 
 
-@command("CONFIG|REWRITE", arity=2, flags=_ADMIN)
-def config_rewrite(call: Call) -> None:
-    """Bring the config file up to date."""
+@server_command("CONFIG|REWRITE", arity=2, flags=_ADMIN)
+def config_rewrite(server: Server, client: Client) -> None:
+    """Bring the config file up to date, with the users unless there is an `aclfile`."""
     try:
-        rewrite_file(call.settings)
+        rewrite_file(server.settings, server.users.config_lines())
     except settings.SettingError as error:
         raise CommandError(f"ERR {error}") from None
-    call.reply.ok()
+    client.reply.ok()
 
 
 @server_command("CONFIG|RESETSTAT", arity=2, flags=_ADMIN)

@@ -1,11 +1,11 @@
 """Greeting, authenticating and leaving."""
 
-import hashlib
-import hmac
 import re
 from collections import deque
 from typing import Final
 
+from coordinator.acl.log import Event
+from coordinator.acl.users import DEFAULT
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, CommandError, as_text, wrong_arity
 from coordinator.execution.registry import client_command, command, server_command
@@ -13,8 +13,6 @@ from coordinator.server import Server
 from coordinator.session.call import Call
 from coordinator.session.client import Client
 from protocol.version import REDIS_VERSION
-
-USER: Final = b"default"
 
 _ANY_TIME: Final = "noscript loading stale fast no_auth allow_busy"
 
@@ -51,25 +49,26 @@ def quit_(server: Server, client: Client, *_ignored: bytes) -> None:
     server.connections.close_after_reply(client)
 
 
-@client_command("AUTH", arity=-2, flags=_ANY_TIME)
-def auth(client: Client, *credentials: bytes) -> None:
-    """Authenticate with the password of `requirepass`.
+@server_command("AUTH", arity=-2, flags=_ANY_TIME)
+def auth(server: Server, client: Client, *credentials: bytes) -> None:
+    """Log in as a user, or as `default`, whose password is `requirepass`.
 
     AUTH [username] password
     """
     if len(credentials) > 2:
         raise CommandError(SYNTAX)
-    if len(credentials) == 1 and not client.call.settings.requirepass:
+    if len(credentials) == 1 and server.users.default.nopass:
         raise CommandError(
             "ERR AUTH <password> called without any password configured for the default user. "
             "Are you sure your configuration is correct?"
         )
-    _authenticate(client, credentials[0] if len(credentials) == 2 else USER, credentials[-1])
+    name = credentials[0] if len(credentials) == 2 else DEFAULT
+    _authenticate(server, client, name, credentials[-1])
     client.reply.ok()
 
 
-@client_command("HELLO", arity=-1, flags=_ANY_TIME)
-def hello(client: Client, version: bytes | None = None, *options: bytes) -> None:
+@server_command("HELLO", arity=-1, flags=_ANY_TIME)
+def hello(server: Server, client: Client, version: bytes | None = None, *options: bytes) -> None:
     """Choose RESP2 or RESP3, and perhaps authenticate and take a name.
 
     HELLO [version [AUTH username password] [SETNAME name]]
@@ -79,8 +78,8 @@ def hello(client: Client, version: bytes | None = None, *options: bytes) -> None
         protocol = to_int(version, "ERR Protocol version is not an integer or out of range")
     if protocol not in (2, 3):
         raise CommandError("NOPROTO unsupported protocol version")
-    _apply_hello_options(client, options)
-    if client.call.settings.requirepass and not client.authenticated:
+    _apply_hello_options(server, client, options)
+    if server.admission.needs_login(client):
         raise CommandError(
             "NOAUTH HELLO must be called with the client already authenticated, otherwise the "
             "HELLO AUTH <user> <pass> option can be used to authenticate the client and select "
@@ -107,8 +106,7 @@ def reset(server: Server, client: Client) -> None:
     server.command_monitor.remove_monitor(client)
     server.pubsub.unsubscribe_all(client)
     client.name, client.muted_replies, client.no_evict = b"", 0, False
-    client.parser.unauthenticated = bool(server.settings.requirepass)
-    client.authenticated = not client.parser.unauthenticated
+    client.log_in(server.users.default, server.users.default.is_open())
     client.call.db = server.keyspace.databases[0]
     client.reply.resp3 = False
     client.reply.status(b"RESET")
@@ -121,26 +119,22 @@ def to_label(text: bytes, what: str = "Client names") -> bytes:
     return text
 
 
-def _apply_hello_options(client: Client, options: tuple[bytes, ...]) -> None:
+def _apply_hello_options(server: Server, client: Client, options: tuple[bytes, ...]) -> None:
     """As in Redis 7.0, each takes effect at once, even if a later one is refused."""
     words = deque(options)
     while words:
         option = words.popleft()
         if option.upper() == b"AUTH" and len(words) >= 2:
-            _authenticate(client, words.popleft(), words.popleft())
+            _authenticate(server, client, words.popleft(), words.popleft())
         elif option.upper() == b"SETNAME" and words:
             client.name = to_label(words.popleft())
         else:
             raise CommandError(f"ERR Syntax error in HELLO option '{as_text(option)}'")
 
 
-def _authenticate(client: Client, user: bytes, password: bytes) -> None:
-    required = client.call.settings.requirepass
-    # Digests are compared, so that the time taken does not tell the password's length either.
-    matches = hmac.compare_digest(
-        hashlib.sha256(password).digest(), hashlib.sha256(required).digest()
-    )
-    if user != USER or (required and not matches):
+def _authenticate(server: Server, client: Client, name: bytes, password: bytes) -> None:
+    user = server.users.authenticate(name, password)
+    if user is None:
+        server.log_denial(client, Event("auth", "toplevel", client.call.argv[0], name))
         raise CommandError("WRONGPASS invalid username-password pair or user is disabled.")
-    client.authenticated = True
-    client.parser.unauthenticated = False
+    client.log_in(user, True)

@@ -11,7 +11,8 @@ from coordinator.session.reply import Status
 def declare_for_all_containers() -> None:
     for container in TABLE.commands.values():
         if container.subcommands:
-            command(f"{container.name}|HELP", arity=2, flags="loading stale")(help_)
+            name = f"{container.name}|HELP"
+            command(name, arity=2, flags="loading stale", acl=container.acl)(help_)
 
 
 def help_(call: Call) -> None:

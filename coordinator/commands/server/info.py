@@ -12,7 +12,7 @@ from coordinator.session.client import Client
 from protocol.version import REDIS_VERSION, VERSION
 
 
-@server_command("INFO", arity=-1, flags="loading stale")
+@server_command("INFO", arity=-1, flags="loading stale", acl="dangerous")
 def info_(server: Server, client: Client, *sections: bytes) -> None:
     """Give the server's statistics, by section.
 
@@ -45,7 +45,7 @@ def monitor(server: Server, client: Client) -> None:
         client.reply.ok()
 
 
-@command("ROLE", arity=1, flags="noscript loading stale fast")
+@command("ROLE", arity=1, flags="noscript loading stale fast", acl="admin")
 def role(call: Call) -> None:
     """Give the replication role, which is always that of a master without replicas."""
     call.reply.value(["master", 0, []])

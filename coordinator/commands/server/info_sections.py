@@ -147,6 +147,10 @@ def _stats(server: Server) -> Section:
         "latest_fork_usec": server.persistence.stats.latest_fork_us,
         "total_forks": server.persistence.stats.forks,
         "total_error_replies": server.executor.error_replies,
+        "acl_access_denied_auth": server.acl_log.denials["auth"],
+        "acl_access_denied_cmd": server.acl_log.denials["command"],
+        "acl_access_denied_key": server.acl_log.denials["key"],
+        "acl_access_denied_channel": server.acl_log.denials["channel"],
     }
 
 

@@ -12,35 +12,34 @@ from coordinator.session.call import Call
 from coordinator.session.command import Command
 from coordinator.session.reply import Status, Unordered
 
-_ANY_TIME: Final = "loading stale"
+_DECLARED: Final = {"flags": "loading stale", "acl": "connection"}
 
 
-@command("COMMAND", arity=-1, flags=_ANY_TIME)
+@command("COMMAND", arity=-1, **_DECLARED)
 def command_(call: Call) -> None:
     """Describe all commands, as `COMMAND INFO` does."""
     command_info(call)
 
 
-@command("COMMAND|COUNT", arity=2, flags=_ANY_TIME)
+@command("COMMAND|COUNT", arity=2, **_DECLARED)
 def command_count(call: Call) -> None:
     """Count the commands."""
-    call.reply.integer(len(TABLE.commands))
+    call.reply.integer(len(TABLE.offered))
 
 
-@command("COMMAND|INFO", arity=-2, flags=_ANY_TIME)
+@command("COMMAND|INFO", arity=-2, **_DECLARED)
 def command_info(call: Call, *names: bytes) -> None:
     """Give the arity, flags and key positions of commands.
 
     COMMAND INFO [command-name [command-name ...]]
 
-    Differs: there are no tips. ACL categories follow from a command's flags and group alone. The
-    key specification of keys that follow a word, such as `STORE` or `STREAMS`, is `unknown`.
+    Differs: there are no tips.
     """
-    found = map(TABLE.named, names) if names else TABLE.commands.values()
+    found = map(TABLE.named, names) if names else TABLE.offered.values()
     call.reply.value([each and _info(each) for each in found])
 
 
-@command("COMMAND|DOCS", arity=-2, flags=_ANY_TIME)
+@command("COMMAND|DOCS", arity=-2, **_DECLARED)
 def command_docs(call: Call, *names: bytes) -> None:
     """Give the summary, group and arguments of commands.
 
@@ -48,17 +47,17 @@ def command_docs(call: Call, *names: bytes) -> None:
 
     Differs: the words are aofd's own, every value has the type `string`, and there is no history.
     """
-    found = map(TABLE.named, names) if names else TABLE.commands.values()
+    found = map(TABLE.named, names) if names else TABLE.offered.values()
     call.reply.value({each.name: _docs(each) for each in found if each})
 
 
-@command("COMMAND|LIST", arity=-2, flags=_ANY_TIME)
+@command("COMMAND|LIST", arity=-2, **_DECLARED)
 def command_list(call: Call, *filterby: bytes) -> None:
     """List the commands' names, perhaps `FILTERBY` a `PATTERN`, an `ACLCAT` or a `MODULE`.
 
     COMMAND LIST [FILTERBY <MODULE module-name | ACLCAT category | PATTERN pattern>]
     """
-    names = [each.name for each in TABLE.everything()]
+    names = [each.name for each in _offered()]
     kind = [word.upper() for word in filterby[:-1]]
     if kind == [b"FILTERBY", b"PATTERN"]:
         matches = matcher(filterby[-1], ignore_case=True)
@@ -72,7 +71,7 @@ def command_list(call: Call, *filterby: bytes) -> None:
     call.reply.value(names)
 
 
-@command("COMMAND|GETKEYS", arity=-4, flags=_ANY_TIME)
+@command("COMMAND|GETKEYS", arity=-4, **_DECLARED)
 def command_getkeys(call: Call, *request: bytes) -> None:
     """Pick the keys out of a request.
 
@@ -81,7 +80,7 @@ def command_getkeys(call: Call, *request: bytes) -> None:
     call.reply.bulks(_keys_in(request)[1])
 
 
-@command("COMMAND|GETKEYSANDFLAGS", arity=-4, flags=_ANY_TIME)
+@command("COMMAND|GETKEYSANDFLAGS", arity=-4, **_DECLARED)
 def command_getkeysandflags(call: Call, *request: bytes) -> None:
     """Pick the keys out of a request, with what it may do to them.
 
@@ -93,7 +92,11 @@ def command_getkeysandflags(call: Call, *request: bytes) -> None:
 
 def names_in_category(category: bytes) -> list[str]:
     wanted = as_text(category.lower())
-    return [each.name for each in TABLE.everything() if wanted in catalogue.categories(each)]
+    return [each.name for each in _offered() if wanted in each.categories]
+
+
+def _offered() -> list[Command]:
+    return [each for each in TABLE.everything() if TABLE.offered_name(each)]
 
 
 def _keys_in(request: Sequence[bytes]) -> tuple[Command, Sequence[bytes]]:
@@ -125,7 +128,7 @@ def _info(entry: Command) -> list[Any]:
         entry.arity,
         _words(catalogue.flags(entry)),
         *entry.keys,
-        _words([f"@{category}" for category in catalogue.categories(entry)]),
+        _words([f"@{category}" for category in entry.categories]),
         Unordered(),
         Unordered(map(_key_spec, key_specs(entry))),
         subcommands or Unordered(),

@@ -71,7 +71,7 @@ def save(server: Server, client: Client) -> None:
     server.persistence.save_now(done)
 
 
-@server_command("LASTSAVE", arity=1, flags="loading stale fast")
+@server_command("LASTSAVE", arity=1, flags="loading stale fast", acl="admin")
 def lastsave(server: Server, client: Client) -> None:
     """Tell when `dump.rdb` was last saved."""
     client.reply.integer(server.persistence.saves.last_save_s)

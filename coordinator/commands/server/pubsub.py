@@ -15,7 +15,7 @@ _LISTENS = f"{_LOOKS} noscript"
 _PUBLISHES = f"{_LOOKS} fast may_replicate"
 
 
-@server_command("SUBSCRIBE", arity=-2, flags=_LISTENS)
+@server_command("SUBSCRIBE", arity=-2, flags=_LISTENS, channels=slice(1, None))
 def subscribe(server: Server, client: Client, *channels: bytes) -> None:
     """Listen to channels.
 
@@ -24,7 +24,7 @@ def subscribe(server: Server, client: Client, *channels: bytes) -> None:
     _subscribe(server, client, server.pubsub.channels, channels)
 
 
-@server_command("PSUBSCRIBE", arity=-2, flags=_LISTENS)
+@server_command("PSUBSCRIBE", arity=-2, flags=_LISTENS, channels=slice(1, None))
 def psubscribe(server: Server, client: Client, *patterns: bytes) -> None:
     """Listen to all channels that match patterns.
 
@@ -33,7 +33,14 @@ def psubscribe(server: Server, client: Client, *patterns: bytes) -> None:
     _subscribe(server, client, server.pubsub.patterns, patterns)
 
 
-@server_command("SSUBSCRIBE", arity=-2, keys=(1, -1, 1), key_flags="not_key", flags=_LISTENS)
+@server_command(
+    "SSUBSCRIBE",
+    arity=-2,
+    keys=(1, -1, 1),
+    key_flags="not_key",
+    flags=_LISTENS,
+    channels=slice(1, None),
+)
 def ssubscribe(server: Server, client: Client, *channels: bytes) -> None:
     """Listen to shard channels.
 
@@ -71,7 +78,7 @@ def sunsubscribe(server: Server, client: Client, *channels: bytes) -> None:
     _unsubscribe(server, client, server.pubsub.shard_channels, channels)
 
 
-@server_command("PUBLISH", arity=3, flags=_PUBLISHES)
+@server_command("PUBLISH", arity=3, flags=_PUBLISHES, channels=slice(1, 2))
 def publish(server: Server, client: Client, channel: bytes, message: bytes) -> None:
     """Send a message to a channel's listeners.
 
@@ -84,7 +91,9 @@ def publish(server: Server, client: Client, channel: bytes, message: bytes) -> N
     client.reply.integer(pubsub.publish(channel, message))
 
 
-@server_command("SPUBLISH", arity=3, keys=(1, 1, 1), key_flags="not_key", flags=_PUBLISHES)
+@server_command(
+    "SPUBLISH", arity=3, keys=(1, 1, 1), key_flags="not_key", flags=_PUBLISHES, channels=slice(1, 2)
+)
 def spublish(server: Server, client: Client, channel: bytes, message: bytes) -> None:
     """Send a message to a shard channel's listeners.
 

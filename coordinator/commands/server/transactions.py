@@ -46,6 +46,12 @@ def exec_(server: Server, client: Client) -> None:
     client.reply.array(len(queued))
     executor: Executor = server.executor
     for entry, argv in queued:
+        if client.call.user.restricted:  # Its rights may have changed since this was queued.
+            try:
+                executor.authorizer.check(client, entry, argv, "exec")
+            except CommandError as error:
+                executor.reply_error(client.call, str(error))
+                continue
         executor.execute(client, entry, argv)
 
 

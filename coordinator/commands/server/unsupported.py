@@ -8,7 +8,6 @@ from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
 _OWN: Final = "noscript loading stale"
-_ACL: Final = "admin noscript loading stale"
 _MODULE: Final = "admin noscript no_async_loading"
 _REPLICAOF: Final = "admin noscript stale no_async_loading"
 _SYNC: Final = "admin noscript no_async_loading no_multi"
@@ -19,9 +18,9 @@ def _not_supported(feature: str) -> CommandError:
 
 
 @command("CLUSTER", arity=-2)
-@command("ASKING", arity=1, flags="fast")
-@command("READONLY", arity=1, flags="loading stale fast")
-@command("READWRITE", arity=1, flags="loading stale fast")
+@command("ASKING", arity=1, flags="fast", acl="connection")
+@command("READONLY", arity=1, flags="loading stale fast", acl="connection")
+@command("READWRITE", arity=1, flags="loading stale fast", acl="connection")
 def cluster(call: Call, *arguments: bytes) -> None:
     """Not supported: there is no cluster mode.
 
@@ -75,6 +74,7 @@ def _migrate_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
     find_keys=_migrate_keys,
     key_flags="RW access delete",
     flags="write",
+    acl="keyspace dangerous",
 )
 def migrate(call: Call, *arguments: bytes) -> None:
     """Not supported: move a key with `DUMP` and `RESTORE`.
@@ -83,21 +83,6 @@ def migrate(call: Call, *arguments: bytes) -> None:
         [AUTH password | AUTH2 username password] [KEYS key [key ...]]
     """
     raise CommandError("ERR MIGRATE is not supported by aofd; use DUMP and RESTORE")
-
-
-@command("ACL|SETUSER", arity=-3, flags=_ACL)
-@command("ACL|DELUSER", arity=-3, flags=_ACL)
-@command("ACL|LOAD", arity=2, flags=_ACL)
-@command("ACL|SAVE", arity=2, flags=_ACL)
-@command("ACL|LOG", arity=-2, flags=_ACL)
-def acl_users(call: Call, *arguments: bytes) -> None:
-    """Not supported: there are no ACL users.
-
-    ACL SETUSER username [rule [rule ...]]
-    ACL DELUSER username [username ...]
-    ACL LOG [count | RESET]
-    """
-    raise CommandError("ERR ACL users are not supported by aofd; use requirepass")
 
 
 @command("MODULE|LIST", arity=2, flags="admin noscript")

@@ -142,7 +142,6 @@ def test_reset_makes_a_connection_new(client, other):
         "REPLICAOF nowhere 1",
         "PSYNC ? -1",
         "MIGRATE nowhere 1 k 0 1",
-        "ACL SETUSER someone on",
         "MODULE LOAD nothing.so",
         "CLIENT TRACKING ON",
     ],

@@ -42,10 +42,10 @@ def test_arity_flags_and_key_positions_are_those_of_redis(tables):
     assert [(ours[n][:6], theirs[n][:6]) for n in both if ours[n][:6] != theirs[n][:6]] == []
 
 
-def test_no_command_is_in_a_category_where_redis_does_not_have_it(tables):
+def test_acl_categories_are_those_of_redis(tables):
     ours, theirs = tables
-    surplus = {n: set(ours[n][6]) - set(theirs[n][6]) for n in ours.keys() & theirs.keys()}
-    assert {name: found for name, found in surplus.items() if found} == {}
+    differences = {n: set(ours[n][6]) ^ set(theirs[n][6]) for n in ours.keys() & theirs.keys()}
+    assert {name: found for name, found in differences.items() if found} == {}
 
 
 def test_groups_are_those_of_redis(client, shared_redis7):

@@ -6,6 +6,7 @@ import pytest
 
 from aofd.client import ReplyError
 from coordinator.commands.helpers import syntax
+from tests.support.command_table import as_dict, described, example_requests
 
 # Redis's own description is missing, vaguer than what it takes, or at odds with it.
 DESCRIBED_BETTER = {
@@ -13,44 +14,16 @@ DESCRIBED_BETTER = {
     *(b"command|getkeysandflags", b"debug", b"geohash", b"geopos", b"migrate", b"pfdebug"),
     *(b"pfmerge", b"replconf"),
 }
-# Keys that follow a word, or that a pattern names.
-UNKNOWN_PLACES = {
-    *(b"georadius", b"georadiusbymember", b"migrate", b"sort", b"sort_ro", b"xread", b"xreadgroup")
-}
-
-
-def _map(flat):
-    return dict(zip(flat[::2], flat[1::2], strict=True))
-
-
-def _arguments(flat_ones):
-    return [
-        each | {b"arguments": _arguments(each.get(b"arguments", []))}
-        for each in map(_map, flat_ones)
-    ]
-
-
-def _docs(flat):
-    for name, docs in _map(flat).items():
-        yield name, _arguments(_map(docs).get(b"arguments", []))
-        yield from _docs(_map(docs).get(b"subcommands", []))
-
-
-def _described(server):
-    with server.client() as client:
-        arguments = dict(_docs(client.call("COMMAND", "DOCS")))
-        info = {entry[0]: entry for top in client.call("COMMAND") for entry in (top, *top[9])}
-    return arguments, info
 
 
 @pytest.fixture(scope="module")
 def ours(shared_aofd):
-    return _described(shared_aofd)
+    return described(shared_aofd)
 
 
 @pytest.fixture(scope="module")
 def theirs(shared_redis7):
-    return _described(shared_redis7)
+    return described(shared_redis7)
 
 
 def _outline(argument):
@@ -84,27 +57,6 @@ def _word_counts(argument):
     )
 
 
-def _examples(arguments):
-    """The shortest request, and longer ones that between them take each choice of each option."""
-    yield [word for each in arguments for word in _words(each, None)]
-    for choice in range(6):
-        yield [word for each in arguments for word in _words(each, choice)]
-
-
-def _words(argument, choice):
-    flags, parts = argument.get(b"flags", []), argument[b"arguments"]
-    if choice is None and b"optional" in flags:
-        return []
-    if argument[b"type"] == b"oneof":
-        parts = [parts[(choice or 0) % len(parts)]]
-    words = [word for part in parts for word in _words(part, choice)]
-    twice = choice is not None and b"multiple" in flags
-    if argument[b"type"] == b"string":
-        words = [b"%d" % (1 + (choice is not None)) if argument[b"name"] == b"numkeys" else None]
-    token = [argument[b"token"]] if b"token" in argument else []
-    return token + words + twice * ((token if b"multiple_token" in flags else []) + words)
-
-
 def _flags(client, request):
     try:
         return client.call("COMMAND", "GETKEYSANDFLAGS", *request)
@@ -135,21 +87,18 @@ def test_each_syntax_is_that_of_redis(ours, theirs):
 
 def test_key_specifications_are_those_of_redis(ours, theirs):
     def specs(entry):
-        return [{k: v for k, v in _map(spec).items() if k != b"notes"} for spec in entry[8]]
+        return [{k: v for k, v in as_dict(spec).items() if k != b"notes"} for spec in entry[8]]
 
     both = ours[1].keys() & theirs[1].keys()
-    assert {n for n in both if specs(ours[1][n]) != specs(theirs[1][n])} == UNKNOWN_PLACES
+    assert {n for n in both if specs(ours[1][n]) != specs(theirs[1][n])} == set()
 
 
 def test_each_key_of_each_command_has_the_flags_that_redis_gives_it(ours, client, shared_redis7):
     requests = [
-        [
-            *name.split(b"|"),
-            *(b"w%d" % at if word is None else word for at, word in enumerate(words)),
-        ]
+        request
         for name, entry in ours[1].items()
         if entry[8]
-        for words in _examples(ours[0][name])
+        for request in example_requests(name, ours[0][name])
     ]
     requests += [
         text.split()

@@ -18,7 +18,7 @@ def test_a_start_fences_the_writer_then_loads_then_opens_the_log(in_process):
     assert (startup.state, coordinator.child) == (StartupState.WAITING_FOR_WRITER, None)
     coordinator.start_writer()
     assert (startup.state, coordinator.child.role) == (StartupState.LOADING, "loader")
-    coordinator.from_child(messages.LoadedCommands(0, 0, encode(["SET", "k", "v"])))
+    coordinator.from_child(messages.LoadedCommands(0, 0, False, encode(["SET", "k", "v"])))
     coordinator.from_child(OWN_LOG)
     assert startup.state is StartupState.OPENING_LOG
     assert client.send("GET k").startswith("-LOADING")

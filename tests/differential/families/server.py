@@ -51,8 +51,12 @@ tested_elsewhere(
 tested_elsewhere(
     "it is not supported",
     *("CLUSTER", "ASKING", "READONLY", "READWRITE", "SYNC", "PSYNC", "REPLCONF", "FAILOVER"),
-    *("ACL|SETUSER", "ACL|DELUSER", "ACL|LOAD", "ACL|SAVE", "ACL|LOG", "CLIENT|CACHING"),
+    "CLIENT|CACHING",
     *("MODULE|LOAD", "MODULE|LOADEX", "MODULE|UNLOAD", "MIGRATE"),
+)
+tested_elsewhere(
+    "tests/coordinator/acl compares it with Redis 8.8",
+    *("ACL|SETUSER", "ACL|DELUSER", "ACL|LOAD", "ACL|SAVE", "ACL|LOG"),
 )
 tested_elsewhere("Redis has it from 7.2 on", "CLIENT|SETINFO", "WAITAOF")
 tested_elsewhere("the answer depends on how far a child process has got", "SAVE", "BGREWRITEAOF")

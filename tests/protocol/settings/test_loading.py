@@ -1,5 +1,4 @@
 import codecs
-import hashlib
 import os
 from pathlib import Path
 
@@ -81,12 +80,6 @@ def test_what_redis_rewrote_is_accepted(redis7, tmp_path):
             client.call("CONFIG", "REWRITE")
         assert b"user default" in config.read_bytes()
         assert load([str(config)]).requirepass == password.encode()
-
-
-def test_a_password_that_only_an_acl_line_sets_is_refused(load_file):
-    digest = hashlib.sha256(b"secret").hexdigest()
-    with pytest.raises(SettingError, match="does not support ACL users"):
-        load_file(f"user default on #{digest} ~* &* +@all")
 
 
 @pytest.mark.parametrize(
@@ -176,10 +169,9 @@ def test_included_files_are_read_in_place_and_in_order(load_file, tmp_path):
         ("slaveof 127.0.0.1 6379", "does not support replication"),
         ("cluster-enabled yes", "does not support cluster mode"),
         ("tls-port 6380", "does not support TLS"),
-        ("aclfile users.acl", "does not support ACL users"),
-        ("user alice on nopass ~* +@all", "does not support ACL users"),
+        ("user alice on\naclfile users.acl", "all users must be in that file"),
         ("loadmodule x.so", "does not support modules"),
-        ('rename-command FLUSHALL ""', "does not support renamed commands"),
+        ("rename-command FLUSHALL", "it takes a name and a new name"),
         ("maxmemory 1gb", "does not support eviction"),
     ],
 )
@@ -198,7 +190,7 @@ def test_an_error_names_the_file_the_line_and_the_cause(load_file, line, message
         "requirepas hunter2",
         "requirepass=hunter2",
         "requirepass\N{NO-BREAK SPACE}hunter2",
-        "user default on >hunter2",
+        "rename-command CONFIG hunter2 x",
     ],
 )
 def test_no_error_shows_a_password(load_file, line):

@@ -3,15 +3,14 @@
 import os
 import select
 
-from coordinator.server import Server
+from coordinator.pubsub.channels import PubSub
 from coordinator.session.client import Client
 
 
-def describe(server: Server, client: Client) -> bytes:
+def describe(client: Client, pubsub: PubSub, now: float) -> bytes:
     call, queued = client.call, client.transaction
     input_bytes = client.parser.pending_bytes()
     queued_bytes = client.queued_bytes
-    pubsub = server.pubsub
     events = {"r": select.EPOLLIN, "w": select.EPOLLOUT}
     fields = {
         "id": client.id,
@@ -19,8 +18,8 @@ def describe(server: Server, client: Client) -> bytes:
         "laddr": client.local_address,
         "fd": client.fd,
         "name": client.name.decode(),
-        "age": int(server.timers.now - client.created_at),
-        "idle": int(server.timers.now - client.active_at),
+        "age": int(now - client.created_at),
+        "idle": int(now - client.active_at),
         "flags": _flags(client),
         "db": call.db.index,
         "sub": len(pubsub.channels.of(client)),
@@ -40,7 +39,7 @@ def describe(server: Server, client: Client) -> bytes:
         "tot-mem": input_bytes + queued_bytes + client.output.size,
         "events": "".join(letter for letter, bit in events.items() if client.epoll_events & bit),
         "cmd": call.name,
-        "user": "default",
+        "user": os.fsdecode(call.user.name),
         "redir": -1,
         "resp": 3 if call.reply.resp3 else 2,
         "lib-name": client.lib_name.decode(),

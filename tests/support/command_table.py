@@ -1,0 +1,51 @@
+"""A server's own description of its commands, and requests that are made from it."""
+
+
+def as_dict(flat):
+    return dict(zip(flat[::2], flat[1::2], strict=True))
+
+
+def _arguments(flat_ones):
+    return [
+        each | {b"arguments": _arguments(each.get(b"arguments", []))}
+        for each in map(as_dict, flat_ones)
+    ]
+
+
+def _docs(flat):
+    for name, docs in as_dict(flat).items():
+        yield name, _arguments(as_dict(docs).get(b"arguments", []))
+        yield from _docs(as_dict(docs).get(b"subcommands", []))
+
+
+def described(server):
+    """Each command's arguments, and its entry in `COMMAND`, by its full name."""
+    with server.client() as client:
+        arguments = dict(_docs(client.call("COMMAND", "DOCS")))
+        info = {entry[0]: entry for top in client.call("COMMAND") for entry in (top, *top[9])}
+    return arguments, info
+
+
+def example_requests(name, arguments):
+    """The shortest request, and longer ones that between them take each choice of each option.
+
+    A value is `w` and its position among the arguments.
+    """
+    for choice in (None, *range(6)):
+        words = [word for each in arguments for word in _words(each, choice)]
+        values = [b"w%d" % at if word is None else word for at, word in enumerate(words)]
+        yield [*name.split(b"|"), *values]
+
+
+def _words(argument, choice):
+    flags, parts = argument.get(b"flags", []), argument[b"arguments"]
+    if choice is None and b"optional" in flags:
+        return []
+    if argument[b"type"] == b"oneof":
+        parts = [parts[(choice or 0) % len(parts)]]
+    words = [word for part in parts for word in _words(part, choice)]
+    twice = choice is not None and b"multiple" in flags
+    if argument[b"type"] == b"string":
+        words = [b"%d" % (1 + (choice is not None)) if argument[b"name"] == b"numkeys" else None]
+    token = [argument[b"token"]] if b"token" in argument else []
+    return token + words + twice * ((token if b"multiple_token" in flags else []) + words)
