@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from protocol.rdb import write_rdb
 from protocol.records import Snapshot
-from protocol.runtime import failpoints
+from protocol.runtime import failpoints, layout
 from protocol.runtime.disk import Disk, temp_name
 from protocol.settings import Settings
 from rewriter.progress import Progress
@@ -18,6 +18,7 @@ def save(disk: Disk, settings: Settings, snapshot: Snapshot, report: Callable[[i
     """The old dump stays until the new one is whole. `report` takes the count of keys done."""
     temp_path = os.path.join(settings.dir, temp_name(os.getpid(), "rdb"))
     progress = Progress(settings.rdb_key_save_delay)
+    supersedes_log = not settings.appendonly and layout.has_log(settings)
 
     def write(chunk: bytes) -> None:
         failpoints.reach("rewriter.snapshot")
@@ -34,6 +35,7 @@ def save(disk: Disk, settings: Settings, snapshot: Snapshot, report: Callable[[i
                 aof_base=False,
                 compress=settings.rdbcompression,
                 checksum=settings.rdbchecksum,
+                aux=((layout.SUPERSEDES_LOG_AUX, b"%d" % supersedes_log),),
             )
             out.sync()
         disk.rename(temp_path, os.path.join(settings.dir, settings.dbfilename))

@@ -18,6 +18,7 @@ def write_rdb(
     aof_base: bool,
     compress: bool,
     checksum: bool,
+    aux: tuple[tuple[bytes, bytes], ...] = (),
 ) -> None:
     """`write` is called after each batch, and as `Sink` says within one.
 
@@ -25,7 +26,7 @@ def write_rdb(
     """
     sink = Sink(write, compress, checksum)
     values = ValueWriter(sink, False, aof_base)
-    _write_head(sink, snapshot, time_ms, aof_base)
+    _write_head(sink, snapshot, time_ms, aof_base, aux)
     for section in snapshot.sections:
         sink.byte(rdb.OP_SELECT_DB)
         sink.number(section.db)
@@ -39,7 +40,13 @@ def write_rdb(
     sink.finish()
 
 
-def _write_head(sink: Sink, snapshot: Snapshot, time_ms: int, aof_base: bool) -> None:
+def _write_head(
+    sink: Sink,
+    snapshot: Snapshot,
+    time_ms: int,
+    aof_base: bool,
+    aux: tuple[tuple[bytes, bytes], ...],
+) -> None:
     sink.raw(b"REDIS%04d" % rdb.WRITTEN_VERSION)
     for name, value in (
         (b"redis-ver", REDIS_VERSION.encode()),
@@ -47,6 +54,7 @@ def _write_head(sink: Sink, snapshot: Snapshot, time_ms: int, aof_base: bool) ->
         (b"ctime", b"%d" % (time_ms // 1000)),
         (b"aof-base", b"1" if aof_base else b"0"),
         (rdb.OWN_AUX_FIELD, VERSION.encode()),
+        *aux,
     ):
         sink.byte(rdb.OP_AUX)
         sink.string(name)
