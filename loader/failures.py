@@ -55,4 +55,4 @@ def _locate(
         if parser.offset >= end:
             break
         offset, start = offset + parser.offset - start, parser.offset
-    return offset, mark
+    return min(offset, source.size_bytes), mark  # A frame of the spool stands at the log's end.
