@@ -1,9 +1,13 @@
 """A small blocking RESP2 client, for the tools that talk to a running server."""
 
+import contextlib
 import os
 import socket
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
 
 Argument = bytes | str | int | float
 
@@ -16,11 +20,46 @@ class ReplyError(Exception):
         return str(self).partition(" ")[0]
 
 
+class Tls(NamedTuple):
+    """How to reach a server over TLS. Without a CA file or folder, the system's are trusted."""
+
+    ca_cert_file: str = ""
+    ca_cert_dir: str = ""
+    cert_file: str = ""  # the client's own
+    key_file: str = ""
+    key_password: str = ""
+    server_name: str = ""  # that the server's certificate must have; by default its host
+    verify: bool = True
+
+    def __repr__(self) -> str:
+        return f"Tls(ca_cert_file={self.ca_cert_file!r}, cert_file={self.cert_file!r})"
+
+    def context(self) -> "SSLContext":
+        """Raises OSError, with the name of a file that cannot be used."""
+        import ssl
+
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        if not self.verify:
+            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+        elif self.ca_cert_file or self.ca_cert_dir:
+            with _blaming(self.ca_cert_file or self.ca_cert_dir, "no certificate in PEM format"):
+                context.load_verify_locations(self.ca_cert_file or None, self.ca_cert_dir or None)
+        else:
+            context.load_default_certs()
+        if self.cert_file:
+            files = " and ".join(filter(None, (self.cert_file, self.key_file)))
+            with _blaming(files, "not a certificate and its unencrypted key in PEM format"):
+                context.load_cert_chain(self.cert_file, self.key_file or None, self.key_password)
+        return context
+
+
 class Address(NamedTuple):
     port: int = 6379
     host: str = "127.0.0.1"
     unixsocket: str = ""
     password: str = ""
+    username: str = ""
+    tls: Tls | None = None  # not for a Unix socket
 
     def __repr__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -36,7 +75,9 @@ class Client:
         self.socket = _connect(self.address, timeout_s)
         self._replies = self.socket.makefile("rb")
         try:
-            if self.address.password:
+            if self.address.username:
+                self.call("AUTH", self.address.username, self.address.password)
+            elif self.address.password:
                 self.call("AUTH", self.address.password)
         except (OSError, ReplyError):
             self.close()
@@ -108,11 +149,28 @@ def encode(command: Sequence[Argument]) -> bytes:
     return b"*%d\r\n" % len(words) + b"".join(b"$%d\r\n%b\r\n" % (len(w), w) for w in words)
 
 
+@contextlib.contextmanager
+def _blaming(files: str, bad_content: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = bad_content if hasattr(error, "library") else error.strerror  # from OpenSSL?
+        raise OSError(f"cannot use {files}: {cause}") from None
+
+
+def _connect_tcp(address: Address, timeout_s: float | None) -> socket.socket:
+    tls = address.tls
+    context = tls and tls.context()
+    connection = socket.create_connection((address.host, address.port), timeout_s)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    if tls and context:
+        return context.wrap_socket(connection, server_hostname=tls.server_name or address.host)
+    return connection
+
+
 def _connect(address: Address, timeout_s: float | None) -> socket.socket:
     if not address.unixsocket:
-        connection = socket.create_connection((address.host, address.port), timeout_s)
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        return connection
+        return _connect_tcp(address, timeout_s)
     connection = socket.socket(socket.AF_UNIX)
     connection.settimeout(timeout_s)
     try:

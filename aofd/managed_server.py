@@ -12,16 +12,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Final, Self
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import psutil
 
-from aofd.client import Address, Client
+from aofd.client import Address, Client, Tls
 
 StrPath = str | os.PathLike[str]
 
 DEFAULT_TIMEOUT_S: Final = 60.0
 _POLL_S: Final = 0.002
+_SECRETS: Final = ("requirepass", "tls_key_file_pass", "tls_client_key_file_pass")
 
 
 class ServerError(Exception):
@@ -63,19 +64,25 @@ class ManagedServer(ABC):
         *,
         config: StrPath | None = None,
         env: Mapping[str, str] | None = None,
+        login: tuple[str, str] | None = None,
         **directives: object,
     ) -> None:
         """Prepare a server on `dir`, or on a temporary folder that `close` removes.
 
         `config` is a redis.conf and `env` adds to the server's environment. Other keywords are
-        directives, with `_` for `-`. The port is a free one unless it is given.
+        directives, with `_` for `-`; a dict gives a line for each item. The port is a free one
+        unless it is given, and so is `tls_port=True`. `login` is the user and the password for
+        `url` and `client`, which use TLS if there is a `tls_port`.
         """
         self._resources = contextlib.ExitStack()
         self._scratch = Path(self._resources.enter_context(tempfile.TemporaryDirectory("-aofd")))
         self.dir = Path(self._scratch / "data" if dir is None else dir).absolute()
         self.directives = directives
         if directives.get("port") is None:
-            directives["port"] = self._resources.enter_context(reserve_port()).getsockname()[1]
+            directives["port"] = self._free_port()
+        if directives.get("tls_port") is True:
+            directives["tls_port"] = self._free_port()
+        self._login = login
         self._config = [] if config is None else [os.path.abspath(config)]
         self._env = dict(env or {})
         self._log_start = 0
@@ -97,19 +104,33 @@ class ManagedServer(ABC):
         return int(str(self.directives["port"]))
 
     @property
+    def tls_port(self) -> int:
+        return int(str(self.directives.get("tls_port") or 0))
+
+    @property
     def address(self) -> Address:
         bound = " ".join(_words(self.directives.get("bind") or "127.0.0.1")).split()[0].lstrip("-")
         host = {"*": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::*": "::1", "::": "::1"}.get(bound)
-        unixsocket = "" if self.port else str(self.dir / _words(self.directives["unixsocket"])[0])
-        password = _words(self.directives.get("requirepass") or "")[0]
-        return Address(self.port, host or bound, unixsocket, password)
+        port, tls = (self.tls_port, self._tls()) if self.tls_port else (self.port, None)
+        username, password = self._login or ("", self._text("requirepass"))
+        unixsocket = "" if port else self._path("unixsocket")
+        return Address(port, host or bound, unixsocket, password, username, tls)
 
     @property
     def url(self) -> str:
         """For `redis.Redis.from_url` and its like."""
-        address = self.address
-        login = f":{quote(os.fsencode(address.password), safe='')}@" if address.password else ""
-        return f"{'unix' if address.unixsocket else 'redis'}://{login}{address}"
+        address, tls = self.address, self.address.tls
+        parts = [quote(os.fsencode(part), safe="") for part in (address.username, address.password)]
+        login = "{}:{}@".format(*parts) if any(parts) else ""
+        if tls is None:
+            return f"{'unix' if address.unixsocket else 'redis'}://{login}{address}"
+        options = {
+            "ssl_ca_certs": tls.ca_cert_file,
+            "ssl_certfile": tls.cert_file,
+            "ssl_keyfile": tls.key_file,
+            "ssl_password": tls.key_password,
+        }
+        return f"rediss://{login}{address}?{urlencode({k: v for k, v in options.items() if v})}"
 
     @property
     def log(self) -> str:
@@ -206,18 +227,45 @@ class ManagedServer(ABC):
     @abstractmethod
     def _is_ready(self) -> bool: ...
 
+    def _free_port(self) -> int:
+        return int(self._resources.enter_context(reserve_port()).getsockname()[1])
+
+    def _text(self, keyword: str) -> str:
+        return _words(self.directives.get(keyword) or "")[0]
+
+    def _path(self, keyword: str) -> str:
+        return self._text(keyword) and str(self.dir / self._text(keyword))
+
+    def _tls(self) -> Tls:
+        """A client shows the certificate that the server would show as one."""
+        prefix = "tls_client" if self._text("tls_client_cert_file") else "tls"
+        return Tls(
+            ca_cert_file=self._path("tls_ca_cert_file"),
+            cert_file=self._path(f"{prefix}_cert_file"),
+            key_file=self._path(f"{prefix}_key_file"),
+            key_password=self._text(f"{prefix}_key_file_pass"),
+            verify=False,  # The certificate may be for any name; the process is this program's own.
+        )
+
+    def _arguments(self) -> tuple[list[str], bytes]:
+        """The flags, and the config lines for what `ps` must not show."""
+        flags, lines = [], []
+        for keyword, value in {"dir": self.dir, **self.directives}.items():
+            name = keyword.replace("_", "-")
+            if isinstance(value, Mapping):
+                lines += [[name, key, *(str(text).split() or [""])] for key, text in value.items()]
+            elif value is not None and keyword in _SECRETS:
+                lines.append([name, self._text(keyword)])
+            elif value is not None:
+                flags += [f"--{name}", *_words(value)]
+        return flags, b"".join(b" ".join(map(_escaped, words)) + b"\n" for words in lines)
+
     def _spawn(self, program: Sequence[str], env: Mapping[str, str], **options: Any) -> None:
         self._end_group()
-        flags = []
-        for keyword, value in {"dir": self.dir, **self.directives}.items():
-            if value is not None and keyword != "requirepass":
-                flags += ["--" + keyword.replace("_", "-"), *_words(value)]
+        flags, lines = self._arguments()
         with open(self._scratch / "output", "ab") as output, tempfile.TemporaryFile() as stdin:
-            # The password goes in as a config line, so that `ps` never shows it.
-            if self.directives.get("requirepass") is not None:
-                password = os.fsencode(self.address.password)
-                stdin.write(b'requirepass "%b"\n' % b"".join(b"\\x%02x" % c for c in password))
-                stdin.seek(0)
+            stdin.write(lines)
+            stdin.seek(0)
             inherited = {name: os.environ[name] for name in os.environ if name != "NOTIFY_SOCKET"}
             self._process = subprocess.Popen(
                 [*program, *self._config, *flags, *self._FIXED_FLAGS, "-"],
@@ -244,6 +292,10 @@ def _words(value: object) -> list[str]:
     if isinstance(value, list | tuple):
         return [word for part in value for word in _words(part)] or [""]
     return [os.fsdecode(value) if isinstance(value, bytes | os.PathLike) else str(value)]
+
+
+def _escaped(word: str) -> bytes:
+    return b'"%b"' % b"".join(b"\\x%02x" % byte for byte in os.fsencode(word))
 
 
 def _end_group(leader: subprocess.Popen[bytes], owner_pid: int) -> None:

@@ -98,8 +98,10 @@ def _keep_files(server: Server, run_folder: RunFolder) -> None:
 
 
 def _announce(settings: Settings) -> None:
-    places = [f"{host.removeprefix('-')} port {settings.port}" for host in settings.bind]
-    places = [*(places if settings.port else []), *filter(None, [settings.unixsocket])]
+    ports = {"port": settings.port, "TLS port": settings.tls_port}
+    hosts = [host.removeprefix("-") for host in settings.bind]
+    places = [f"{host} {kind} {port}" for kind, port in ports.items() if port for host in hosts]
+    places += filter(None, [settings.unixsocket])
     log.info("aofd %s listens on %s, with its data in %s", VERSION, ", ".join(places), settings.dir)
     if not compiled.ACTIVE:
         log.warning("aofd runs interpreted, and slower, because %s", compiled.WHY_INTERPRETED)

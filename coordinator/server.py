@@ -66,7 +66,7 @@ class Server:
         self.connections = connections = Connections(
             settings, keyspace, timers, self.poller.epoll, self.users.default
         )
-        self.listeners = Listeners(settings, connections, self.poller, timers)
+        self.listeners = Listeners(settings, self.users, connections, self.poller, timers)
         self.idle_timeout = IdleTimeout(settings, connections)
         self.pubsub = PubSub(connections.push)
 
@@ -169,6 +169,7 @@ class Server:
         self.persistence.tick()
         self.startup.tick()
         self.connections.tick()
+        self.listeners.handshakes.tick()
         self.idle_timeout.tick(self.timers.now)
         self.stats.tick()
         self.memory.sample()

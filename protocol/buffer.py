@@ -61,6 +61,12 @@ class Buffer:
         self._data.clear()
         return data
 
+    def take_first(self, count: int) -> bytes:
+        """Return up to `count` leading bytes, and drop them."""
+        data = bytes(self._data[:count])
+        del self._data[:count]
+        return data
+
     def send(self, fd: int, limit: int) -> int:
         """Write and drop up to `limit` leading bytes. Returns how many; 0 if `fd` is full."""
         try:

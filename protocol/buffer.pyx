@@ -157,6 +157,13 @@ cdef class Buffer:
         self._cut_to(0)
         return data
 
+    def take_first(self, Py_ssize_t count):
+        count = max(0, min(count, self.size))
+        data = PyBytes_FromStringAndSize(self._memory + self._start, count)
+        self._start += count
+        self._cut_to(self.size - count)
+        return data
+
     cpdef Py_ssize_t send(self, int fd, Py_ssize_t limit) except -1:
         cdef Py_ssize_t sent = write(fd, self._memory + self._start, max(0, min(limit, self.size)))
         if sent < 0:

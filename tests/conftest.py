@@ -14,6 +14,7 @@ import pytest
 import aofd
 from aofd.redis_server import RedisServer
 from tests.support import peer_program
+from tests.support.certificates import Authority
 
 # Many containers set this. Each process of each server would then translate its source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -80,6 +81,12 @@ def redis88():
     """As `redis7`, for Redis 8.8."""
     with _peer_starter("redis88") as start:
         yield start
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    """A certificate authority; `start_aofd(**authority.directives())` has a TLS port."""
+    return Authority(tmp_path_factory.mktemp("certificates"))
 
 
 @pytest.fixture(scope="module")

@@ -28,6 +28,7 @@ _LOAD_TITLES: Final = {
     "throughput": "Throughput",
     "one-client": "One client, in each mode of aof-reply-after",
     "features": "After scripts, pub/sub, blocking and streams have been used",
+    "security": "With ACL or TLS on",
     "scaling": "Scaling",
     "shards": "Shards behind twemproxy",
     "sweep": "Throughput",

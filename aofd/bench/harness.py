@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
 
-from aofd.bench import BenchError, slow_fsync
+from aofd.bench import BenchError, security, slow_fsync
 from aofd.bench.deployment import Deployment
 from aofd.bench.programs import output_of
 from aofd.bench.proxy import nutcracker
@@ -95,6 +95,7 @@ class Harness:
     def _server(self, side: str, case: Case, folder: Path) -> Iterator[ManagedServer]:
         with contextlib.ExitStack() as stack:
             options: dict[str, Any] = {**_DIRECTIVES, "appendfsync": case.policy}
+            options |= security.directives(case, folder.parent)
             if case.fsync_delay_ms:
                 library = stack.enter_context(slow_fsync.library(case.fsync_delay_ms))
                 options["env"] = {"LD_PRELOAD": str(library)}

@@ -16,6 +16,7 @@ _DEBIAN_PACKAGES: Final = {
     "redis-benchmark": "redis-tools",
     "nutcracker": "nutcracker",
     "cc": "gcc libc6-dev",
+    "openssl": "openssl",
     "node": "nodejs",
     "npm": "npm",
 }

@@ -30,6 +30,7 @@ class Case:
     fsync_delay_ms: float = 0
     reply_after: str = ""  # the server's default
     shards: int = 0  # 0 is one server without a proxy
+    security: str = ""  # "acl" for a user with limited rights, or "tls"
 
     def title(self, without: str = "") -> str:
         """The load in words, less one field and those that are as usual."""
@@ -43,6 +44,7 @@ class Case:
             "fsync_delay_ms": f"fsync +{self.fsync_delay_ms:g} ms",
             "reply_after": f"reply after {self.reply_after}",
             "shards": counted(self.shards, "shard"),
+            "security": self.security.upper(),
         }
         unusual = {name for name in words if getattr(self, name) != getattr(Case(), name)}
         shown = ({"command", "policy", "clients"} | unusual) - {without}

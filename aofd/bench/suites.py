@@ -98,6 +98,15 @@ def _features(sizes: Sizes) -> list[Experiment]:
     return _loads("features", cases, loads.after_features)
 
 
+def _security(sizes: Sizes) -> list[Experiment]:
+    combinations = itertools.product((("set", 1), ("set", 16), ("get", 16)), ("", "acl", "tls"))
+    cases = [
+        Case(command, pipeline=depth, keys=sizes.load, security=feature)
+        for (command, depth), feature in combinations
+    ]
+    return _loads("security", cases, loads.quick_throughput)
+
+
 def _scaling(sizes: Sizes) -> list[Experiment]:
     base = Case(keys=sizes.load)
     cases = [replace(base, policy="always", clients=clients) for clients in (1, 10, 50, 200)]
@@ -159,6 +168,7 @@ SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "growth": _growth,
     "idle": _idle,
     "features": _features,
+    "security": _security,
     "scaling": _scaling,
     "shards": _shards,
     "memory": _memory,

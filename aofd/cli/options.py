@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from aofd.client import Address
+from aofd.client import Address, Tls
 
 Converter = Callable[[str, click.Parameter, click.Context], Any]
 Option = Callable[[Callable[..., None]], Callable[..., None]]
@@ -52,18 +52,51 @@ def server_address(command: Callable[..., None]) -> Callable[..., None]:
     @click.option(
         "-s", "--unixsocket", default="", metavar="PATH", help="Its socket, in place of those."
     )
+    @click.option("--user", default="", metavar="NAME", help="The ACL user to log in as.")
     @click.option(
         "-a",
         "--password",
         default="",
         envvar="REDISCLI_AUTH",
-        help="Its requirepass. Prefer the variable REDISCLI_AUTH, which `ps` does not show.",
+        help="The password. Prefer the variable REDISCLI_AUTH, which `ps` does not show.",
     )
+    @_tls_options
     @functools.wraps(command)
-    def with_address(host: str, port: int, unixsocket: str, password: str, **others: Any) -> None:
-        command(address=Address(port, host, unixsocket, password), **others)
+    def with_address(
+        host: str,
+        port: int,
+        unixsocket: str,
+        user: str,
+        password: str,
+        tls: Tls | None,
+        **others: Any,
+    ) -> None:
+        command(address=Address(port, host, unixsocket, password, user, tls), **others)
 
     return with_address
+
+
+def _tls_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add `redis-cli`'s options for TLS. The command gets them as one `tls`."""
+    file, folder = click.Path(exists=True, dir_okay=False), click.Path(exists=True, file_okay=False)
+
+    @click.option("--tls", is_flag=True, help="Connect with TLS. The next six imply it.")
+    @click.option("--cacert", type=file, help="The authority to trust, in place of the system's.")
+    @click.option("--cacertdir", type=folder, help="A folder of such authorities.")
+    @click.option("--cert", type=file, help="The client's certificate.")
+    @click.option("--key", type=file, help="Its key, if that is not in the same file.")
+    @click.option("--sni", metavar="NAME", help="The name in the server's certificate.")
+    @click.option("--insecure", is_flag=True, help="Accept any certificate from the server.")
+    @functools.wraps(command)
+    def with_tls(tls: bool, insecure: bool, **others: Any) -> None:
+        given = [others.pop(name) or "" for name in ("cacert", "cacertdir", "cert", "key", "sni")]
+        ca_file, ca_dir, cert, key, sni = given
+        if key and not cert:
+            raise click.UsageError("--key needs --cert.")
+        chosen = Tls(ca_file, ca_dir, cert, key, server_name=sni, verify=not insecure)
+        command(tls=chosen if tls or insecure or any(given) else None, **others)
+
+    return with_tls
 
 
 def timeout_option(default_s: float, help_text: str) -> Option:

@@ -101,6 +101,8 @@ class Connections:
         self._over_soft_limit.pop(client, None)
         del self.by_fd[client.fd]
         self._epoll.unregister(client.fd)
+        if client.tls is not None:
+            client.tls.shut_down()
         client.socket.close()
 
     def close_after_reply(self, client: Client) -> None:
@@ -109,16 +111,19 @@ class Connections:
 
     def receive(self, client: Client) -> None:
         try:
-            data = os.read(client.fd, READ_BYTES)
+            if client.tls is None:
+                data = os.read(client.fd, READ_BYTES)
+                client.input_ended = not data
+            else:
+                data = client.tls.receive()
+                client.input_ended = client.tls.ended
         except BlockingIOError:
             return
         except OSError:
             self.close(client)
             return
         if not data:
-            # It may have closed only its sending half, and still want the replies that are held.
-            client.input_ended = True
-            return
+            return  # It may have closed only its sending half, and still want its held replies.
         self.input_bytes += len(data)
         client.parser.feed(data)
         if client.parser.pending_bytes() + client.queued_bytes > self._query_limit_bytes:
@@ -208,9 +213,13 @@ class Connections:
 
     def _send(self, client: Client) -> None:
         unsent = client.releasable_bytes(self._journal.safe)
-        if unsent:
+        if unsent or client.tls is not None:
             try:
-                sent = client.output.send(client.fd, unsent)
+                if client.tls is None:
+                    sent = client.output.send(client.fd, unsent)
+                else:
+                    sent = client.tls.send(client.output, unsent)
+                    unsent += len(client.tls.backlog)
             except OSError:
                 self.close(client)
                 return
@@ -221,7 +230,7 @@ class Connections:
             self.holding.add(client)
         elif self.holding:
             self.holding.discard(client)
-        if client.closing and client.output.size == 0:
+        if client.closing and client.output.size == 0 and not unsent:
             self.close(client)
             return
         if client.congested and client.output.size < CONGESTED_BYTES // 2:

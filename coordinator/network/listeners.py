@@ -4,26 +4,36 @@ import contextlib
 import errno
 import functools
 import ipaddress
+import itertools
 import logging
 import os
 import resource
 import socket
 import stat
 from collections.abc import Collection
-from typing import Any, Final
+from typing import TYPE_CHECKING, Any, Final
 
+from coordinator.acl.users import Users
 from coordinator.base.timers import Timers
 from coordinator.network.connections import Connections
+from coordinator.network.handshakes import Handshakes, certified_names
 from coordinator.network.poller import Poller
+from coordinator.session.client import Client
+from protocol.buffer import Buffer
 from protocol.runtime.disk import describe
 from protocol.runtime.process import StartError
 from protocol.settings import Settings
+from protocol.settings.directive import DirectiveError
+
+if TYPE_CHECKING:
+    from protocol.tls.stream import TlsStream
 
 log = logging.getLogger(__name__)
 
 # Clients never get these, so that the bus, a fork and a restarted writer always find one.
 RESERVED_FDS: Final = 32
 _ACCEPTS_PER_TURN: Final = 256
+_TCP_PORTS: Final = ("port", "tls_port")
 _ANY_ADDRESS: Final = {"*": "0.0.0.0", "::*": "::"}
 _UNAVAILABLE: Final = (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT, errno.EPROTONOSUPPORT)
 _FULL: Final = b"-ERR max number of clients reached\r\n"
@@ -36,19 +46,31 @@ _DENIED: Final = (
 
 class Listeners:
     def __init__(
-        self, settings: Settings, connections: Connections, poller: Poller, timers: Timers
+        self,
+        settings: Settings,
+        users: Users,
+        connections: Connections,
+        poller: Poller,
+        timers: Timers,
     ) -> None:
         self.rejected_connections = 0
+        self.handshakes = Handshakes(settings, poller, timers, self._admit)
         self._settings = settings
+        self._users = users
         self._connections = connections
         self._poller = poller
         self._timers = timers
-        self._sockets: list[socket.socket] = []
+        self._sockets: dict[socket.socket, str] = {}  # with the setting that each is for
 
     def open(self) -> None:
         settings = self._settings
         _raise_fd_limit(settings.maxclients + RESERVED_FDS)
-        self._open_tcp()
+        try:
+            self.handshakes.context = self.handshakes.read_context()
+        except DirectiveError as error:
+            place = settings.tls_places.get(error.name) or settings.tls_places.get("tls-port")
+            raise StartError(f"{place}: {error}" if place else str(error)) from None
+        self._open_tcp(_TCP_PORTS)
         if settings.unixsocket:
             try:
                 self._listen_unix(settings.unixsocket, settings.unixsocketperm)
@@ -62,13 +84,13 @@ class Listeners:
         """Act on settings that have changed. After a StartError, restore them and call it again."""
         if "maxclients" in changed:
             _raise_fd_limit(self._settings.maxclients + RESERVED_FDS)
-        if "port" in changed or "bind" in changed:
-            for listener in [each for each in self._sockets if each.family != socket.AF_UNIX]:
-                self._sockets.remove(listener)
+        if moved := [port for port in _TCP_PORTS if port in changed or "bind" in changed]:
+            for listener in [each for each, port in self._sockets.items() if port in moved]:
+                del self._sockets[listener]
                 with contextlib.suppress(KeyError):  # It may be resting after a failed accept.
                     self._poller.unwatch(listener.fileno())
                 listener.close()
-            self._open_tcp()
+            self._open_tcp(moved)
             self._check_reachable()
 
     def close(self) -> None:
@@ -80,29 +102,29 @@ class Listeners:
 
     def _check_reachable(self) -> None:
         if not self._sockets:
-            raise StartError("There is nowhere to listen: set 'port' and 'bind', or 'unixsocket'")
+            raise StartError(
+                "There is nowhere to listen: set 'bind' and 'port' or 'tls-port', or 'unixsocket'"
+            )
 
-    def _open_tcp(self) -> None:
-        settings = self._settings
-        for address in settings.bind if settings.port else ():
-            host = address.removeprefix("-")
+    def _open_tcp(self, ports: Collection[str]) -> None:
+        for setting, address in itertools.product(ports, self._settings.bind):
+            host, port = address.removeprefix("-"), getattr(self._settings, setting)
             try:
-                self._listen_tcp(_ANY_ADDRESS.get(host, host), settings.port)
+                if port:
+                    self._start(self._bind_tcp(_ANY_ADDRESS.get(host, host), port), setting)
             except (OSError, UnicodeError) as error:
                 cause = describe(error) if isinstance(error, OSError) else "not a host name"
                 if not (address.startswith("-") and getattr(error, "errno", 0) in _UNAVAILABLE):
-                    raise StartError(
-                        f"Cannot listen on {host} port {settings.port}: {cause}"
-                    ) from None
+                    raise StartError(f"Cannot listen on {host} port {port}: {cause}") from None
 
-    def _listen_tcp(self, host: str, port: int) -> None:
+    def _bind_tcp(self, host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.socket(family)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         if family == socket.AF_INET6:
             listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
         listener.bind((host.encode("ascii"), port))
-        self._start(listener)
+        return listener
 
     def _listen_unix(self, path: str, mode: int) -> None:
         if os.path.exists(path) and stat.S_ISSOCK(os.stat(path).st_mode):
@@ -113,12 +135,12 @@ class Listeners:
         listener.bind(path)
         if mode:
             os.chmod(path, mode)
-        self._start(listener)
+        self._start(listener, "unixsocket")
 
-    def _start(self, listener: socket.socket) -> None:
+    def _start(self, listener: socket.socket, setting: str) -> None:
         listener.listen(self._settings.tcp_backlog)
         listener.setblocking(False)
-        self._sockets.append(listener)
+        self._sockets[listener] = setting
         self._watch(listener)
 
     def _watch(self, listener: socket.socket) -> None:
@@ -126,7 +148,10 @@ class Listeners:
             self._poller.watch(listener.fileno(), functools.partial(self._accept, listener))
 
     def _accept(self, listener: socket.socket) -> None:
-        for _ in range(_ACCEPTS_PER_TURN):
+        is_tls = self._sockets[listener] == "tls_port"
+        # A handshake takes as long as a thousand requests.
+        count = self._settings.max_new_tls_connections_per_cycle if is_tls else _ACCEPTS_PER_TURN
+        for _ in range(count):
             try:
                 sock, peer = listener.accept()
             except (BlockingIOError, ConnectionAbortedError):
@@ -138,32 +163,59 @@ class Listeners:
                 self._timers.after(1, functools.partial(self._watch, listener))
                 return
             sock.setblocking(False)
-            if refusal := self._refusal(sock, peer):
-                self.rejected_connections += 1
-                with sock, contextlib.suppress(OSError):
-                    sock.send(refusal)
+            if sock.family != socket.AF_UNIX:
+                self._set_tcp_options(sock)
+            if not self._make_room(sock):
+                self._refuse(sock, b"" if is_tls else _FULL, None)
+            elif is_tls:
+                self.handshakes.begin(sock, peer)
             else:
-                self._admit(sock, peer)
+                self._admit(sock, peer, None)
 
-    def _refusal(self, sock: socket.socket, peer: Any) -> bytes:
-        settings = self._settings
+    def _make_room(self, sock: socket.socket) -> bool:
+        """An unfinished handshake gives way, or stalled ones could keep every client out."""
         fd_limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-        if len(self._connections.by_fd) >= settings.maxclients:
-            return _FULL
-        if sock.fileno() >= fd_limit - RESERVED_FDS // 2:
-            return _FULL
-        has_no_password = self._connections.default_user.nopass
-        if settings.protected_mode and has_no_password and not is_local(sock, peer):
-            return _DENIED
-        return b""
+        room = min(self._settings.maxclients, fd_limit - RESERVED_FDS)
+        if self.handshakes.pending and (
+            len(self._connections.by_fd) + len(self.handshakes.pending) >= room
+        ):
+            self.handshakes.drop_oldest("a newer connection needed its place")
+        has_fd = sock.fileno() < fd_limit - RESERVED_FDS // 2
+        return has_fd and len(self._connections.by_fd) < self._settings.maxclients
 
-    def _admit(self, sock: socket.socket, peer: Any) -> None:
+    def _refuse(self, sock: socket.socket, error: bytes, tls: "TlsStream | None") -> None:
+        self.rejected_connections += 1
+        output = Buffer()
+        output.add(error)
+        with sock, contextlib.suppress(OSError):
+            if tls is None:
+                output.send(sock.fileno(), output.size)
+            else:
+                tls.send(output, output.size)
+
+    def _admit(self, sock: socket.socket, peer: Any, tls: "TlsStream | None") -> None:
+        has_no_password = self._users.default.nopass
+        if self._settings.protected_mode and has_no_password and not is_local(sock, peer):
+            self._refuse(sock, _DENIED, tls)
+            return
         client = self._connections.add(sock)
+        client.tls = tls
         client.is_local = is_local(sock, peer)
         if sock.family == socket.AF_UNIX:
             client.address = client.local_address = f"{sock.getsockname()}:0"
-            return
-        client.address, client.local_address = _spell(peer), _spell(sock.getsockname())
+        else:
+            client.address, client.local_address = _spell(peer), _spell(sock.getsockname())
+        if tls is not None and self._settings.tls_auth_clients_user != "off":
+            self._log_in_by_certificate(client, tls)
+
+    def _log_in_by_certificate(self, client: Client, tls: "TlsStream") -> None:
+        for name in certified_names(tls, self._settings.tls_auth_clients_user):
+            user = self._users.by_name.get(name)
+            if user is not None and user.enabled:
+                client.log_in(user, True)
+                return
+
+    def _set_tcp_options(self, sock: socket.socket) -> None:
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if seconds := min(self._settings.tcp_keepalive, 32767):
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)

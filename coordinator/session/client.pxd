@@ -18,6 +18,7 @@ cdef class Hold:
 cdef class Client:
     cdef dict __dict__  # for all that no hot path reads
     cdef readonly int fd
+    cdef public object tls
     cdef readonly RequestParser parser
     cdef readonly Call call
     cdef readonly Reply reply

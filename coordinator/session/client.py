@@ -2,12 +2,16 @@
 """One connection: its state, and its replies until they may leave."""
 
 import socket
+from typing import TYPE_CHECKING
 
 from coordinator.acl.user import User
 from coordinator.db.keyspace import Database
 from coordinator.session.call import Call
 from coordinator.session.command import Command
 from protocol.resp import WORD_OVERHEAD_BYTES, RequestParser
+
+if TYPE_CHECKING:
+    from protocol.tls.stream import TlsStream
 
 
 class Hold:
@@ -28,6 +32,7 @@ class Client:
         self.id = id
         self.socket = sock
         self.fd = -1 if sock is None else sock.fileno()
+        self.tls: TlsStream | None = None
         self.parser = RequestParser()
         self.call = call
         self.reply = call.reply

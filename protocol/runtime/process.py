@@ -38,8 +38,8 @@ class StartError(Exception):
 
 def begin(role: str, settings: Settings) -> None:
     """Set the title and start logging. The title hides the arguments, and a password in them."""
-    has_port = settings.port and settings.bind
-    address = f"{settings.bind[0]}:{settings.port}" if has_port else settings.unixsocket
+    port = settings.port or settings.tls_port
+    address = f"{settings.bind[0]}:{port}" if port and settings.bind else settings.unixsocket
     setproctitle(f"aofd {role} {address}")
     if settings.logfile and os.path.dirname(settings.logfile) == settings.dir:
         make_data_folder(settings.dir)

@@ -19,6 +19,7 @@ from protocol.settings.kinds import (
     Raw,
     Saves,
     Size,
+    Text,
 )
 
 _MB: Final = 1024 * 1024
@@ -55,6 +56,31 @@ class Settings:
         Limits(), "normal 0 0 0 slave 256mb 64mb 60 pubsub 32mb 8mb 60"
     )
     enable_debug_command = declare(Choice("no", "yes", "local"), "no", "immutable")
+
+    # TLS. A path is kept as it was given, and starts from `dir`.
+    tls_port = declare(Integer(0, 65535), "0")
+    tls_cert_file = declare(Text(), "")
+    tls_key_file = declare(Text(), "")
+    tls_key_file_pass = declare(Raw(), "", secret=True)
+    tls_client_cert_file = declare(Text(), "")
+    tls_client_key_file = declare(Text(), "")
+    tls_client_key_file_pass = declare(Raw(), "", secret=True)
+    tls_ca_cert_file = declare(Text(), "")
+    tls_ca_cert_dir = declare(Text(), "")
+    tls_dh_params_file = declare(Text(), "")
+    tls_auth_clients = declare(Choice("no", "yes", "optional"), "yes")
+    tls_auth_clients_user = declare(Choice("off", "cn", "uri"), "off")
+    tls_protocols = declare(Text(), "")
+    tls_ciphers = declare(Text(), "")
+    tls_ciphersuites = declare(Text(), "")
+    tls_prefer_server_ciphers = declare(Flag(), "no")
+    tls_session_caching = declare(Flag(), "yes")
+    tls_session_cache_size = declare(Integer(0, INT_MAX), "20480")
+    tls_session_cache_timeout = declare(Integer(0, INT_MAX), "300")
+    tls_auto_reload_interval = declare(Integer(0, INT_MAX), "0")
+    tls_handshake_timeout = declare(Integer(1, INT_MAX), "10")
+    tls_replication = declare(Flag(), "no")
+    max_new_tls_connections_per_cycle = declare(Integer(1, 1000), "1")
 
     # Files
     dir = declare(Path(), "", "protected")
@@ -128,6 +154,7 @@ class Settings:
         # The places and the values of the lines that only the command table gives a meaning.
         self.user_lines: list[tuple[str, list[bytes]]] = []
         self.rename_lines: list[tuple[str, list[bytes]]] = []
+        self.tls_places: dict[str, str] = {}  # where each `tls-*` directive was read, for errors
         self.users_elsewhere: dict[bytes, str] = {}  # their places, if not the config file itself
         self.log_subfolder = ""  # `appenddirname` once the coordinator has found the log there
         self.given: set[str] = set()  # the directives that a file, a flag or CONFIG SET has set

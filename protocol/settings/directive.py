@@ -12,6 +12,15 @@ class SettingError(Exception):
     """A directive, a value or a config file that cannot be used. The message is one line."""
 
 
+class DirectiveError(SettingError):
+    """A value that was well-formed, but turns out to be of no use."""
+
+    def __init__(self, name: str, cause: str) -> None:
+        super().__init__(f"{name}: {cause}")
+        self.name = name
+        self.cause = cause
+
+
 class Directive(Generic[T]):
     def __init__(
         self,

@@ -25,15 +25,15 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
         lazyfree-lazy-user-flush=no rdb-del-sync-files=no repl-disable-tcp-nodelay=no
         repl-diskless-sync=yes replica-announced=yes replica-ignore-disk-write-errors=no
         replica-ignore-maxmemory=yes replica-lazy-flush=no replica-read-only=yes
-        replica-serve-stale-data=yes tls-prefer-server-ciphers=no tls-session-caching=yes
-        use-exit-on-panic=no""",
+        replica-serve-stale-data=yes
+        tls-cluster=no use-exit-on-panic=no""",
     ),
     (
         _INT,
         """cluster-migration-barrier=1 cluster-replica-validity-factor=10 hz=10 lfu-decay-time=1
         lfu-log-factor=10 list-compress-depth=0 min-replicas-max-lag=10 repl-diskless-sync-delay=5
         repl-diskless-sync-max-replicas=0 replica-priority=100 shutdown-timeout=10
-        tls-session-cache-size=20480 tls-session-cache-timeout=300 watchdog-period=0""",
+        watchdog-period=0""",
     ),
     (_POSITIVE, "maxmemory-samples=5 repl-ping-replica-period=10 repl-timeout=60"),
     (
@@ -57,9 +57,7 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     (
         _TEXT,
         """bind-source-addr= cluster-announce-hostname= cluster-announce-ip= ignore-warnings=
-        masteruser= replica-announce-ip= tls-ca-cert-dir= tls-ca-cert-file= tls-cert-file=
-        tls-ciphers= tls-ciphersuites= tls-client-cert-file= tls-client-key-file=
-        tls-dh-params-file= tls-key-file= tls-protocols=""",
+        masteruser= replica-announce-ip=""",
     ),
     (Words(), "shutdown-on-sigint=default shutdown-on-sigterm=default"),
     (Choice("ip", "hostname", "unknown-endpoint"), "cluster-preferred-endpoint-type=ip"),
@@ -67,7 +65,6 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     (Choice("ignore", "panic", "panic-on-replicas"), "propagation-error-behavior=ignore"),
     (Choice("disabled", "on-empty-db", "swapdb"), "repl-diskless-load=disabled"),
     (Choice("no", "yes", "clients"), "sanitize-dump-payload=no"),
-    (Choice("no", "yes", "optional"), "tls-auth-clients=yes"),
     (
         Choice(
             *("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"),
@@ -134,16 +131,11 @@ def register() -> None:
         "oom-score-adj-values": Directive(Words(), "0 200 800"),
         "proc-title-template": Directive(_TEXT, "{title} {listen-addr} {server-mode}"),
         "masterauth": Directive(_TEXT, "", secret=True),
-        "tls-client-key-file-pass": Directive(_TEXT, "", secret=True),
-        "tls-key-file-pass": Directive(_TEXT, "", secret=True),
         "cluster-enabled": Directive(_FLAG, "no", "immutable", lacks="cluster mode"),
         "maxmemory": Directive(Size(), "0", lacks="eviction"),
         "maxmemory-clients": Directive(Size(), "0", lacks="client eviction"),
         "min-replicas-to-write": Directive(_INT, "0", lacks="replication"),
         "replicaof": Directive(_Primary(), "", "immutable", lacks="replication"),
-        "tls-cluster": Directive(_FLAG, "no", lacks="TLS"),
-        "tls-port": Directive(_PORT, "0", lacks="TLS"),
-        "tls-replication": Directive(_FLAG, "no", lacks="TLS"),
     }
     for rows in (_LIVE, _IMMUTABLE):
         for kind, entries in rows:

@@ -113,6 +113,8 @@ class _Loading:
         value = directive.kind.merge(earlier, value, in_file=True)
         setattr(self.settings, directive.attribute, value)
         self.settings.given.add(directive.name)
+        if directive.name.startswith("tls-"):
+            self.settings.tls_places[directive.name] = line.place
         if directive.access == "live":
             self.stated[directive.name] = directive.kind.format(value)
 

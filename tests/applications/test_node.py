@@ -25,7 +25,7 @@ def test_bullmq_finishes_all_jobs_through_crashes_before_and_during_the_work(
     start_aofd, start_worker, node_command
 ):
     server = start_aofd()
-    bullmq = [*node_command("bullmq.js"), server.port]
+    bullmq = [*node_command("bullmq.js"), server.url]
     run(*bullmq, "add", JOB_COUNT)
     server.crash()
     server.restart()

@@ -12,6 +12,7 @@ from coordinator.session.client import Client
 from protocol import settings
 from protocol.runtime.config_rewrite import rewrite_file
 from protocol.runtime.process import StartError
+from protocol.settings.directive import DirectiveError
 from protocol.settings.reconfigure import failure
 
 log = logging.getLogger(__name__)
@@ -40,27 +41,33 @@ def config_set(server: Server, client: Client, *words: bytes) -> None:
 
     CONFIG SET parameter value [parameter value ...]
 
-    Differs: no path can be changed, whatever `enable-protected-configs` says.
+    Differs: no path but those of TLS can be changed, whatever `enable-protected-configs` says.
     """
     if len(words) % 2:
         raise CommandError(SYNTAX)
-    names = words[::2]
+    names, handshakes = [name.lower() for name in words[::2]], server.listeners.handshakes
     try:
-        before = settings.change(server.settings, zip(names, words[1::2], strict=True))
+        before = settings.change(server.settings, zip(words[::2], words[1::2], strict=True))
     except settings.SettingError as error:
         raise CommandError(f"ERR {error}") from None
     try:
+        # Even if no value has changed: that is how a renewed certificate is taken up.
+        rereads_tls = any(name.startswith(b"tls-") for name in names)
+        tls_context = handshakes.read_context() if rereads_tls else handshakes.context
         server.listeners.follow(before)
-        server.overrides.remember([name.decode().lower() for name in names])
+        server.overrides.remember([name.decode() for name in names])
+    except DirectiveError as error:
+        settings.restore(server.settings, before)
+        raise CommandError(f"ERR {failure(error.name, error.cause)}") from None
     except StartError as error:
         _take_back(server, before)
-        raise CommandError(
-            f"ERR {failure('port' if 'port' in before else 'bind', error)}"
-        ) from None
+        blamed = next((name for name in ("port", "tls_port") if name in before), "bind")
+        raise CommandError(f"ERR {failure(blamed.replace('_', '-'), error)}") from None
     except CommandError:
         _take_back(server, before)
         raise
-    if b"requirepass" in map(bytes.lower, names):
+    handshakes.context = tls_context
+    if b"requirepass" in names:
         server.users.follow_requirepass()
         server.connections.follow_default_user()
     server.apply_settings()

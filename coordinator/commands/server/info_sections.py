@@ -60,7 +60,7 @@ def _server(server: Server) -> Section:
         "python_version": sys.version.split()[0],
         "process_id": os.getpid(),
         "run_id": server.stats.run_id,
-        "tcp_port": server.settings.port,
+        "tcp_port": server.settings.port or server.settings.tls_port,
         "server_time_usec": time.time_ns() // 1000,
         "uptime_in_seconds": uptime_seconds,
         "uptime_in_days": uptime_seconds // 86400,

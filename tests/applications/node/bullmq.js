@@ -1,9 +1,15 @@
-// node bullmq.js PORT add COUNT | work | results
+// node bullmq.js URL add COUNT | work | results
+import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Queue, Worker } from "bullmq";
 
-const [port, action, count] = process.argv.slice(2);
-const connection = { host: "127.0.0.1", port: Number(port) };
+const [address, action, count] = process.argv.slice(2);
+const { hostname, port, username, password, protocol, searchParams } = new URL(address);
+const connection = { host: hostname, port: Number(port), username, password };
+if (protocol === "rediss:") {
+  const read = (name) => readFileSync(searchParams.get(name));
+  connection.tls = { ca: read("ssl_ca_certs"), cert: read("ssl_certfile"), key: read("ssl_keyfile") };
+}
 
 async function square(job) {
   await sleep(10);

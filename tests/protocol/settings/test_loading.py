@@ -168,7 +168,6 @@ def test_included_files_are_read_in_place_and_in_order(load_file, tmp_path):
         ("replicaof 127.0.0.1 6379", "does not support replication"),
         ("slaveof 127.0.0.1 6379", "does not support replication"),
         ("cluster-enabled yes", "does not support cluster mode"),
-        ("tls-port 6380", "does not support TLS"),
         ("user alice on\naclfile users.acl", "all users must be in that file"),
         ("loadmodule x.so", "does not support modules"),
         ("rename-command FLUSHALL", "it takes a name and a new name"),
