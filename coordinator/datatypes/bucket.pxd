@@ -25,6 +25,7 @@ cdef class Bucket:
     cdef public int depth
     cdef public long long earliest_ms
 
+    cdef Py_ssize_t guess(self, uint32_t position) noexcept
     cpdef Py_ssize_t index_from(self, uint32_t position) noexcept
     cpdef Py_ssize_t find(self, bytes key, uint32_t position) noexcept
     cpdef Py_ssize_t position(self, Py_ssize_t index) noexcept

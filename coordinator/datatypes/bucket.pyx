@@ -233,10 +233,13 @@ cdef class Bucket:
         release(self._slots, self._capacity * sizeof(Slot))
         account(-OBJECT_BYTES)
 
-    cpdef Py_ssize_t index_from(self, uint32_t position) noexcept:
-        # Positions are spread evenly, so this guess is off by a few slots.
+    cdef Py_ssize_t guess(self, uint32_t position) noexcept:
+        """Positions are spread evenly, so this index is off by a few slots."""
         cdef uint32_t share = <uint64_t>position << self.depth
-        cdef Py_ssize_t index = <uint64_t>share * self.count >> 32
+        return <uint64_t>share * self.count >> 32
+
+    cpdef Py_ssize_t index_from(self, uint32_t position) noexcept:
+        cdef Py_ssize_t index = self.guess(position)
         while index < self.count and self._slots[index].position < position:
             index += 1
         while index and self._slots[index - 1].position >= position:

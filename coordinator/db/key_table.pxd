@@ -18,6 +18,7 @@ cdef class KeyTable(Table):
 
     @cython.locals(position=ssize, index=ssize)
     cpdef get(self, bytes key)
+    cpdef read(self, bytes key)
     cpdef bint put(self, bytes key, value) except -1
     @cython.locals(position=ssize, index=ssize, timed_before=ssize)
     cpdef bint store(self, bytes key, value, long long deadline_ms) except -1

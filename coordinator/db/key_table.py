@@ -40,6 +40,10 @@ class KeyTable(Table):
             self._note_open(key)
         return value
 
+    def read(self, key: bytes) -> Any:
+        """`get`, for a caller that changes no collection: a small one comes as a copy."""
+        return Table.get(self, key)
+
     def put(self, key: bytes, value: Any) -> bool:
         return self.store(key, value, NO_DEADLINE)
 
@@ -68,7 +72,7 @@ class KeyTable(Table):
         return self._remove(key, True)
 
     def pop(self, key: bytes) -> Any:
-        value = self.get(key)
+        value = self.read(key)
         self._remove(key, False)
         return value
 

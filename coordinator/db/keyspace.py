@@ -24,7 +24,7 @@ class Keyspace:
         self.write_gate = WriteGate(journal)
         self.now_ms = 0  # stands still for a whole request
         self.loading = False  # nothing expires: a later command may have found the key alive
-        self.reading = False  # lookups count as hits and misses
+        self.reading = False  # no command that writes runs; lookups count as hits and misses
         self.hits = self.misses = self.expired_keys = 0
         # Takes (database index, key, event) while keyspace notifications are on.
         self.notify: Callable[[int, bytes, bytes], None] | None = None
@@ -82,10 +82,11 @@ class Database:
         self._recent_frame_boxed = 0
 
     def get(self, key: bytes) -> Any:
-        """The value, or None."""
-        value = self.peek(key)
-        if self.keyspace.reading:
-            self._count_lookup(key, value is not None)
+        """The value, or None. Only a write command may change it."""
+        if not self.keyspace.reading:
+            return self.peek(key)
+        value = self.values.read(key) if self._admit(key) else None
+        self._count_lookup(key, value is not None)
         return value
 
     def exists(self, key: bytes) -> bool:

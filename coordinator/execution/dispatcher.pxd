@@ -3,6 +3,7 @@ cimport cython
 from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
+from coordinator.db.prefetch cimport prefetch_keys
 from coordinator.execution.admission cimport Admission
 from coordinator.execution.blocking cimport Blocking
 from coordinator.execution.executor cimport Executor
@@ -26,7 +27,7 @@ cdef class Dispatcher:
     cdef bint _nested
 
     cpdef read_clock(self)
-    @cython.locals(argv=list)
+    @cython.locals(argv=list, prefetched=Py_ssize_t)
     cpdef serve(self, Client client)
     cpdef follow_up(self)
     @cython.locals(command=Command, reply_start=Py_ssize_t)

@@ -10,6 +10,7 @@ from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
+from coordinator.db.prefetch import prefetch_keys
 from coordinator.execution.admission import Admission
 from coordinator.execution.blocking import Blocking
 from coordinator.execution.executor import Executor
@@ -52,6 +53,7 @@ class Dispatcher:
         """Run the requests that a client has sent, until they run out or it must wait."""
         self.read_clock()
         client.active_at = self._timers.now
+        prefetched = 0
         while not client.is_paused():
             try:
                 argv = client.parser.next()
@@ -61,6 +63,9 @@ class Dispatcher:
                 break
             if argv is None:
                 break
+            prefetched -= 1
+            if prefetched < 0:
+                prefetched = prefetch_keys(client.call.db.values, client.parser)
             self._handle(client, argv)
         if client.input_ended and client.postponed is None and not client.congested:
             # It cannot be served later: that would take an item that nobody receives.

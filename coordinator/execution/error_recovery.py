@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 from coordinator.datatypes.values import KINDS, from_pieces
+from coordinator.base.errors import OUT_OF_MEMORY
 from coordinator.session.call import Call
 from protocol.rebuild import record_commands
 from protocol.records import NO_DEADLINE, STREAM, STRING
@@ -23,6 +24,8 @@ def recover(call: Call, error: Exception, on_divergence: Callable[[], None]) -> 
                 _log_again(call, key)
         except Exception:
             on_divergence()
+    if isinstance(error, MemoryError):
+        return OUT_OF_MEMORY
     return f"ERR internal error in '{call.name}' command ({type(error).__name__}); see the log"
 
 

@@ -19,17 +19,30 @@ DIRECTIVES = {
     "proto_max_bulk_len": "1mb",  # makes a mistaken offset cheap
     "stream_node_max_entries": 3,  # gives `~` something to trim
 }
+# With these, a few short elements take each type through every change of its encoding.
+TINY_THRESHOLDS = {
+    "hash_max_listpack_entries": 3,
+    "hash_max_listpack_value": 8,
+    "set_max_intset_entries": 3,
+    "zset_max_listpack_entries": 3,
+    "zset_max_listpack_value": 8,
+    "list_max_listpack_size": 2,
+    "stream_node_max_bytes": 64,
+    "hll_sparse_max_bytes": 30,
+}
+TINY_SET_THRESHOLDS = {"set_max_listpack_entries": 5, "set_max_listpack_value": 8}  # not in 7.0
 _SHOWN_STEPS = 12
 
 
 class Comparison(contextlib.ExitStack):
     """An `observer` has `check(step)`, called after each step, and `skip()`."""
 
-    def __init__(self, aofd, redis, protocol=2, observer=None):
+    def __init__(self, aofd, redis, protocol=2, observer=None, replaced_checks=()):
         super().__init__()
         self._servers = aofd, redis
         self._wires = [self.enter_context(Wire(server, protocol)) for server in self._servers]
         self._observer = observer
+        self._replaced_checks = dict(replaced_checks)
         self._history = []
         # A key whose time is up then stays until the same command finds it in both servers.
         assert self._on_both("DEBUG", "SET-ACTIVE-EXPIRE", 0) == [b"OK", b"OK"]
@@ -80,7 +93,7 @@ class Comparison(contextlib.ExitStack):
         if len(step) > 1:
             outcomes = _unpack_transaction(outcomes)
         for outcome in outcomes:
-            _compare(*outcome)
+            _compare(*outcome, self._replaced_checks)
         if self._observer:
             self._observer.check(step)
         for request, *replies in outcomes:
@@ -125,9 +138,10 @@ def _unpack_transaction(outcomes):
     return [(end, ours, theirs)]
 
 
-def _compare(request, ours, theirs):
+def _compare(request, ours, theirs, replaced_checks):
     errors = isinstance(ours, Error) + isinstance(theirs, Error)
     check = request.generator.check_error if errors else request.generator.check
+    check = replaced_checks.get(check, check)
     assert errors != 1 and check(ours, theirs, request.words), _mismatch(request, ours, theirs)
 
 

@@ -6,6 +6,14 @@ import aofd
 from aofd.redis_server import RedisServer
 from coordinator.execution.registry import TABLE
 from tests.differential.comparison import DIRECTIVES, Comparison, ScriptedComparison
+from tests.differential.checks import unordered
+from tests.differential.comparison import (
+    DIRECTIVES,
+    TINY_SET_THRESHOLDS,
+    TINY_THRESHOLDS,
+    Comparison,
+)
+from tests.differential.families.sets import in_an_intset_s_order
 from tests.differential.family import all_generators, all_reasons
 from tests.differential.observers import Logs, Notifications
 from tests.differential.stream import Stream, scenario_count
@@ -26,6 +34,16 @@ def servers():
         print(ours.log[-20_000:])
 
 
+@pytest.fixture(scope="module")
+def tiny_servers():
+    with (
+        aofd.Server(**DIRECTIVES, **TINY_THRESHOLDS, **TINY_SET_THRESHOLDS) as ours,
+        RedisServer(peer_program("redis7"), **DIRECTIVES, **TINY_THRESHOLDS) as theirs,
+    ):
+        yield ours, theirs
+        print(ours.log[-20_000:])
+
+
 @pytest.mark.parametrize("length", LENGTHS)
 @pytest.mark.parametrize("protocol", [2, 3], ids=["resp2", "resp3"])
 @pytest.mark.parametrize("family", FAMILIES)
@@ -39,6 +57,13 @@ def test_replies_and_states_equal_those_of_redis(servers, family, protocol, leng
 def test_a_script_gets_the_replies_that_it_does_in_redis(servers, protocol, scenarios):
     with ScriptedComparison(*servers, protocol) as comparison:
         comparison.run(("scripted", protocol, scenarios), FAMILIES * scenario_count(scenarios))
+
+
+@pytest.mark.parametrize("length", LENGTHS)
+@pytest.mark.parametrize("family", FAMILIES)
+def test_replies_and_states_equal_those_of_redis_with_tiny_thresholds(tiny_servers, family, length):
+    with Comparison(*tiny_servers, replaced_checks={in_an_intset_s_order: unordered}) as comparison:
+        comparison.run((family, "tiny", length), [family] * scenario_count(4 * length**2))
 
 
 @pytest.mark.parametrize("length", LENGTHS)

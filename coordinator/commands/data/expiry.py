@@ -6,7 +6,7 @@ from typing import Final
 
 from coordinator.base.arguments import is_option, to_int
 from coordinator.base.c_types import CInt
-from coordinator.base.errors import CommandError, as_c_text
+from coordinator.base.errors import OUT_OF_MEMORY, CommandError, as_c_text
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.memory.integers import to_text
@@ -33,7 +33,10 @@ def expire_at(call: Call, key: bytes, deadline_ms: CInt) -> None:
         remove(call, key)
         call.log_words((b"DEL", key))
     else:
-        call.db.set_deadline(key, deadline_ms)
+        try:
+            call.db.set_deadline(key, deadline_ms)
+        except MemoryError:
+            raise CommandError(OUT_OF_MEMORY) from None
         call.db.changed(key, b"expire")
         call.log_words((b"PEXPIREAT", key, to_text(deadline_ms)))
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int_between
-from coordinator.base.errors import NO_SUCH_KEY, SYNTAX, CommandError
+from coordinator.base.errors import NO_SUCH_KEY, OUT_OF_MEMORY, SYNTAX, CommandError
 from coordinator.base.patterns import Pattern
 from coordinator.commands.data.expiry import remove
 from coordinator.commands.helpers import scanning
+from coordinator.commands.helpers.storing import store_value
 from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.list import List
 from coordinator.datatypes.set import Set
@@ -19,6 +20,7 @@ from coordinator.db.keyspace import Database
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.memory.value import Value
+from protocol.records import NO_DEADLINE
 
 _STEP_SIZE: Final = 1000  # keys that KEYS has in hand at once
 _SAME_KEY: Final = "ERR source and destination objects are the same"
@@ -198,11 +200,8 @@ def copy(call: Call, key: bytes, new_key: bytes, *options: bytes) -> None:
 
 def place(db: Database, key: bytes, value: Any, deadline_ms: int | None) -> None:
     """Store a value as a new key, in place of any of that name."""
-    replaces = db.peek(key) is not None
-    if deadline_ms is None:
-        db.set(key, value)
-    else:
-        db.set_until(key, value, deadline_ms)
+    replaces = db.exists(key)
+    store_value(db, key, value, NO_DEADLINE if deadline_ms is None else max(deadline_ms, 1))
     if replaces:
         db.notify(key, b"new")
 
@@ -224,7 +223,7 @@ def _rename(call: Call, key: bytes, new_key: bytes, replace: bool) -> bool:
     value = db.get(key)
     if value is None:
         raise CommandError(NO_SUCH_KEY)
-    if key == new_key or (db.exists(new_key) and not replace):
+    if key == new_key or (not replace and db.exists(new_key)):
         return False
     place(db, new_key, value, db.deadline(key))
     db.delete(key)

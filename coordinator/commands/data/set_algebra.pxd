@@ -2,6 +2,7 @@ cimport cython
 
 from coordinator.base.arguments cimport is_option, to_count, to_int_between
 from coordinator.commands.data.sets cimport reply_members
+from coordinator.commands.helpers.storing cimport store
 from coordinator.datatypes.set cimport Set
 from coordinator.session.call cimport Call
 

@@ -6,7 +6,7 @@ from typing import Final
 
 from coordinator.base.arguments import counted_keys, is_option, to_count, to_int_between
 from coordinator.base.c_types import CInt
-from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError
 from coordinator.commands.data.sets import reply_members
 from coordinator.commands.helpers.storing import store
 from coordinator.datatypes.set import Set
@@ -165,8 +165,11 @@ def _difference(call: Call, sets: Sequence[Set]) -> Set:
 
 
 def _add_all(call: Call, result: Set, members: Sequence[bytes]) -> None:
-    for member in members:
-        result.add(member, call.db.limits)
+    try:
+        for member in members:
+            result.add(member, call.db.limits)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
 
 
 def _sets(call: Call, keys: Sequence[bytes]) -> list[Set]:

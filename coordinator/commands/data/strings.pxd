@@ -3,10 +3,12 @@ cimport cython
 from coordinator.base.arguments cimport checked_sum, to_int
 from coordinator.commands.data.expiry cimport expire_at, keep_for_ever, remove, to_deadline_ms
 from coordinator.commands.helpers.set_options cimport SetOptions, parse_options
+from coordinator.commands.helpers.storing cimport store_value
 from coordinator.session.call cimport Call
 from protocol.memory.integers cimport to_text
 
 
+cdef long long _from_start(long long position, long long size) noexcept
 cpdef bytearray editable(Call call, bytes key, value, Py_ssize_t size_bytes)
 cdef _store(Call call, bytes key, bytes value)
 @cython.locals(at=Py_ssize_t)

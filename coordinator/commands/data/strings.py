@@ -6,7 +6,7 @@ from typing import Any
 
 from coordinator.base.arguments import checked_sum, to_int, to_int_between
 from coordinator.base.c_types import CInt
-from coordinator.base.errors import CommandError, wrong_arity
+from coordinator.base.errors import OUT_OF_MEMORY, CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text
 from coordinator.commands.data.expiry import (
     expire_at,
@@ -20,11 +20,13 @@ from coordinator.commands.helpers.set_options import (
     SET_OPTIONS,
     parse_options,
 )
+from coordinator.commands.helpers.storing import KEEP_DEADLINE, store_value
 from coordinator.execution.registry import TABLE, command
 from coordinator.session.call import Call
 from coordinator.session.command import Command
 from protocol.memory.integers import to_text
 from protocol.numbers import INT64_MIN
+from protocol.records import NO_DEADLINE
 
 
 @command("GET", arity=2, keys=(1, 1, 1), flags="readonly fast")
@@ -138,6 +140,8 @@ def mset(call: Call, *pairs: bytes) -> None:
     """Store several strings.
 
     MSET key value [key value ...]
+
+    Differs: if an allocation fails, the keys before that one stay set. Redis would crash.
     """
     if len(pairs) % 2:
         raise wrong_arity(call.name)
@@ -184,10 +188,12 @@ def getrange(call: Call, key: bytes, start: bytes, end: bytes) -> None:
     SUBSTR key start end
     GETRANGE key start end
     """
-    first, last = to_int(start), to_int(end)
+    first = to_int(start)
+    last = to_int(end)
     value = call.db.get_string(key) or b""
-    span = clamp(first, last, len(value))
-    call.reply.bulk(b"" if last < first < 0 else value[span.start : span.stop])
+    size = len(value)
+    part = value[_from_start(first, size) : min(_from_start(last, size), size) + 1]
+    call.reply.bulk(b"" if last < first < 0 else part)
 
 
 @command("APPEND", arity=3, keys=(1, 1, 1), key_flags="RW insert", write=True, flags="denyoom fast")
@@ -199,7 +205,7 @@ def append(call: Call, key: bytes, suffix: bytes) -> None:
     value = call.db.get_string(key)
     size = len(value or b"")
     if value is None:
-        call.db.set(key, suffix)
+        store_value(call.db, key, suffix, NO_DEADLINE)
     else:
         _check_size(call, size + len(suffix))
         data = editable(call, key, value, 0)
@@ -277,7 +283,7 @@ def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
     """
     value = call.db.get_string(key)
     total = add_as_text(b"0" if value is None else value, increment)
-    call.db.set(key, total, True)
+    store_value(call.db, key, total, KEEP_DEADLINE)
     call.db.changed(key, b"incrbyfloat")
     call.log_words((b"SET", key, total, b"KEEPTTL"))
     call.reply.bulk(total)
@@ -285,18 +291,23 @@ def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
 
 def clamp(first: int, last: int, size: int) -> range:
     """The positions from `first` to `last`. Negative ones count from the end, but stop at 0."""
-    first = first if first >= 0 else max(first + size, 0)
-    last = last if last >= 0 else max(last + size, 0)
-    return range(first, min(last + 1, size))
+    return range(_from_start(first, size), min(_from_start(last, size), size - 1) + 1)
+
+
+def _from_start(position: CInt, size: CInt) -> int:
+    return position if position >= 0 else max(position + size, 0)
 
 
 def editable(call: Call, key: bytes, value: Any, size_bytes: CInt) -> bytearray:
     """Make `value`, the key's string or None, changeable in place and at least that long."""
-    data = value if isinstance(value, bytearray) else bytearray(value or b"")
-    if len(data) < size_bytes:
-        data.extend(bytes(size_bytes - len(data)))
+    try:
+        data = value if isinstance(value, bytearray) else bytearray(value or b"")
+        if len(data) < size_bytes:
+            data += bytes(size_bytes - len(data))
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
     if data is not value:
-        call.db.set(key, data, True)
+        store_value(call.db, key, data, KEEP_DEADLINE)
     return data
 
 
@@ -308,13 +319,18 @@ def _check_size(call: Call, size_bytes: int) -> int:
 
 
 def _store(call: Call, key: bytes, value: bytes) -> None:
-    call.db.set(key, value)
+    store_value(call.db, key, value, NO_DEADLINE)
     call.db.changed(key, b"set")
 
 
 def _store_pairs(call: Call, pairs: Sequence[bytes]) -> None:
     for at in range(0, len(pairs), 2):
-        _store(call, pairs[at], pairs[at + 1])
+        try:
+            _store(call, pairs[at], pairs[at + 1])
+        except CommandError:
+            if at:  # Memory ran out, so the values that these keys had cannot be put back.
+                call.log_words((b"MSET", *pairs[:at]))
+            raise
     call.log_request()
 
 
@@ -328,7 +344,7 @@ def _store_if_new(call: Call, pairs: Sequence[bytes]) -> None:
 
 
 def _store_until(call: Call, key: bytes, value: bytes, deadline_ms: CInt) -> None:
-    call.db.set_until(key, value, deadline_ms)
+    store_value(call.db, key, value, deadline_ms)
     call.db.changed(key, b"set")
     call.db.notify(key, b"expire")
     call.log_words((b"SET", key, value, b"PXAT", to_text(deadline_ms)))
@@ -349,7 +365,7 @@ def _set_with_options(call: Call, key: bytes, value: bytes, options: Sequence[by
     if deadline_ms:
         _store_until(call, key, value, deadline_ms)
     else:
-        call.db.set(key, value, expiry is not None)
+        store_value(call.db, key, value, NO_DEADLINE if expiry is None else KEEP_DEADLINE)
         call.db.changed(key, b"set")
         call.log_words((b"SET", key, value) if expiry is None else (b"SET", key, value, expiry))
     if not chosen.get:
@@ -362,7 +378,7 @@ def _increment(call: Call, key: bytes, step: CInt) -> None:
     if value is not None:
         # One byte more than the longest integer is enough to refuse a long string without a copy.
         total = checked_sum(to_int(value if type(value) is bytes else bytes(value[:21])), step)
-    call.db.set(key, to_text(total), True)
+    store_value(call.db, key, to_text(total), KEEP_DEADLINE)
     call.db.changed(key, b"incrby")
     call.log_request()
     call.reply.integer(total)

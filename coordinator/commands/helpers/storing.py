@@ -1,18 +1,38 @@
+# cython: annotation_typing=False
 """The last step of the commands that store their result under a key."""
 
 from collections.abc import Sized
+from typing import Any, Final
 
 from coordinator.datatypes.values import KINDS
+from coordinator.base.errors import OUT_OF_MEMORY, CommandError
+from coordinator.db.keyspace import Database
 from coordinator.session.call import Call
 from protocol.rebuild import record_commands
 from protocol.records import NO_DEADLINE
+
+KEEP_DEADLINE: Final = -2
+
+
+def store_value(db: Database, key: bytes, value: Any, deadline_ms: int) -> None:
+    """For a command's first change, so that a lack of memory is a plain refusal.
+
+    `deadline_ms` may be `NO_DEADLINE` or `KEEP_DEADLINE`.
+    """
+    try:
+        if deadline_ms >= 0:
+            db.set_until(key, value, deadline_ms)
+        else:
+            db.set(key, value, deadline_ms == KEEP_DEADLINE)
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
 
 
 def store(call: Call, key: bytes, result: Sized, event: bytes) -> bool:
     """Replace the key, or delete it if `result` is empty, and reply. True if anything changed."""
     length = len(result)
     if length:
-        call.db.set(key, result)
+        store_value(call.db, key, result, NO_DEADLINE)
         call.db.changed(key, event)
     else:
         call.db.clear_deadline(key)  # Redis announces `del` here even if the key's time is up.

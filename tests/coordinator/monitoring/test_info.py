@@ -70,3 +70,16 @@ def test_an_error_code_keeps_its_bytes_and_has_a_bound(client):
     client.pipeline([("EVAL", "return {err=ARGV[1]}", 0, text) for text in (b"A\xff! x", "B" * 99)])
     report = client.call("INFO", "errorstats")
     assert report == b"# Errorstats\r\nerrorstat_A\xff!:count=1\r\nerrorstat_ERR:count=1\r\n"
+
+
+@pytest.mark.parametrize("add", ["SET k{} {}", "APPEND k {1}", "HSET k {} {}", "SADD k {}{}"])
+def test_used_memory_rises_and_falls_with_the_data(client, add):
+    def dataset_bytes():
+        return int(client.info("memory")["used_memory_dataset"])
+
+    wait_until(lambda: client.info("memory")["lazyfree_pending_objects"] == "0")
+    before = dataset_bytes()
+    client.pipeline(add.format(number, "x" * 500).split() for number in range(1000))
+    assert 500_000 < dataset_bytes() - before < 650_000
+    client.call("DEL", *client.call("KEYS", "*"))
+    wait_until(lambda: dataset_bytes() - before < 1000)

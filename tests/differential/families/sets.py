@@ -4,6 +4,10 @@ from tests.differential.elements import counted_keys, sample_is_from, scan_optio
 from tests.differential.wire import Error
 
 
+def in_an_intset_s_order(ours, theirs, request=None):
+    return exact(ours, theirs)
+
+
 def _integers_key(d):
     return f"{d.prefix}:integers{d.randrange(2)}"
 
@@ -34,7 +38,9 @@ def integers(d):
     return _integers_key(d), d.several(lambda: d.pick(d.randint(-9, 9), d.randrange(2**63)))
 
 
-@generates("SMEMBERS", "SINTER", "SUNION", "SDIFF", check=exact, mutate=False, weight=0.5)
+@generates(
+    "SMEMBERS", "SINTER", "SUNION", "SDIFF", check=in_an_intset_s_order, mutate=False, weight=0.5
+)
 def integers_come_in_order(d):
     return _integers_key(d), None if d.command == "SMEMBERS" else _integers_key(d)
 

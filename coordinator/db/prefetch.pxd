@@ -1,0 +1,5 @@
+from coordinator.datatypes.table cimport Table
+from protocol.resp cimport RequestParser
+
+
+cpdef Py_ssize_t prefetch_keys(Table table, RequestParser parser) noexcept

@@ -1,0 +1,12 @@
+"""`prefetch.pyx` takes this file's place in a compiled build."""
+
+from coordinator.datatypes.table import Table
+from protocol.resp import RequestParser
+
+
+def prefetch_keys(table: Table, parser: RequestParser) -> int:
+    """Bring the first keys of the parser's next requests into the processor's cache.
+
+    Returns how many requests to run before it is called again.
+    """
+    return 0
