@@ -114,7 +114,11 @@ class Hash(ListpackOrTable):
                 return
             items = listpack.items()
         for at in range(0, len(items), 2):
-            if self.put(items[at], items[at + 1], limits) is not None:
+            if self.table is None:
+                is_new = self.put(items[at], items[at + 1], limits) is None
+            else:
+                is_new = self.table.put(items[at], items[at + 1])
+            if not is_new:
                 raise ValueError("a hash has a field twice")
 
     def _put_packed(self, at: int, field: bytes, value: bytes) -> bytes | None:

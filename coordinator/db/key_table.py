@@ -100,7 +100,7 @@ class KeyTable(Table):
         index = bucket.find(key, position)
         assert index >= 0
         value = bucket.referent(index)
-        return bucket.entry_bytes(index) + (value.memory_bytes() if isinstance(value, Value) else 0)
+        return bucket.entry_bytes(index) + (0 if value is None else value.memory_bytes())
 
     def close_entries(self) -> None:
         """Makes the count of memory exact, too: a string that is edited in place is counted now."""

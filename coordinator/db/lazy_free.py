@@ -15,7 +15,7 @@ SLACK_BYTES: Final = 16 * 1024 * 1024
 # The kernel takes a few milliseconds for so many pages.
 TRIM_BYTES: Final = 16 * 1024 * 1024
 _TRIM_REST_FACTOR: Final = 10
-_ROUTINE_TRIM_SECONDS: Final = 5
+_ROUTINE_TRIM_SECONDS: Final = 1
 _ROUTINE_TRIM_REST_FACTOR: Final = 1000
 
 

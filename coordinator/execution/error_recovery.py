@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Callable
 
-from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.base.errors import OUT_OF_MEMORY
+from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.session.call import Call
 from protocol.rebuild import record_commands
 from protocol.records import NO_DEADLINE, STREAM, STRING

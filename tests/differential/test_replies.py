@@ -5,13 +5,13 @@ import pytest
 import aofd
 from aofd.redis_server import RedisServer
 from coordinator.execution.registry import TABLE
-from tests.differential.comparison import DIRECTIVES, Comparison, ScriptedComparison
 from tests.differential.checks import unordered
 from tests.differential.comparison import (
     DIRECTIVES,
     TINY_SET_THRESHOLDS,
     TINY_THRESHOLDS,
     Comparison,
+    ScriptedComparison,
 )
 from tests.differential.families.sets import in_an_intset_s_order
 from tests.differential.family import all_generators, all_reasons

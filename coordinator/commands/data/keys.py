@@ -15,11 +15,9 @@ from coordinator.datatypes.list import List
 from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import SortedSet
 from coordinator.datatypes.stream import Stream
-from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.db.keyspace import Database
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.memory.value import Value
 from protocol.records import NO_DEADLINE
 
 _STEP_SIZE: Final = 1000  # keys that KEYS has in hand at once
@@ -192,7 +190,7 @@ def copy(call: Call, key: bytes, new_key: bytes, *options: bytes) -> None:
     value = call.db.get(key)
     copyable = value is not None and (not target.exists(new_key) or replace)
     if copyable:
-        place(target, new_key, _copy_of(call, value), call.db.deadline(key))
+        place(target, new_key, _copy_of(value), call.db.deadline(key))
         target.changed(new_key, b"copy_to")
         call.log_request()
     call.reply.integer(copyable)
@@ -210,12 +208,11 @@ def _matching(db: Database, keys: Sequence[bytes], pattern: Pattern) -> list[byt
     return [key for key in keys if pattern.matches(key) and not db.expire_if_due(key)]
 
 
-def _copy_of(call: Call, value: Any) -> Any:
-    if isinstance(value, (Value, bytearray)):
-        return value.copy()
-    if isinstance(value, bytes):
-        return value
-    return from_pieces(KINDS[type(value)], value.pieces(), call.db.limits)
+def _copy_of(value: Any) -> Any:
+    try:
+        return value if isinstance(value, bytes) else value.copy()
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
 
 
 def _rename(call: Call, key: bytes, new_key: bytes, replace: bool) -> bool:

@@ -1,10 +1,9 @@
 """OBJECT and MEMORY USAGE: how a key's value is kept."""
 
-from typing import Any, Final
+from typing import Final
 
 from coordinator.base.arguments import to_int
 from coordinator.base.errors import SYNTAX, CommandError
-from coordinator.datatypes.footprint import footprint_bytes
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.memory.value import Value
@@ -71,30 +70,20 @@ def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
 
     Differs: the figure is exact, whatever `SAMPLES` says.
     """
-    samples = 5
     for at in range(0, len(options), 2):
-        if options[at].upper() != b"SAMPLES" or at + 1 == len(options):
+        if (
+            options[at].upper() != b"SAMPLES"
+            or at + 1 == len(options)
+            or to_int(options[at + 1]) < 0
+        ):
             raise CommandError(SYNTAX)
-        if (samples := to_int(options[at + 1])) < 0:
-            raise CommandError(SYNTAX)
-    value = call.db.peek(key)
-    if value is None:
-        call.reply.null()
-        return
-    loose_bytes = (
-        0 if isinstance(value, (Value, bytes, bytearray)) else footprint_bytes(value, samples)
-    )
-    del value  # A small collection goes back into its entry only when nobody holds it.
-    call.reply.integer(call.db.values.key_bytes(key) + loose_bytes)
+    exists = call.db.peek(key) is not None
+    call.reply.value(call.db.values.key_bytes(key) if exists else None)
 
 
-def _encoding(value: Any) -> bytes:
-    if isinstance(value, bytearray):
-        return b"raw"
-    if isinstance(value, bytes):
-        if parse_int(value) is not None:
-            return b"int"
-        return b"embstr" if len(value) <= _EMBEDDED_BYTES else b"raw"
+def _encoding(value: Value | bytes | bytearray) -> bytes:
     if isinstance(value, Value):
         return value.encoding()
-    return b"stream"
+    if isinstance(value, bytearray) or len(value) > _EMBEDDED_BYTES:
+        return b"raw"
+    return b"embstr" if parse_int(value) is None else b"int"

@@ -4,8 +4,8 @@
 from collections.abc import Sized
 from typing import Any, Final
 
-from coordinator.datatypes.values import KINDS
 from coordinator.base.errors import OUT_OF_MEMORY, CommandError
+from coordinator.datatypes.values import KINDS
 from coordinator.db.keyspace import Database
 from coordinator.session.call import Call
 from protocol.rebuild import record_commands
