@@ -6,6 +6,7 @@ A server has `port`, `url`, `dir`, `log`, `client()`, `stop()`, `crash()` and `r
 """
 
 import contextlib
+import gc
 import os
 import signal
 
@@ -109,3 +110,11 @@ def client(shared_aofd):
     with shared_aofd.client() as connection:
         connection.call("FLUSHALL")
         yield connection
+
+
+@pytest.fixture
+def no_collector():
+    """For a test of `used_bytes`, which would fall if an earlier test's keyspace were collected."""
+    gc.disable()
+    yield
+    gc.enable()

@@ -13,6 +13,8 @@ from protocol.memory.limits import EncodingLimits
 from protocol.memory.listpack import Listpack
 from protocol.pieces import LONG_ITEM_BYTES
 
+pytestmark = pytest.mark.usefixtures("no_collector")
+
 INTEGERS = [b"%d" % (s * 2**b + d) for s in (1, -1) for b in (3, 15, 31, 62) for d in (-1, 0, 1)]
 SHORT = [*INTEGERS, b"", b"-0", b"007", b"9" * 19, b"a", b"x" * 64]
 POOLS = {

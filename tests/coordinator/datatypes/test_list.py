@@ -11,6 +11,8 @@ from protocol.memory.limits import EncodingLimits
 from protocol.memory.listpack import Listpack
 from protocol.pieces import LONG_ITEM_BYTES
 
+pytestmark = pytest.mark.usefixtures("no_collector")
+
 LONG = b"l" * LONG_ITEM_BYTES
 ITEMS = [b"", b"a", b"b", b"7", b"-70000", b"07", b"m" * 200] * 6 + [b"w" * 3000, b"x" * 9000, LONG]
 

@@ -13,6 +13,8 @@ from protocol.memory.allocator import fail_allocation, used_bytes
 from protocol.memory.limits import EncodingLimits
 from protocol.pieces import LONG_ITEM_BYTES, PIECE_BYTES
 
+pytestmark = pytest.mark.usefixtures("no_collector")
+
 LIMITS = EncodingLimits()
 TICKS = itertools.count()
 SCORES = {

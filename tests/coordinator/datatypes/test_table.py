@@ -8,6 +8,8 @@ import pytest
 from coordinator.datatypes.table import Table
 from protocol.memory.allocator import fail_allocation, used_bytes
 
+pytestmark = pytest.mark.usefixtures("no_collector")
+
 
 def keys(numbers):
     return [b"key:%d" % number for number in numbers]

@@ -9,6 +9,8 @@ from coordinator.db.keyspace import Keyspace
 from protocol import compiled
 from protocol.records import NO_DEADLINE
 
+pytestmark = pytest.mark.usefixtures("no_collector")
+
 SLACK_BYTES = 16 * 1024 * 1024
 
 

@@ -7,6 +7,8 @@ from protocol.memory.allocator import fail_allocation, used_bytes
 from protocol.memory.integers import is_integer, to_integer
 from protocol.memory.listpack import Listpack, item_bytes
 
+pytestmark = pytest.mark.usefixtures("no_collector")
+
 EDGES = [s * 2**b + d for s in (1, -1) for b in (0, 7, 12, 15, 23, 31, 63) for d in (-1, 0, 1)]
 ITEMS = [
     *(b"%d" % number for number in EDGES),
