@@ -88,7 +88,7 @@ class Area:
             return -1
         return distance_m(self.longitude, self.latitude, longitude, latitude)
 
-    def score_ranges(self) -> list[tuple[int, int]]:
+    def score_ranges(self) -> list[tuple[float, float]]:
         """Up to nine cells that cover the area, each as its first score and the next cell's."""
         rise = self.half_height_m / _EARTH_RADIUS_M / _RADIANS_PER_DEGREE
         poleward = self.latitude - rise if self.latitude < 0 else self.latitude + rise
@@ -107,7 +107,7 @@ class Area:
             row = _neighbour(self.latitude, rise, MAX_LATITUDE, bits, north)
             if column >= 0 and row >= 0:
                 cell = _interleave(column, row)
-                scores = cell << shift, (cell + 1) << shift
+                scores = float(cell << shift), float((cell + 1) << shift)
                 if bits > 1 or scores not in ranges:  # In a grid of two, both ways lead to one.
                     ranges.append(scores)
         return ranges

@@ -26,11 +26,20 @@ cdef inline void set_u32(unsigned char* data, Py_ssize_t at, Py_ssize_t number) 
     memcpy(data + at, &bits, 4)
 
 
-cdef inline double get_double(const unsigned char* data, Py_ssize_t at) noexcept:
+cdef inline uint64_t get_u64(const unsigned char* data, Py_ssize_t at) noexcept:
     cdef uint64_t bits
-    cdef double number
     memcpy(&bits, data + at, 8)
-    bits = little_64(bits)
+    return little_64(bits)
+
+
+cdef inline void set_u64(unsigned char* data, Py_ssize_t at, uint64_t number) noexcept:
+    number = little_64(number)
+    memcpy(data + at, &number, 8)
+
+
+cdef inline double get_double(const unsigned char* data, Py_ssize_t at) noexcept:
+    cdef uint64_t bits = get_u64(data, at)
+    cdef double number
     memcpy(&number, &bits, 8)
     return number
 
@@ -38,5 +47,4 @@ cdef inline double get_double(const unsigned char* data, Py_ssize_t at) noexcept
 cdef inline void set_double(unsigned char* data, Py_ssize_t at, double number) noexcept:
     cdef uint64_t bits
     memcpy(&bits, &number, 8)
-    bits = little_64(bits)
-    memcpy(data + at, &bits, 8)
+    set_u64(data, at, bits)

@@ -1,1 +1,1 @@
-"""`unaligned.py` on raw memory. The functions are in the `.pxd`, so that their callers inline them."""
+"""`unaligned.py` on raw memory. The functions are in the `.pxd`, so that callers inline them."""

@@ -1,22 +1,30 @@
+# cython: infer_types=True
 """BITFIELD: integers of any width, at any bit of a string."""
 
 from collections.abc import Sequence
-from typing import Final, NamedTuple
+from typing import Any, Final
 
-from coordinator.base.arguments import to_int
+from coordinator.base.arguments import is_option, to_int
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.bitmaps import read_bits, to_bit_offset, write_bits
 from coordinator.commands.data.strings import editable
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.numbers import INT64_MAX, parse_int
+from protocol.numbers import INT64_MAX
 
 _ARGUMENT_COUNTS: Final = {b"GET": 2, b"SET": 3, b"INCRBY": 3, b"OVERFLOW": 1}
-_MAX_BITS: Final = {b"i": 64, b"u": 63}
+# Each type's width, and its lowest and highest number.
+_TYPES: Final = {
+    **{b"i%d" % (n + 1): (n + 1, -(2**n), 2**n - 1) for n in range(64)},
+    **{b"u%d" % n: (n, 0, 2**n - 1) for n in range(1, 64)},
+}
 
 
-class _Step(NamedTuple):
-    verb: bytes
+class _Step:
+    """The numbers are Python's, in which a sum cannot overflow."""
+
+    writes: bool
+    adds: bool
     start: int
     stop: int
     lowest: int
@@ -24,21 +32,24 @@ class _Step(NamedTuple):
     operand: int
     overflow: bytes
 
-    def read(self, data: bytes | bytearray) -> int:
-        return self.wrap(read_bits(data, self.start, self.stop))
+    def read(self, data: Any) -> int:
+        number: int = read_bits(data, self.start, self.stop)
+        return number if number <= self.highest else number + 2 * self.lowest
 
-    def wrap(self, number: int) -> int:
-        return (number - self.lowest) % (self.highest - self.lowest + 1) + self.lowest
+    def write(self, data: bytearray, number: Any) -> bool:
+        return write_bits(data, self.start, self.stop, number & (self.highest - self.lowest))
 
-    def result(self, old: int) -> int | None:
+    def result(self, old: Any) -> Any:
         """What to store, or None if it does not fit and must fail."""
-        wanted = old + self.operand if self.verb == b"INCRBY" else self.operand
+        wanted = old + self.operand if self.adds else self.operand
         if self.lowest <= wanted <= self.highest:
             return wanted
-        if self.overflow != b"SAT":
-            return self.wrap(wanted) if self.overflow == b"WRAP" else None
+        if self.overflow == b"WRAP":
+            return ((wanted - self.lowest) & (self.highest - self.lowest)) + self.lowest
+        if self.overflow == b"FAIL":
+            return None
         # In Redis's 64-bit arithmetic, these negative numbers are too high. Logs rely on that.
-        wraps = self.verb == b"SET" and (self.lowest == 0 or self.highest - wanted > INT64_MAX)
+        wraps = not self.adds and (self.lowest == 0 or self.highest - wanted > INT64_MAX)
         return self.highest if wanted > self.highest or wraps else self.lowest
 
 
@@ -60,27 +71,27 @@ def bitfield(call: Call, key: bytes, *words: bytes) -> None:
     `OVERFLOW FAIL`. A `#` offset whose bit does not fit 64 bits is refused; Redis wraps it around.
     """
     steps = _parse(call, words)
-    size_bytes = max([(step.stop + 7) // 8 for step in steps if step.verb != b"GET"], default=0)
+    size_bytes = _written_bytes(steps)
     if not size_bytes:
         _reply_reads(call, key, steps)
         return
     value = call.db.get_string(key)
     changed = size_bytes > len(value or b"")
     data = editable(call, key, value, size_bytes)
-    results: list[int | None] = []
+    call.reply.array(len(steps))
+    step: _Step
     for step in steps:
         old = step.read(data)
-        if step.verb == b"GET":
-            results.append(old)
+        if not step.writes:
+            call.reply.integer(old)
         elif (new := step.result(old)) is None:
-            results.append(None)
+            call.reply.null()
         else:
-            changed |= write_bits(data, step.start, step.stop, new)
-            results.append(old if step.verb == b"SET" else new)
+            changed = step.write(data, new) or changed
+            call.reply.integer(new if step.adds else old)
     if changed:
         call.db.changed(key, b"setbit")
         call.log_request()
-    call.reply.value(results)
 
 
 @command("BITFIELD_RO", arity=-2, keys=(1, 1, 1), flags="readonly fast")
@@ -90,43 +101,60 @@ def bitfield_ro(call: Call, key: bytes, *words: bytes) -> None:
     BITFIELD_RO key [GET encoding offset [GET encoding offset ...]]
     """
     steps = _parse(call, words)
-    if any(step.verb != b"GET" for step in steps):
+    if _written_bytes(steps):
         raise CommandError("ERR BITFIELD_RO only supports the GET subcommand")
     _reply_reads(call, key, steps)
 
 
-def _reply_reads(call: Call, key: bytes, steps: list[_Step]) -> None:
+def _written_bytes(steps: Sequence[_Step]) -> int:
+    """How long the string must be."""
+    size_bytes = 0
+    for step in steps:
+        if step.writes:
+            size_bytes = max(size_bytes, (step.stop + 7) >> 3)
+    return size_bytes
+
+
+def _reply_reads(call: Call, key: bytes, steps: Sequence[_Step]) -> None:
     data = call.db.get_string(key) or b""
-    call.reply.value([step.read(data) for step in steps])
+    call.reply.array(len(steps))
+    for step in steps:
+        call.reply.integer(step.read(data))
 
 
-def _parse(call: Call, words: tuple[bytes, ...]) -> list[_Step]:
+def _parse(call: Call, words: Sequence[bytes]) -> Sequence[_Step]:
     steps, overflow, at = [], b"WRAP", 0
     while at < len(words):
-        verb = words[at].upper()
-        arguments = words[at + 1 : at + 1 + _ARGUMENT_COUNTS.get(verb, 0)]
-        if len(arguments) != _ARGUMENT_COUNTS.get(verb):
-            raise CommandError(SYNTAX)
-        if verb == b"OVERFLOW":
-            overflow = arguments[0].upper()
+        verb = words[at]
+        adds = is_option(verb, b"INCRBY")
+        writes = adds or is_option(verb, b"SET")
+        if (writes or is_option(verb, b"GET")) and at + 2 + writes < len(words):
+            step = _parse_field(call, words[at + 1], words[at + 2])
+            step.writes, step.adds, step.overflow = writes, adds, overflow
+            step.operand = to_int(words[at + 3]) if writes else 0
+            steps.append(step)
+            at += 3 + writes
+        elif is_option(verb, b"OVERFLOW") and at + 1 < len(words):
+            overflow = words[at + 1].upper()
             if overflow not in (b"WRAP", b"SAT", b"FAIL"):
                 raise CommandError("ERR Invalid OVERFLOW type specified")
+            at += 2
         else:
-            steps.append(_parse_step(call, verb, overflow, *arguments))
-        at += 1 + len(arguments)
+            raise CommandError(SYNTAX)
     return steps
 
 
-def _parse_step(
-    call: Call, verb: bytes, overflow: bytes, kind: bytes, offset: bytes, operand: bytes = b"0"
-) -> _Step:
-    bits = parse_int(kind[1:])
-    if bits is None or not 1 <= bits <= _MAX_BITS.get(kind[:1], 0):
+def _parse_field(call: Call, kind: bytes, offset: bytes) -> _Step:
+    if kind not in _TYPES:
         raise CommandError(
             "ERR Invalid bitfield type. Use something like i16 u8. "
             "Note that u64 is not supported but i64 is."
         )
-    start = to_bit_offset(call, offset.removeprefix(b"#"), bits if offset[:1] == b"#" else 1)
-    lowest = -(1 << (bits - 1)) if kind.startswith(b"i") else 0
-    highest = lowest + (1 << bits) - 1
-    return _Step(verb, start, start + bits, lowest, highest, to_int(operand), overflow)
+    step: _Step = _Step.__new__(_Step)
+    width, step.lowest, step.highest = _TYPES[kind]
+    if offset.startswith(b"#"):
+        step.start = to_bit_offset(call, offset[1:], width)
+    else:
+        step.start = to_bit_offset(call, offset, 1)
+    step.stop = step.start + width
+    return step

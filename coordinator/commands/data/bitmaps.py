@@ -1,51 +1,58 @@
+# cython: infer_types=True
 """Commands on the bits of a string. Bit 0 is the highest of the first byte."""
 
-import functools
-import operator
-import re
-from typing import Final
+from collections.abc import Sequence
+from typing import Any, Final
 
-from coordinator.base.arguments import to_int, to_int_between
+from coordinator.base.arguments import is_option, to_int, to_int_between
+from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.strings import clamp, editable
 from coordinator.commands.helpers.storing import store
+from coordinator.datatypes import bits
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from protocol.numbers import parse_int
+from protocol.memory import integers
 
-_UNIT_BITS: Final = {b"BYTE": 8, b"BIT": 1}
-_OPERATORS: Final = {b"AND": operator.and_, b"OR": operator.or_, b"XOR": operator.xor}
-_INVERSES: Final = bytes(range(255, -1, -1))
-_BYTE_WITH: Final = (re.compile(rb"[^\xff]"), re.compile(rb"[^\x00]"))  # a 0 bit, a 1 bit
-_CHUNK_BITS: Final = 8 * 2**16
+_MAX_UNITS: Final = 2**56  # so that 64 times as many bits still fit a C integer
 
 
-def to_bit_offset(call: Call, text: bytes, unit_bits: int = 1) -> int:
-    units = parse_int(text)
-    limit_bits = 8 * call.settings.proto_max_bulk_len
-    if (
-        units is None
-        or units < 0
-        or (units * unit_bits >= limit_bits and not call.db.keyspace.loading)
+def to_bit_offset(call: Call, text: bytes, unit_bits: CInt) -> int:
+    units = integers.to_integer(text) if integers.is_integer(text) else -1
+    # A log may have been written under a higher limit.
+    if not 0 <= units < _MAX_UNITS or (
+        (units * unit_bits) >> 3 >= call.settings.proto_max_bulk_len
+        and not call.db.keyspace.loading
     ):
         raise CommandError("ERR bit offset is not an integer or out of range")
     return units * unit_bits
 
 
-def read_bits(data: bytes | bytearray, start: int, stop: int) -> int:
-    """The bits from `start` up to `stop`, as an unsigned number. Zeros follow the data."""
-    first, end = start // 8, (stop + 7) // 8
-    covering = int.from_bytes(data[first:end].ljust(end - first, b"\0"))
-    return (covering >> (-stop % 8)) & ((1 << (stop - start)) - 1)
+def read_bits(data: Any, start: CInt, stop: CInt) -> int:
+    """Up to 64 bits of a string, as an unsigned number. Zeros follow the string."""
+    view, size = data, len(data)
+    number = 0
+    while start < stop:
+        byte = view[start >> 3] if start >> 3 < size else 0
+        following = 8 - (start & 7)
+        taken = min(following, stop - start)
+        number = number << taken | byte >> (following - taken) & ((1 << taken) - 1)
+        start += taken
+    return number
 
 
-def write_bits(data: bytearray, start: int, stop: int, number: int) -> bool:
-    """Store the low bits of `number`. True if that changed any."""
-    first, end = start // 8, (stop + 7) // 8
-    flipped = read_bits(data, start, stop) ^ (number % (1 << (stop - start)))
-    covering = int.from_bytes(data[first:end]) ^ (flipped << (-stop % 8))
-    data[first:end] = covering.to_bytes(end - first)
-    return flipped != 0
+def write_bits(data: bytearray, start: CInt, stop: CInt, number: CInt) -> bool:
+    """Store the low bits of an unsigned number. True if that changed any."""
+    view, changed = data, False
+    while start < stop:
+        following = 8 - (start & 7)
+        taken = min(following, stop - start)
+        wanted = number >> (stop - start - taken) << (following - taken)
+        flipped = (view[start >> 3] ^ wanted) & ((1 << taken) - 1) << (following - taken)
+        view[start >> 3] ^= flipped
+        changed |= flipped != 0
+        start += taken
+    return changed
 
 
 @command("GETBIT", arity=3, keys=(1, 1, 1), flags="readonly fast")
@@ -54,7 +61,7 @@ def getbit(call: Call, key: bytes, offset: bytes) -> None:
 
     GETBIT key offset
     """
-    at = to_bit_offset(call, offset)
+    at = to_bit_offset(call, offset, 1)
     call.reply.integer(read_bits(call.db.get_string(key) or b"", at, at + 1))
 
 
@@ -64,11 +71,11 @@ def setbit(call: Call, key: bytes, offset: bytes, value: bytes) -> None:
 
     SETBIT key offset value
     """
-    at = to_bit_offset(call, offset)
+    at = to_bit_offset(call, offset, 1)
     bit = to_int_between(value, 0, 1, "ERR bit is not an integer or out of range")
     old = call.db.get_string(key)
-    grows = at // 8 >= len(old or b"")
-    flipped = write_bits(editable(call, key, old, at // 8 + 1), at, at + 1, bit)
+    grows = old is None or at >> 3 >= len(old)
+    flipped = write_bits(editable(call, key, old, (at >> 3) + 1), at, at + 1, bit)
     if flipped or grows:
         call.db.changed(key, b"setbit")
         call.log_request()
@@ -84,14 +91,14 @@ def bitcount(call: Call, key: bytes, *bounds: bytes) -> None:
     data = call.db.get_string(key)
     if data is None:
         call.reply.integer(0)
-        return
-    if len(bounds) not in (0, 2, 3):
+    elif not bounds:
+        call.reply.integer(bits.count_ones(data, 0, len(data)))
+    elif len(bounds) not in (2, 3):
         raise CommandError(SYNTAX)
-    first, last = map(to_int, bounds[:2]) if bounds else (0, -1)
-    span = range(0) if last < first < 0 else _span(data, first, last, _unit_bits(bounds))
-    starts = span[::_CHUNK_BITS]
-    chunks = (read_bits(data, start, min(start + _CHUNK_BITS, span.stop)) for start in starts)
-    call.reply.integer(sum(chunk.bit_count() for chunk in chunks))
+    else:
+        first, last = to_int(bounds[0]), to_int(bounds[1])
+        start, stop = (0, 0) if last < first < 0 else _span(data, first, last, _unit_bits(bounds))
+        call.reply.integer(_count(data, start, stop))
 
 
 @command("BITPOS", arity=-3, keys=(1, 1, 1), flags="readonly")
@@ -111,10 +118,10 @@ def bitpos(call: Call, key: bytes, value: bytes, *bounds: bytes) -> None:
         raise CommandError(SYNTAX)
     first = to_int(bounds[0]) if bounds else 0
     unit_bits = _unit_bits(bounds)
-    span = _span(data, first, to_int(bounds[1]) if len(bounds) > 1 else -1, unit_bits)
-    found = _find(data, bit, span)
-    if found < 0 and bit == 0 and span and len(bounds) < 2:
-        found = span.stop  # Without an end, the zeros that follow the string count.
+    start, stop = _span(data, first, to_int(bounds[1]) if len(bounds) > 1 else -1, unit_bits)
+    found = _find(data, bit == 1, start, stop)
+    if found < 0 and bit == 0 and start < stop and len(bounds) < 2:
+        found = stop  # Without an end, the zeros that follow the string count.
     call.reply.integer(found)
 
 
@@ -132,43 +139,52 @@ def bitop(call: Call, operation: bytes, destination: bytes, *keys: bytes) -> Non
     BITOP <AND | OR | XOR | NOT> destination key [key ...]
     """
     name = operation.upper()
-    if name not in (*_OPERATORS, b"NOT"):
+    if name not in (b"AND", b"OR", b"XOR", b"NOT"):
         raise CommandError(SYNTAX)
     if name == b"NOT" and len(keys) > 1:
         raise CommandError("ERR BITOP NOT must be called with a single source key.")
     sources = [call.db.get_string(key) or b"" for key in keys]
-    size = max(map(len, sources))
+    sources.sort(key=len)
+    result = bytearray(sources.pop())
     if name == b"NOT":
-        result = sources[0].translate(_INVERSES)
-    else:
-        # Lowest byte first, so that a shorter string is as if zeros followed it.
-        numbers = (int.from_bytes(source, "little") for source in sources)
-        result = functools.reduce(_OPERATORS[name], numbers).to_bytes(size, "little")
-    if store(call, destination, bytearray(result), b"set"):
+        bits.invert(result)
+    for source in sources:
+        bits.combine(name, result, source)
+    if store(call, destination, result, b"set"):
         call.log_request()
 
 
-def _unit_bits(bounds: tuple[bytes, ...]) -> int:
-    unit_bits = _UNIT_BITS.get(bounds[2].upper() if len(bounds) > 2 else b"BYTE")
-    if unit_bits is None:
-        raise CommandError(SYNTAX)
-    return unit_bits
+def _unit_bits(bounds: Sequence[bytes]) -> int:
+    if len(bounds) < 3 or is_option(bounds[2], b"BYTE"):
+        return 8
+    if is_option(bounds[2], b"BIT"):
+        return 1
+    raise CommandError(SYNTAX)
 
 
-def _span(data: bytes | bytearray, first: int, last: int, unit_bits: int) -> range:
+def _span(data: Any, first: CInt, last: CInt, unit_bits: CInt) -> tuple[int, int]:
     units = clamp(first, last, 8 * len(data) // unit_bits)
-    return range(units.start * unit_bits, units.stop * unit_bits)
+    return (units.start * unit_bits, units.stop * unit_bits) if units else (0, 0)
 
 
-def _find(data: bytes | bytearray, bit: int, span: range) -> int:
-    # The first byte that has such a bit may have it before the span, so two are looked at.
-    at = span.start
-    while at < span.stop:
-        found = _BYTE_WITH[bit].search(data, at // 8, (span.stop + 7) // 8)
-        if found is None:
-            break
-        for position in range(max(at, 8 * found.start()), min(8 * found.end(), span.stop)):
-            if read_bits(data, position, position + 1) == bit:
-                return position
-        at = 8 * found.end()
+def _count(data: Any, start: CInt, stop: CInt) -> int:
+    """The bits before and after the whole bytes go one by one."""
+    count = 0
+    while start < stop:
+        if start & 7 == 0 and stop - start >= 8:
+            count += bits.count_ones(data, start >> 3, stop >> 3)
+            start = stop & -8
+        else:
+            count += read_bits(data, start, start + 1) != 0
+            start += 1
+    return count
+
+
+def _find(data: Any, bit: bool, start: CInt, stop: CInt) -> int:
+    while start < stop:
+        if start & 7 == 0:
+            start = 8 * bits.first_byte_with(data, bit, start >> 3, stop >> 3)
+        if start < stop and (read_bits(data, start, start + 1) != 0) == bit:
+            return start
+        start += 1
     return -1

@@ -11,7 +11,7 @@ from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError, as_text
 from coordinator.commands.data.geo import reply_distance, reply_place, to_place, to_unit_m
 from coordinator.commands.data.sorted_sets import build_result, get_or_empty
-from coordinator.commands.helpers.storing import log_result, store
+from coordinator.commands.helpers.storing import store_and_log
 from coordinator.datatypes import geohash
 from coordinator.datatypes.geohash import Area
 from coordinator.datatypes.sorted_set import SortedSet
@@ -227,8 +227,7 @@ def _run(call: Call, search: _Search, words: Sequence[bytes], options: Options) 
         scores = [search.scores[index] for index in results]
     stored = build_result(call, [search.members[index] for index in results], scores)
     event = b"geosearchstore" if options is _SEARCH_STORE else b"georadiusstore"
-    if store(call, search.target, stored, event):
-        log_result(call, search.target, stored)
+    store_and_log(call, search.target, stored, event)
 
 
 def _check(call: Call, search: _Search) -> None:

@@ -1,6 +1,8 @@
+# cython: infer_types=True
 """Commands on HyperLogLogs, which estimate the size of a set in at most 12 KB."""
 
-import re
+from collections.abc import Sequence
+from typing import Any
 
 from coordinator.base.errors import CommandError, as_text
 from coordinator.commands.data.strings import editable
@@ -19,9 +21,10 @@ def pfadd(call: Call, key: bytes, *elements: bytes) -> None:
     """
     old = _get(call, key)
     data = _draft(old)
-    limit_bytes = call.settings.hll_sparse_max_bytes
-    raised = [hyperloglog.add(data, element, limit_bytes) for element in elements]
-    changed = old is None or any(raised)
+    changed = old is None
+    for element in elements:
+        if hyperloglog.add(data, element, call.db.limits.hll_sparse_max_bytes):
+            changed = True
     if changed:
         _store(call, key, data)
     call.reply.integer(changed)
@@ -40,9 +43,7 @@ def pfcount(call: Call, *keys: bytes) -> None:
         count = hyperloglog.estimate(_union(call, keys)[0])
     elif (data := _get(call, keys[0])) is None:
         count = 0
-    elif (cached := hyperloglog.cached_count(data)) is not None:
-        count = cached
-    else:
+    elif (count := hyperloglog.cached_count(data)) < 0:
         count = hyperloglog.estimate(hyperloglog.registers(data))
         if call.db.keyspace.loading or call.db.keyspace.write_gate.is_open():
             hyperloglog.cache_count(editable(call, keys[0], data, 0), count)
@@ -69,9 +70,7 @@ def pfmerge(call: Call, destination: bytes, *keys: bytes) -> None:
     if any_dense:
         hyperloglog.store_dense(merged, ranks)
     else:
-        limit_bytes = call.settings.hll_sparse_max_bytes
-        for used in re.finditer(rb"[^\0]", ranks):
-            hyperloglog.raise_register(merged, used.start(), used[0][0], limit_bytes)
+        hyperloglog.raise_all(merged, ranks, call.db.limits.hll_sparse_max_bytes)
     _store(call, destination, merged)
     call.reply.ok()
 
@@ -93,7 +92,7 @@ def pfdebug(call: Call, action: bytes, key: bytes) -> None:
     elif action.upper() == b"DECODE":
         if not sparse:
             raise CommandError("ERR HLL encoding is not sparse")
-        call.reply.bulk(b" ".join(_describe(*run) for run in hyperloglog.runs(data)))
+        call.reply.bulk(b" ".join([_describe(*run) for run in hyperloglog.runs(data)]))
     elif action.upper() in (b"TODENSE", b"GETREG"):
         ranks = hyperloglog.registers(data)
         if sparse:
@@ -118,7 +117,7 @@ def _get(call: Call, key: bytes) -> bytes | bytearray | None:
     return data
 
 
-def _draft(old: bytes | bytearray | None) -> bytearray:
+def _draft(old: Any) -> bytearray:
     """What to change. A sparse value is copied, because it may prove corrupt half-way."""
     if old is None:
         return hyperloglog.empty()
@@ -132,18 +131,15 @@ def _store(call: Call, key: bytes, data: bytearray) -> None:
     call.log_request()
 
 
-def _union(call: Call, keys: tuple[bytes, ...]) -> tuple[bytes, bool]:
+def _union(call: Call, keys: Sequence[bytes]) -> tuple[bytearray, bool]:
     """The highest of each register, and whether any of the values is dense."""
-    top_bits = int.from_bytes(b"\x80" * hyperloglog.REGISTERS)
-    highest, any_dense = 0, False
-    for data in filter(None, (_get(call, key) for key in keys)):
-        any_dense |= hyperloglog.is_dense(data)
-        # All registers at once, as the bytes of one integer. A byte's top bit survives the
-        # subtraction where the highest so far is not the lower.
-        ranks = int.from_bytes(hyperloglog.registers(data))
-        kept = ((((highest | top_bits) - ranks) & top_bits) >> 7) * 0xFF
-        highest = (highest & kept) | (ranks & ~kept)
-    return highest.to_bytes(hyperloglog.REGISTERS), any_dense
+    ranks, any_dense = bytearray(hyperloglog.REGISTERS), False
+    for key in keys:
+        data = _get(call, key)
+        if data is not None:
+            any_dense = any_dense or hyperloglog.is_dense(data)
+            hyperloglog.merge_into(ranks, data)
+    return ranks, any_dense
 
 
 def _describe(rank: int, length: int, size_bytes: int) -> bytes:

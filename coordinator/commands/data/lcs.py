@@ -1,12 +1,19 @@
+# cython: infer_types=True
 """The longest common subsequence of two strings."""
 
+from typing import Final
+
 from coordinator.base.arguments import to_int
+from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from protocol.memory import unaligned
 
 # A stretch that both strings share: where it starts in each, and its length.
 Match = tuple[int, int, int]
+
+_ALL_CELLS: Final = 2**32 - 1
 
 
 @command("LCS", arity=-3, keys=(1, 2, 1), flags="readonly")
@@ -18,12 +25,12 @@ def lcs(call: Call, first_key: bytes, second_key: bytes, *words: bytes) -> None:
     first, second = _string(call, first_key), _string(call, second_key)
     options, min_length = _parse(words)
     # Redis's own table takes four bytes a cell. Here the same limit bounds the time.
-    if 4 * (len(first) + 1) * (len(second) + 1) > call.settings.proto_max_bulk_len:
+    if 4.0 * (len(first) + 1) * (len(second) + 1) > call.settings.proto_max_bulk_len:
         raise CommandError(
             "ERR Insufficient memory, transient memory for LCS exceeds proto-max-bulk-len"
         )
     matches = _matches(first, second)
-    total = sum(length for _, _, length in matches)
+    total = sum([match[2] for match in matches])
     if b"IDX" in options:
         shown = [
             [[one, one + length - 1], [other, other + length - 1]]
@@ -35,7 +42,7 @@ def lcs(call: Call, first_key: bytes, second_key: bytes, *words: bytes) -> None:
     elif b"LEN" in options:
         call.reply.integer(total)
     else:
-        call.reply.bulk(b"".join(first[at : at + length] for at, _, length in reversed(matches)))
+        call.reply.bulk(b"".join([first[at : at + length] for at, _, length in matches[::-1]]))
 
 
 def _string(call: Call, key: bytes) -> bytes:
@@ -62,34 +69,54 @@ def _parse(options: tuple[bytes, ...]) -> tuple[set[bytes], int]:
 
 def _matches(first: bytes, second: bytes) -> list[Match]:
     """From the last to the first. Among subsequences of one length, it is the one Redis picks."""
-    if not first or not second:
-        return []
-    table, row_bytes = _table(first, second)
-    matches: list[Match] = []
+    row_bytes = 4 * ((len(second) + 31) >> 5)
+    table = _table(first, second, row_bytes)
+    matches = []
     one, other = len(first) - 1, len(second) - 1
     while one >= 0 and other >= 0:
-        if first[one] == second[other]:
-            joins = matches and matches[-1][:2] == (one + 1, other + 1)
-            matches.append((one, other, 1 + (matches.pop()[2] if joins else 0)))
-            one, other = one - 1, other - 1
-        elif (table[one * row_bytes + other // 8] >> other % 8) & 1:
+        length = 0
+        while one >= 0 and other >= 0 and first[one] == second[other]:
+            one, other, length = one - 1, other - 1, length + 1
+        if length:
+            matches.append((one + 1, other + 1, length))
+        elif table[one * row_bytes + (other >> 3)] >> (other & 7) & 1:
             other -= 1
         else:
             one -= 1
     return matches
 
 
-def _table(first: bytes, second: bytes) -> tuple[bytearray, int]:
-    """The usual table and the size of its rows. A cell is a bit: 1 where it equals its left one."""
-    backwards = second[::-1]
-    places = {
-        byte: int(b"0" + backwards.translate(b"0" * byte + b"1" + b"0" * (255 - byte)), 2)
-        for byte in set(first)
-    }
-    row = all_cells = (1 << len(second)) - 1
-    table, row_bytes = bytearray(), len(second) // 8 + 1
-    for byte in first:
-        matched = row & places[byte]
-        row = ((row + matched) | (row - matched)) & all_cells
-        table += row.to_bytes(row_bytes, "little")
-    return table, row_bytes
+def _table(first: bytes, second: bytes, row_bytes: CInt) -> bytearray:
+    """The usual table, 32 cells at a time. A cell is a bit: 1 where it equals its left one."""
+    row_numbers = bytearray(4 * 256)
+    place_rows = _places(first, second, row_bytes, row_numbers)
+    table = bytearray(len(first) * row_bytes)
+    places, cells = place_rows, table
+    for one in range(len(first)):
+        places_at = row_bytes * (unaligned.get_u32(row_numbers, 4 * first[one]) - 1)
+        carry = 0
+        for at in range(0, row_bytes, 4):
+            above = unaligned.get_u32(cells, (one - 1) * row_bytes + at) if one else _ALL_CELLS
+            matched = above & unaligned.get_u32(places, places_at + at)
+            total = above + matched + carry
+            unaligned.set_u32(cells, one * row_bytes + at, (total | above - matched) & _ALL_CELLS)
+            carry = total >> 32
+    return table
+
+
+def _places(first: bytes, second: bytes, row_bytes: CInt, row_numbers: bytearray) -> bytearray:
+    """For each different byte of `first`, a row with a bit wherever `second` has it.
+
+    `row_numbers` gets 32 bits for each byte: its row, counted from 1.
+    """
+    rows = 0
+    for one in range(len(first)):
+        if not unaligned.get_u32(row_numbers, 4 * first[one]):
+            rows += 1
+            unaligned.set_u32(row_numbers, 4 * first[one], rows)
+    places = bytearray(rows * row_bytes)
+    for other in range(len(second)):
+        row = unaligned.get_u32(row_numbers, 4 * second[other])
+        if row:
+            places[(row - 1) * row_bytes + (other >> 3)] |= 1 << (other & 7)
+    return places

@@ -1,34 +1,53 @@
+# cython: infer_types=True
 """SORT, which can take its weights and its results from other keys."""
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, Final
 
 from coordinator.base.arguments import to_int
-from coordinator.base.errors import SYNTAX, WRONG_TYPE, CommandError
-from coordinator.commands.helpers.storing import log_result, store
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, WRONG_TYPE, CommandError
+from coordinator.commands.helpers.storing import store_and_log
 from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.list import List
 from coordinator.datatypes.set import Set
-from coordinator.datatypes.sorted_set import SortedSet
+from coordinator.datatypes.sorted_set import SortedSet, sort_entries
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from coordinator.session.permissions import may_read_any_key
-from protocol.numbers import parse_float
+from protocol.numbers import read_float
 
 _ARGUMENT_COUNTS: Final = {b"LIMIT": 2, b"BY": 1, b"GET": 1, b"STORE": 1}
+_SMALLEST_NORMAL: Final = sys.float_info.min
 
 
-@dataclass
 class _Options:
-    descending: bool = False
-    alpha: bool = False
-    unsorted: bool = False
-    by: bytes | None = None
-    gets: list[bytes] = field(default_factory=list)
-    window: slice = field(default_factory=lambda: slice(None))
-    destination: bytes | None = None
+    def __init__(self) -> None:
+        self.descending = self.alpha = self.unsorted = False
+        self.by: bytes | None = None
+        self.gets: list[bytes] = []
+        self.window = slice(None)
+        self.destination: bytes | None = None
+
+
+class _Lookup:
+    """`#` is the item. Otherwise it replaces the first `*` in a key, or in `key->field`."""
+
+    def __init__(self, pattern: bytes) -> None:
+        self._is_item, self._has_star = pattern == b"#", b"*" in pattern
+        self._prefix, _, rest = pattern.partition(b"*")
+        suffix, _, self._field = rest.partition(b"->")
+        self._suffix = suffix if self._field else rest
+
+    def find(self, call: Call, item: bytes) -> bytes | None:
+        if not self._has_star:
+            return item if self._is_item else None
+        value = call.db.get(self._prefix + item + self._suffix)
+        if self._field:
+            value = value.get(self._field) if isinstance(value, Hash) else None
+        if isinstance(value, bytes):
+            return value
+        return bytes(value) if isinstance(value, bytearray) else None
 
 
 def _sort_keys(argv: Sequence[bytes]) -> list[bytes]:
@@ -54,15 +73,17 @@ def sort(call: Call, key: bytes, *words: bytes) -> None:
 
     Differs: `ALPHA` compares bytes, whatever the locale.
     """
-    options = _parse(call, words, may_store=True)
+    options: _Options = _parse(call, words, may_store=True)
     results = _results(call, key, options)
     if options.destination is None:
         call.reply.bulks(results)
     else:
-        stored = List()
-        stored.push_all([result or b"" for result in results], False, call.db.limits)
-        if store(call, options.destination, stored, b"sortstore"):
-            log_result(call, options.destination, stored)
+        try:
+            stored = List()
+            stored.push_all([result or b"" for result in results], False, call.db.limits)
+        except MemoryError:
+            raise CommandError(OUT_OF_MEMORY) from None
+        store_and_log(call, options.destination, stored, b"sortstore")
 
 
 @command(
@@ -128,42 +149,63 @@ def _check_pattern(call: Call, option: bytes, pattern: bytes) -> None:
         )
 
 
-def _results(call: Call, key: bytes, options: _Options) -> list[bytes | None]:
+def _results(call: Call, key: bytes, options: _Options) -> Sequence[bytes | None]:
     source = call.db.get(key)
-    if source is not None and not isinstance(source, (List, Set, SortedSet)):
+    if source is None:
+        return []
+    if not isinstance(source, (List, Set, SortedSet)):
         raise CommandError(WRONG_TYPE)
-    items: list[bytes] = list(source or ())
     if not options.unsorted:
-        items.sort(key=lambda item: _weight(call, item, options), reverse=options.descending)
-    elif isinstance(source, Set):
-        items.sort(reverse=options.descending)  # A set's own order would not be the same twice.
-    elif options.descending:
-        items.reverse()
-    patterns = options.gets or [b"#"]
-    return [_look_up(call, pattern, item) for item in items[options.window] for pattern in patterns]
+        items = _sorted(call, list(source), options)[options.window]
+    elif isinstance(source, Set):  # Its own order would not be the same twice.
+        items = sorted(source, reverse=options.descending)[options.window]
+    else:
+        items = _window_of(source, options)
+    if not options.gets:
+        return items
+    lookups, results = [_Lookup(pattern) for pattern in options.gets], []
+    lookup: _Lookup
+    for item in items:
+        for lookup in lookups:
+            results.append(lookup.find(call, item))
+    return results
 
 
-def _weight(call: Call, item: bytes, options: _Options) -> tuple[Any, ...]:
-    text = item if options.by is None else _look_up(call, options.by, item)
-    if options.alpha:
-        return () if text is None else (text,)
-    # As C's `strtod` reads it: up to a zero byte, after any spaces, and nothing is 0.
-    spelled = (text or b"").partition(b"\0")[0]
-    number = parse_float(spelled.lstrip()) if spelled else 0.0
-    if number is None or 0 < abs(number) < sys.float_info.min:
+def _window_of(source: Any, options: _Options) -> Sequence[bytes]:
+    """Of a list or a sorted set in its own order, without reading the rest."""
+    length = len(source)
+    start, stop, _ = options.window.indices(length)
+    if options.descending:
+        start, stop = length - stop, length - start
+    read = source.between if isinstance(source, List) else source.members
+    items: Sequence[bytes] = read(start, stop) if start < stop else []
+    return items[::-1] if options.descending else items
+
+
+def _sorted(call: Call, items: Any, options: _Options) -> Sequence[bytes]:
+    texts = items
+    if options.by is not None:
+        lookup = _Lookup(options.by)
+        texts = [lookup.find(call, item) for item in items]
+    if not options.alpha:
+        ascending = sort_entries(items, [_weight(text) for text in texts])[0]
+        return ascending[::-1] if options.descending else ascending
+    if options.by is None:
+        return sorted(items, reverse=options.descending)
+    keys = [b"" if text is None else b"+" + text for text in texts]
+    order = sorted(range(len(items)), key=keys.__getitem__, reverse=options.descending)
+    return [items[index] for index in order]
+
+
+def _weight(text: bytes | None) -> float:
+    if text is None:
+        return 0.0
+    number = read_float(text, len(text))
+    if number != number:
+        # As C's `strtod` reads it: up to a zero byte, after any spaces, and nothing is 0.
+        text = text.partition(b"\0")[0]
+        spelled = text.lstrip()
+        number = read_float(spelled, len(spelled)) if text else 0.0
+    if number != number or 0 < abs(number) < _SMALLEST_NORMAL:
         raise CommandError("ERR One or more scores can't be converted into double")
-    return number, item
-
-
-def _look_up(call: Call, pattern: bytes, item: bytes) -> bytes | None:
-    """`#` is the item. Otherwise it replaces the first `*` in a key, or in `key->field`."""
-    if pattern == b"#":
-        return item
-    prefix, star, rest = pattern.partition(b"*")
-    if not star:
-        return None
-    suffix, _, name = rest.partition(b"->")
-    value = call.db.get(prefix + item + (suffix if name else rest))
-    if name:
-        value = value.get(name) if isinstance(value, Hash) else None
-    return bytes(value) if isinstance(value, (bytes, bytearray)) else None
+    return number

@@ -4,6 +4,7 @@ from libc cimport math
 from coordinator.base.arguments cimport is_option, to_float, to_int
 from coordinator.datatypes.sorted_set cimport Cursor, SortedSet, sort_entries
 from coordinator.session.call cimport Call
+from protocol.memory cimport integers
 
 cdef double _ABSENT
 
@@ -25,8 +26,10 @@ cdef class _Source:
 cdef class _Request:
     cdef list sources
     cdef int aggregate
-    cdef bint is_weighted, with_scores
+    cdef bint is_weighted, with_scores, is_exact
+    cdef double _exact_below
 
+    cdef double weigh(self, _Source source, double score) noexcept
     cdef double combine(self, double first, double second) noexcept
     cdef list smallest_first(self)
 

@@ -10,11 +10,12 @@ from coordinator.base.arguments import counted_keys, is_option, to_float, to_int
 from coordinator.base.errors import SYNTAX, WRONG_TYPE, CommandError
 from coordinator.commands.data.set_algebra import parse_limit
 from coordinator.commands.data.sorted_sets import build_result
-from coordinator.commands.helpers.storing import log_result, store
+from coordinator.commands.helpers.storing import store, store_and_log
 from coordinator.datatypes.set import Set
 from coordinator.datatypes.sorted_set import Cursor, SortedSet, sort_entries
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from protocol.memory import integers
 
 Entries = tuple[list[bytes], list[float]]  # members, and their scores
 
@@ -61,6 +62,14 @@ class _Request:
         self.sources = sources
         self.aggregate = 0  # its index in `_AGGREGATES`
         self.is_weighted = self.with_scores = False
+        self.is_exact = True  # all numbers so far are whole, and so small that no sum is rounded
+        self._exact_below = 2.0**53 / len(sources)
+
+    def weigh(self, source: _Source, score: float) -> float:
+        product = source.weight * score
+        if not abs(product) < self._exact_below or math.fmod(score, 1) != 0:
+            self.is_exact = False
+        return product
 
     def combine(self, first: float, second: float) -> float:
         if self.aggregate == 0:
@@ -172,6 +181,8 @@ def _parse(call: Call, words: Sequence[bytes], weighs: bool, stores: bool) -> _R
             request.is_weighted = True
             for source in request.sources:
                 source.weight = to_float(words[at], "ERR weight value is not a float")
+                # Servers differ on other spellings, and on the sign of a product of 0.
+                request.is_exact &= integers.is_integer(words[at]) and source.weight > 0
                 at += 1
         elif weighs and is_option(word, b"AGGREGATE") and at < len(words):
             if words[at].upper() not in _AGGREGATES:
@@ -190,7 +201,7 @@ def _union(request: _Request) -> Entries:
     source: _Source
     for source in request.smallest_first():
         while source.advance():
-            score = _not_nan(source.weight * source.score)
+            score = _not_nan(request.weigh(source, source.score))
             earlier = result.get(source.member)
             result[source.member] = score if earlier is None else request.combine(earlier, score)
     return list(result), list(result.values())
@@ -201,12 +212,12 @@ def _intersection(request: _Request) -> Entries:
     smallest: _Source = others.pop(0)
     other: _Source
     while smallest.advance():
-        score = _not_nan(smallest.weight * smallest.score)
+        score = _not_nan(request.weigh(smallest, smallest.score))
         for other in others:
             found = other.score_of(smallest.member)
             if math.isnan(found):
                 break
-            score = request.combine(score, other.weight * found)
+            score = request.combine(score, request.weigh(other, found))
         else:
             members.append(smallest.member)
             scores.append(score)
@@ -268,11 +279,9 @@ def _store(
 ) -> None:
     members, scores = operation(request)
     result = build_result(call, members, scores)
-    if not store(call, target, result, call.name.encode()):
-        return
     # Weights and the order of a longer sum are where another server may round differently.
     is_sum = operation is not _difference and request.aggregate == 0
-    if request.is_weighted or (is_sum and len(request.sources) > 2):
-        log_result(call, target, result)
-    else:
+    if not request.is_exact and (request.is_weighted or (is_sum and len(request.sources) > 2)):
+        store_and_log(call, target, result, call.name.encode())
+    elif store(call, target, result, call.name.encode()):
         call.log_request()

@@ -48,3 +48,15 @@ def log_result(call: Call, key: bytes, result: Sized, deadline_ms: int | None = 
     call.log(b"DEL", key)
     for words in record_commands((KINDS[type(result)], key, result, deadline_ms or NO_DEADLINE)):
         call.log_words(words)
+
+
+def store_and_log(call: Call, key: bytes, result: Sized, event: bytes) -> None:
+    """`store` and `log_result`. The effects are made first, since that may run out of memory."""
+    try:
+        effects = list(record_commands((KINDS[type(result)], key, result, NO_DEADLINE)))
+    except MemoryError:
+        raise CommandError(OUT_OF_MEMORY) from None
+    if store(call, key, result, event):
+        call.log_words((b"DEL", key))
+        for words in effects:
+            call.log_words(words)

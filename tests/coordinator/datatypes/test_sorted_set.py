@@ -18,11 +18,11 @@ pytestmark = pytest.mark.usefixtures("no_collector")
 LIMITS = EncodingLimits()
 TICKS = itertools.count()
 SCORES = {
-    "distinct": lambda dice: dice.uniform(-1e6, 1e6),
-    "few": lambda dice: dice.choice((-math.inf, -1.0, 0.0, 5e-324, 1.0, math.inf)),
-    "equal": lambda dice: 0.0,
-    "rising": lambda dice: float(next(TICKS)),
-    "falling": lambda dice: -0.5 * next(TICKS),
+    "distinct": lambda rng: rng.uniform(-1e6, 1e6),
+    "few": lambda rng: rng.choice((-math.inf, -1.0, 0.0, 5e-324, 1.0, math.inf)),
+    "equal": lambda rng: 0.0,
+    "rising": lambda rng: float(next(TICKS)),
+    "falling": lambda rng: -0.5 * next(TICKS),
 }
 
 
@@ -48,16 +48,16 @@ def scan_all(zset, count, between_steps=lambda: None):
 
 class Pair:
     def __init__(self, scores, names, padding):
-        self.dice, self.zset, self.scores, self.model = random.Random(scores), SortedSet(), {}, []
+        self.rng, self.zset, self.scores, self.model = random.Random(scores), SortedSet(), {}, []
         self.new_score, self.names, self.padding = SCORES[scores], names, padding
         self.failures = 0
 
     def member(self):
-        number = self.dice.randrange(self.names)
+        number = self.rng.randrange(self.names)
         return b"%d" % number + b"." * self.padding[number % len(self.padding)]
 
     def put(self):
-        scores = {self.member(): self.new_score(self.dice) for _ in range(self.dice.choice((1, 4)))}
+        scores = {self.member(): self.new_score(self.rng) for _ in range(self.rng.choice((1, 4)))}
         try:
             if len(scores) > 1:
                 self.zset.put_all(scores, LIMITS)
@@ -77,7 +77,7 @@ class Pair:
 
     def remove_between(self, count):
         last = max(len(self.model) - count, 0)
-        start = self.dice.choice((0, self.dice.randint(0, last), last))
+        start = self.rng.choice((0, self.rng.randint(0, last), last))
         removed = self.model[start : start + count]
         self.zset.remove_between(start, start + len(removed))
         for _, member in removed:
@@ -87,7 +87,7 @@ class Pair:
         zset, model = self.zset, self.model
         assert (len(zset), entries_of(zset)) == (len(model), model)
         assert sorted(scan_all(zset, 50)) == sorted(self.scores)
-        for rank in self.dice.sample(range(len(model)), min(len(model), 20)):
+        for rank in self.rng.sample(range(len(model)), min(len(model), 20)):
             score, member = model[rank]
             assert (zset.rank(member), zset.score(member)) == (rank, score)
             assert zset.count_before(score, member) == rank
@@ -117,14 +117,14 @@ def test_it_equals_the_model_and_a_failed_allocation_changes_nothing(scores, nam
     before = used_bytes()
     pair = Pair(scores, names, padding)
     for step in range(steps):
-        fail_allocation(pair.dice.randrange(8) if pair.dice.random() < 0.3 else -1)
-        pair.put() if pair.dice.random() < 0.8 else pair.remove()
+        fail_allocation(pair.rng.randrange(8) if pair.rng.random() < 0.3 else -1)
+        pair.put() if pair.rng.random() < 0.8 else pair.remove()
         fail_allocation(-1)
         if step % (steps // 5) == 0:
             pair.compare()
     assert pair.failures and pair.zset.encoding() == (b"listpack" if names <= 128 else b"skiplist")
     while pair.model:
-        fail_allocation(pair.dice.randrange(4))
+        fail_allocation(pair.rng.randrange(4))
         pair.remove_between(names // 12)
         pair.put() if len(pair.model) > 20 else pair.remove()
         fail_allocation(-1)
@@ -171,15 +171,15 @@ def test_a_scan_gives_each_lasting_member_once_while_others_come_and_go(grows):
 @pytest.mark.parametrize("order", ["ascending", "descending", "shuffled"])
 @pytest.mark.parametrize("size", [3, 3000])
 def test_its_pieces_in_any_order_and_its_copy_give_an_equal_sorted_set(size, order):
-    dice = random.Random(size)
-    scores = {b"%d" % number: dice.randrange(size) / 2 for number in range(size)}
+    rng = random.Random(size)
+    scores = {b"%d" % number: rng.randrange(size) / 2 for number in range(size)}
     if size > 3:
         scores[b"l" * LONG_ITEM_BYTES] = 7.0
     zset, rebuilt = zset_of(scores), SortedSet()
     pieces, copy = list(zset.pieces()), zset.copy()
     assert all(len(piece) < 2 * PIECE_BYTES for piece in pieces)
     if order == "shuffled":
-        dice.shuffle(pieces)
+        rng.shuffle(pieces)
     for piece in pieces[::-1] if order == "descending" else pieces:
         rebuilt.add_piece(piece, LIMITS)
     zset.remove_between(0, size)
