@@ -27,7 +27,8 @@ LENGTHS = [pytest.param(1, id="short"), pytest.param(4, id="long", marks=pytest.
 @pytest.fixture(scope="module")
 def servers():
     with (
-        aofd.Server(**DIRECTIVES) as ours,
+        # The observer of the logs reads the file after each reply.
+        aofd.Server(**DIRECTIVES, aof_reply_after="written") as ours,
         RedisServer(peer_program("redis7"), **DIRECTIVES) as theirs,
     ):
         yield ours, theirs
