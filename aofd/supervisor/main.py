@@ -47,7 +47,7 @@ def _reread(settings: Settings, argv: Sequence[str], stdin: bytes) -> None:
         log.warning("Keeping the earlier settings: %s", error)
         return
     live = [directive.attribute for directive in DIRECTIVES if directive.access == "live"]
-    attributes = [*live, "given", "in_file"]
+    attributes = [*live, "given", "in_file", "user_lines", "users_elsewhere", "tls_places"]
     restore(settings, {attribute: getattr(saved, attribute) for attribute in attributes})
 
 

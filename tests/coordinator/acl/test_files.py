@@ -61,7 +61,9 @@ def test_an_acl_file_is_loaded_saved_and_read_by_redis(start_aofd, redis7, tmp_p
     assert "hunter" not in server.log
 
 
-def test_config_rewrite_keeps_the_users_and_no_password(start_aofd, redis7, tmp_path):
+def test_config_rewrite_keeps_the_users_through_a_crash_and_no_password(
+    start_aofd, redis7, tmp_path
+):
     config = tmp_path / "redis.conf"
     config.write_text(f"{APP}\nuser gone on nopass\n")
     server = start_aofd(config=config)
@@ -71,11 +73,14 @@ def test_config_rewrite_keeps_the_users_and_no_password(start_aofd, redis7, tmp_
         admin.call("CONFIG", "REWRITE")
         before = admin.call("ACL", "LIST")
     assert "hunter2" not in config.read_text()
-    with server.restart().client() as admin:
+    server.kill("coordinator")
+    server.wait_ready()
+    with server.client() as admin:
         assert admin.call("ACL", "LIST") == before
     assert can_log_in(redis7(config=config), "app", "hunter2")
 
 
+@pytest.mark.slow
 def test_a_server_with_a_wrong_rule_does_not_start(start_aofd, tmp_path):
     (tmp_path / "redis.conf").write_text("\nuser default on >hunter2 +@everything\n")
     with pytest.raises(
@@ -142,6 +147,7 @@ def test_a_user_of_an_included_file_is_not_declared_twice_or_brought_back(tmp_pa
         users.config_lines()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peer", ["redis7", "redis88", "valkey"])
 def test_an_acl_file_that_a_peer_saved_gives_the_same_rights(request, start_aofd, tmp_path, peer):
     path = tmp_path / "users.acl"

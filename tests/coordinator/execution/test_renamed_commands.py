@@ -42,6 +42,7 @@ def state_without_renames(start_aofd, folder):
         return dump_state(client)
 
 
+@pytest.mark.slow
 def test_clients_and_scripts_know_only_the_new_names_as_in_redis(start_aofd, redis7, config):
     requests = [
         *map(str.split, ["set a 1", "Store a 1", "store a", "flushall", "config get port"]),
@@ -76,6 +77,7 @@ def test_the_log_loads_under_any_config_and_no_log_shows_a_new_name(start_aofd, 
     assert state_without_renames(start_aofd, server.dir) == STATE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("peer", ["redis7", "redis62"])
 def test_a_redis_log_with_renamed_commands_is_imported(request, start_aofd, config, peer):
     redis = request.getfixturevalue(peer)(config=config, appendonly="yes", save="")
@@ -87,6 +89,7 @@ def test_a_redis_log_with_renamed_commands_is_imported(request, start_aofd, conf
     assert state_without_renames(start_aofd, redis.dir) == STATE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "cause"), [("NOTHING s3cr3t", "no such command"), ("GET set", "has the new name")]
 )

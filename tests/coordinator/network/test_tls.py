@@ -138,6 +138,7 @@ def test_plain_text_on_the_tls_port_closes_that_connection_only(server):
     assert "Traceback" not in server.log
 
 
+@pytest.mark.slow
 def test_stalled_handshakes_hold_nobody_up_and_are_closed_in_time(server, configure):
     configure("maxclients", 4)
     with contextlib.ExitStack() as stack:
@@ -192,6 +193,7 @@ def test_certificates_are_reloaded_by_the_clock(start_aofd, authority, tmp_path)
     wait_until(has_new_one)
 
 
+@pytest.mark.slow
 def test_a_server_with_a_wrong_key_does_not_start_not_even_in_plain_text(
     start_aofd, authority, tmp_path
 ):
