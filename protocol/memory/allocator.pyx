@@ -21,6 +21,16 @@ cdef extern from *:
     """
     int malloc_trim(size_t pad)
 
+cdef extern from *:
+    """
+    #ifdef __SANITIZE_ADDRESS__
+    #define IS_SANITIZED 1
+    #else
+    #define IS_SANITIZED 0
+    #endif
+    """
+    bint IS_SANITIZED
+
 cdef enum:
     ALIGNMENT = 16
     POOLED_BYTES = 512
@@ -33,6 +43,8 @@ cdef Py_ssize_t _until_failure = -1
 
 cpdef Py_ssize_t allocation_bytes(Py_ssize_t size) noexcept:
     cdef Py_ssize_t step = ALIGNMENT
+    if IS_SANITIZED:  # Spare room would hide an overrun.
+        return size
     if size > POOLED_BYTES:  # Steps, so that most appends need no `realloc`.
         step = (<size_t>1 << (63 - __builtin_clzll(size))) // STEPS_PER_DOUBLING
     return (size + step - 1) & -step

@@ -12,10 +12,10 @@ cdef Py_ssize_t DISPUTED_FROM_BYTES, _SLOT_BYTES
 cpdef int load_listpack(Listpack listpack, bytes data) except -1
 @cython.locals(at=offset, size=Py_ssize_t)
 cpdef bint is_portable(Listpack listpack) noexcept
-@cython.locals(
-    at=offset, end=offset, following=offset, start=offset, size=Py_ssize_t, may_be_integer=bint
-)
+@cython.locals(data=memory, at=offset, end=offset, first=int, following=offset)
 cpdef bint is_canonical(Listpack listpack) except -1
+cdef bint _may_spell_integer(int first, int last) noexcept
+cdef bint _has_shortest_encoding(Listpack listpack, offset at, offset following) noexcept
 @cython.locals(
     bits=int,
     size=Py_ssize_t,

@@ -40,21 +40,28 @@ def is_portable(listpack: Listpack) -> bool:
 
 def is_canonical(listpack: Listpack) -> bool:
     """Whether each item has its shortest encoding, so that equal items have equal bytes."""
-    at, end = listpack.first(), listpack.end()
+    data, at, end = listpack.data, listpack.first(), listpack.end()
     while at < end:
-        following = listpack.next(at)
-        if listpack.holds_integer(at):
-            if following - at != integer_bytes(listpack.integer(at)):
+        first, following = data[at], listpack.next(at)
+        if 0x80 < first <= 0x80 + 20:  # a string that is short enough to spell an integer
+            if _may_spell_integer(data[at + 1], data[following - 2]) and is_integer(
+                listpack.item(at)
+            ):
                 return False
-        else:
-            start, size = listpack.string_start(at), listpack.string_bytes(at)
-            if start - at != (1 if size < 0x40 else 2 if size < 0x1000 else 5):
-                return False
-            may_be_integer = 0 < size <= 20 and listpack.data[start] <= ord("9")
-            if may_be_integer and is_integer(listpack.item(at)):
-                return False
+        elif first >= 0xC0 and not _has_shortest_encoding(listpack, at, following):
+            return False
         at = following
     return True
+
+
+def _may_spell_integer(first: int, last: int) -> bool:
+    return ord("-") <= first <= ord("9") and ord("0") <= last <= ord("9")
+
+
+def _has_shortest_encoding(listpack: Listpack, at: int, following: int) -> bool:
+    if listpack.holds_integer(at):
+        return following - at == integer_bytes(listpack.integer(at))
+    return listpack.string_bytes(at) >= (0x1000 if listpack.data[at] == 0xF0 else 0x40)
 
 
 def has_repeats(listpack: Listpack, count: int, stride: int, slots: Block) -> bool:

@@ -4,7 +4,7 @@ from protocol.buffer cimport Buffer
 from protocol.memory.integers cimport to_text
 from protocol.rdb.compression cimport compress
 
-cdef Py_ssize_t _CHUNK_BYTES, _COMPRESSED_FROM_BYTES
+cdef Py_ssize_t _CHUNK_BYTES, _COMPRESSED_FROM_BYTES, _COMPRESSED_FROM_LISTPACK_BYTES
 
 
 @cython.final
@@ -28,5 +28,6 @@ cdef class Sink:
     cpdef int integer_string(self, long long number) except -1
     @cython.locals(size=Py_ssize_t, packed=bytes)
     cpdef string(self, data)
+    cpdef int listpack(self, bytes data) except -1
     cdef bytes _take(self)
     cdef int _begin_compressed(self, Py_ssize_t packed_size, Py_ssize_t size) except -1

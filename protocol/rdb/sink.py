@@ -13,6 +13,7 @@ from protocol.rdb.format import CHECKSUM_BYTES, crc64
 _CHUNK_BYTES: Final = 256 * 1024
 # On a shorter string LZF takes longer than all else, to save a few bytes at best.
 _COMPRESSED_FROM_BYTES: Final = 128
+_COMPRESSED_FROM_LISTPACK_BYTES: Final = 512  # Its items are short, and numbers packed already.
 
 _pack_double: Final = Struct("<d").pack
 
@@ -96,6 +97,13 @@ class Sink:
                 return
         self.number(size)
         self._buffer.add(data)
+
+    def listpack(self, data: bytes) -> None:
+        if len(data) >= _COMPRESSED_FROM_LISTPACK_BYTES:
+            self.string(data)
+        else:
+            self.number(len(data))
+            self._buffer.add(data)
 
     def _take(self) -> bytes:
         chunk, self._unwritten_bytes = self._buffer.take(), 0

@@ -8,7 +8,7 @@ from protocol.streams.index cimport IdList
 from protocol.streams.node cimport NodeCursor, live_count
 from protocol.streams.pending cimport delivered_ms_at, deliveries_at, owner_at
 
-cdef Py_ssize_t ID_BYTES, ROW_BYTES
+cdef Py_ssize_t ID_BYTES, ROW_BYTES, _HELD_PIECES
 
 
 @cython.final
@@ -20,6 +20,7 @@ cdef class StreamWriter:
     cdef uint128 _first_id
     cdef list _consumers
 
+    @cython.locals(held=list)
     cpdef int write(self, stream) except -1
     @cython.locals(node=Listpack, cursor=NodeCursor)
     cdef int _count(self, tuple piece) except -1

@@ -1,7 +1,7 @@
 # cython: annotation_typing=False
 """A stream's pieces in the encoding of Redis 7.0, or of Redis 5 and 6."""
 
-from typing import Any
+from typing import Any, Final
 
 from protocol.memory.listpack import Listpack
 from protocol.pieces import STREAM_GROUP, STREAM_NODE, STREAM_STATE, Collection
@@ -12,6 +12,8 @@ from protocol.streams.ids import ID_BYTES, pack_id, read_id, sequence_of, time_o
 from protocol.streams.index import IdList
 from protocol.streams.node import NodeCursor, live_count
 from protocol.streams.pending import ROW_BYTES, delivered_ms_at, deliveries_at, owner_at
+
+_HELD_PIECES: Final = 8  # A stream with fewer need not make them twice.
 
 
 class StreamWriter:
@@ -28,13 +30,16 @@ class StreamWriter:
     def write(self, stream: Collection) -> None:
         piece: Any
         self._node_count = self._group_count = self._length = self._first_id = 0
+        held: list[Any] = []
         for piece in stream.pieces():
             self._count(piece)
+            if len(held) < _HELD_PIECES:
+                held.append(piece)
         self._sink.number(self._node_count)
-        for piece in stream.pieces():
+        for piece in held if len(held) < _HELD_PIECES else stream.pieces():
             if piece[0] == STREAM_NODE:
                 self._sink.string(piece[1])
-                self._sink.string(piece[2])
+                self._sink.listpack(piece[2])
             elif piece[0] == STREAM_STATE:
                 self._write_state(piece[1], piece[2], piece[3])
             elif piece[0] == STREAM_GROUP:

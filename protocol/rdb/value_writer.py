@@ -78,7 +78,7 @@ class ValueWriter:
         elif kind == HASH or _has_whole_scores(self._listpack):
             is_hash = kind == HASH
             self._begin(rdb.TYPE_HASH_LISTPACK if is_hash else rdb.TYPE_SORTED_SET_LISTPACK, key)
-            self._sink.string(piece)
+            self._sink.listpack(piece)
         else:
             return False
         return True
@@ -99,7 +99,7 @@ class ValueWriter:
         self._sink.number(count)
         for piece in pieces:
             self._sink.number(rdb.NODE_PACKED)
-            self._sink.string(piece)
+            self._sink.listpack(piece)
             self._sink.flush_if_full()
 
     def _write_elements(self, kind: int, piece: Piece) -> None:

@@ -15,9 +15,7 @@ def fuzz(name, seconds, corpus):
     """Does not return: libFuzzer ends the process, with status 0 if it has found nothing."""
     import atheris
 
-    with atheris.instrument_imports(
-        include=["aofd", "coordinator.scripting", "loader", "protocol"]
-    ):
+    with atheris.instrument_imports(include=["aofd", "coordinator", "loader", "protocol"]):
         from tests.fuzz.targets import TARGETS
 
     target, seeds = TARGETS[name]

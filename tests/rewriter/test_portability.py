@@ -60,6 +60,8 @@ def backwards(server):
 @pytest.fixture
 def opens_everywhere(start_aofd, redis7, redis88, valkey, tmp_path):
     def opens_everywhere(server, name):
+        with server.client() as client:
+            client.pipeline([("SET", "last", 1), ("DEL", "last"), ("WAITAOF", 1, 0, 0)])
         expected = dump_state(server), backwards(server)
         for index, start in enumerate([valkey, redis88, redis7, start_aofd]):
             (folder := tmp_path / str(index)).mkdir()

@@ -48,6 +48,24 @@ def test_json_lines_hold_every_key_of_a_dump(aofd, redis7):
     assert groups[0]["consumers"][1]["pending"][0]["id"] == "0-300"
 
 
+def test_keys_that_span_batches_are_listed_and_exported_whole(aofd, redis62):
+    source, target = redis62(), redis62()
+    items = [f"{number:02000}" for number in range(300)]
+    with source.client() as client:
+        client.call("RPUSH", "list", *items)
+        client.pipeline(("XADD", "stream", f"1-{n}", "f", item) for n, item in enumerate(items))
+        client.call("XGROUP", "CREATE", "stream", "g", 0)
+        client.call("XREADGROUP", "GROUP", "g", "c", "STREAMS", "stream", ">")
+        client.call("XDEL", "stream", "1-299")
+        client.call("SAVE")
+    lines = map(json.loads, aofd("dump", "--format=json", source.dir).stdout.splitlines())
+    values = {line["key"]: line["value"] for line in lines if line["type"] == "key"}
+    assert values["list"] == items
+    assert [pairs[1] for _, pairs in values["stream"]["entries"]] == items[:-1]
+    assert b"errors: 0," in pipe(aofd("dump", "--format=resp", source.dir).stdout_bytes, target)
+    assert dump_state(target) == dump_state(source)
+
+
 def test_a_damaged_log_is_listed_up_to_the_damage_but_not_exported(aofd, log):
     log.write_bytes(damaged_log())
     text, commands = aofd("dump", log), aofd("dump", "--format=resp", log)

@@ -6,7 +6,7 @@ import random
 import lzf
 import pytest
 
-from protocol.rdb import Batch, PayloadDataError, RdbReader, write_rdb
+from protocol.rdb import Batch, PayloadDataError, RdbReader, load_value, write_rdb
 from protocol.records import (
     HASH,
     LIST,
@@ -19,7 +19,7 @@ from protocol.records import (
     Snapshot,
 )
 from tests.support.snapshots import load_plain, rdb_bytes, read_snapshot, sealed
-from tests.support.values import StreamState, packed_snapshot
+from tests.support.values import StreamState, listpack_of, packed_snapshot
 
 BOUND_BYTES = 700_000
 NOISE = random.Random(1).randbytes(3_000_000)
@@ -101,8 +101,18 @@ def test_a_sorted_set_in_any_order_becomes_ascending_pieces():
     assert (kind, list(scores.items())) == (SORTED_SET, [(b"c", 0.5), (b"a", 2), (b"b", 2)])
 
 
-def test_a_listpack_in_longer_encodings_than_needed_keeps_its_items():
-    listpack = bytes.fromhex("14000000 0300 f1070003 82313203 e00161 03 ff")
-    listpack = len(listpack).to_bytes(4, "little") + listpack[4:]
-    body = b"\x14" + bytes([len(listpack)]) + listpack
-    assert load_plain(sealed(body)) == (SET, [b"7", b"12", b"a"])
+@pytest.mark.parametrize(
+    ("encoded", "item"),
+    [
+        ("f1070003", 7),
+        ("c00702", 7),
+        ("822d3203", -2),
+        ("e0016103", b"a"),
+        ("f0010000006106", b"a"),
+    ],
+)
+def test_an_item_in_a_longer_encoding_than_needed_gets_its_shortest(encoded, item):
+    body = bytes.fromhex(encoded)
+    listpack = (len(body) + 7).to_bytes(4, "little") + b"\x01\x00" + body + b"\xff"
+    payload = sealed(b"\x14" + bytes([len(listpack)]) + listpack)
+    assert load_value(payload, lambda _, pieces: list(pieces)) == (SET, [listpack_of([item])])
