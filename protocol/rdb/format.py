@@ -19,41 +19,41 @@ VALKEY_VERSION: Final = 80
 TYPE_STRING: Final = 0
 TYPE_LIST: Final = 1
 TYPE_SET: Final = 2
-TYPE_SORTED_SET_TEXT: Final = 3
+TYPE_ZSET: Final = 3  # with scores as text
 TYPE_HASH: Final = 4
-TYPE_SORTED_SET: Final = 5
+TYPE_ZSET_2: Final = 5
 TYPES_MODULE: Final = (6, 7)
 TYPE_HASH_ZIPMAP: Final = 9
 TYPE_LIST_ZIPLIST: Final = 10
 TYPE_SET_INTSET: Final = 11
-TYPE_SORTED_SET_ZIPLIST: Final = 12
+TYPE_ZSET_ZIPLIST: Final = 12
 TYPE_HASH_ZIPLIST: Final = 13
-TYPE_LIST_OF_ZIPLISTS: Final = 14
-TYPE_STREAM_1: Final = 15
+TYPE_LIST_QUICKLIST: Final = 14
+TYPE_STREAM_LISTPACKS: Final = 15
 TYPE_HASH_LISTPACK: Final = 16
-TYPE_SORTED_SET_LISTPACK: Final = 17
-TYPE_LIST_OF_LISTPACKS: Final = 18
-TYPE_STREAM_2: Final = 19  # adds the counters behind a group's lag
+TYPE_ZSET_LISTPACK: Final = 17
+TYPE_LIST_QUICKLIST_2: Final = 18
+TYPE_STREAM_LISTPACKS_2: Final = 19  # adds the counters behind a group's lag
 TYPE_SET_LISTPACK: Final = 20
-TYPE_STREAM_3: Final = 21  # adds a consumer's time of last activity
+TYPE_STREAM_LISTPACKS_3: Final = 21  # adds a consumer's time of last activity
 TYPES_FIELD_EXPIRY: Final = (22, 23, 24, 25)
 
 # In the same place, these bytes begin something other than a key.
-OP_SLOT_IMPORT: Final = 243
-OP_SLOT_INFO: Final = 244
-OP_LIBRARY: Final = 245
-OP_PRERELEASE_FUNCTION: Final = 246
-OP_MODULE_AUX: Final = 247
-OP_IDLE: Final = 248
-OP_FREQUENCY: Final = 249
-OP_AUX: Final = 250
-OP_RESIZE_DB: Final = 251
-OP_DEADLINE_MS: Final = 252
-OP_DEADLINE_S: Final = 253
-OP_SELECT_DB: Final = 254
-OP_END: Final = 255
+OPCODE_SLOT_IMPORT: Final = 243
+OPCODE_SLOT_INFO: Final = 244
+OPCODE_FUNCTION2: Final = 245
+OPCODE_FUNCTION_PRE_GA: Final = 246
+OPCODE_MODULE_AUX: Final = 247
+OPCODE_IDLE: Final = 248
+OPCODE_FREQ: Final = 249
+OPCODE_AUX: Final = 250
+OPCODE_RESIZEDB: Final = 251
+OPCODE_EXPIRETIME_MS: Final = 252
+OPCODE_EXPIRETIME: Final = 253
+OPCODE_SELECTDB: Final = 254
+OPCODE_EOF: Final = 255
 
-# Each node of a `TYPE_LIST_OF_LISTPACKS` is one item, or a listpack.
+# Each node of a `TYPE_LIST_QUICKLIST_2` is one item, or a listpack.
 NODE_PLAIN: Final = 1
 NODE_PACKED: Final = 2
 

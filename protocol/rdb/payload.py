@@ -49,7 +49,7 @@ def dump_libraries(libraries: Iterable[bytes]) -> bytes:
     payload = BytesIO()
     sink = Sink(payload.write, True, True)
     for code in libraries:
-        sink.byte(rdb.OP_LIBRARY)
+        sink.byte(rdb.OPCODE_FUNCTION2)
         sink.string(code)
     sink.integer(rdb.WRITTEN_VERSION, 2)
     sink.finish()
@@ -71,7 +71,7 @@ def _pieces(reader: ValueReader) -> Iterator[Piece]:
 def _read_libraries(source: Source) -> list[bytes]:
     libraries = []
     while source.remaining():
-        if source.byte() != rdb.OP_LIBRARY:
+        if source.byte() != rdb.OPCODE_FUNCTION2:
             raise DecodeError("something other than a function library")
         libraries.append(source.string())
     return libraries

@@ -81,7 +81,7 @@ class RdbReader:
         try:
             self.version = _parse_signature(self._source.take(rdb.SIGNATURE_BYTES))
             opcode = None
-            while opcode != rdb.OP_END:
+            while opcode != rdb.OPCODE_EOF:
                 records: list[Record] = []
                 opcode = self._read_records(records)
                 if not self._values.is_done:
@@ -108,7 +108,7 @@ class RdbReader:
         """Read keys until the batch is full, or up to an opcode that belongs to no key."""
         source = self._source
         stop_bytes = source.decoded_bytes() + BATCH_BYTES
-        first_opcode, string_encoding = rdb.OP_SLOT_IMPORT, rdb.TYPE_STRING
+        first_opcode, string_encoding = rdb.OPCODE_SLOT_IMPORT, rdb.TYPE_STRING
         for _ in range(_BATCH_RECORDS):
             self._item_offset = source.offset()
             encoding = source.byte()
@@ -148,13 +148,13 @@ class RdbReader:
 
     def _read_attribute(self, opcode: int) -> bool:
         """Read what `opcode` says about the next key, if it does."""
-        if opcode == rdb.OP_DEADLINE_MS:
+        if opcode == rdb.OPCODE_EXPIRETIME_MS:
             self._deadline_ms = max(self._source.integer(8), 0)
-        elif opcode == rdb.OP_DEADLINE_S:
+        elif opcode == rdb.OPCODE_EXPIRETIME:
             self._deadline_ms = max(self._source.integer(4), 0) * 1000
-        elif opcode == rdb.OP_IDLE:
+        elif opcode == rdb.OPCODE_IDLE:
             self._source.number()
-        elif opcode == rdb.OP_FREQUENCY:
+        elif opcode == rdb.OPCODE_FREQ:
             self._source.byte()
         else:
             return False
@@ -164,20 +164,20 @@ class RdbReader:
         source = self._source
         if self._deadline_ms != NO_DEADLINE:
             raise DecodeError("a deadline belongs to no key")
-        if opcode == rdb.OP_AUX:
+        if opcode == rdb.OPCODE_AUX:
             return Aux(source.string(), source.string())
-        if opcode == rdb.OP_LIBRARY:
+        if opcode == rdb.OPCODE_FUNCTION2:
             return Library(source.string())
-        if opcode == rdb.OP_SELECT_DB:
+        if opcode == rdb.OPCODE_SELECTDB:
             self._db = source.number()
-        elif opcode in (rdb.OP_RESIZE_DB, rdb.OP_SLOT_INFO):
-            for _ in range(2 if opcode == rdb.OP_RESIZE_DB else 3):
+        elif opcode in (rdb.OPCODE_RESIZEDB, rdb.OPCODE_SLOT_INFO):
+            for _ in range(2 if opcode == rdb.OPCODE_RESIZEDB else 3):
                 source.number()  # sizes to come: a hint, and never a reason to allocate
-        elif opcode == rdb.OP_END:
+        elif opcode == rdb.OPCODE_EOF:
             self._read_checksum()
-        elif opcode == rdb.OP_MODULE_AUX:
+        elif opcode == rdb.OPCODE_MODULE_AUX:
             raise module_refusal(source)
-        elif opcode == rdb.OP_PRERELEASE_FUNCTION:
+        elif opcode == rdb.OPCODE_FUNCTION_PRE_GA:
             raise UnsupportedError("a function in the format of a release candidate of Redis 7.0")
         else:
             raise UnsupportedError(

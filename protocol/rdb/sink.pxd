@@ -16,7 +16,7 @@ cdef class Sink:
 
     cpdef int flush(self) except -1
     cpdef int flush_if_full(self) except -1
-    cpdef int passed_over(self, Py_ssize_t size) except -1
+    cpdef int count_progress(self, Py_ssize_t size) except -1
     cpdef int byte(self, int byte) except -1
     cpdef int raw(self, bytes data) except -1
     @cython.locals(index=int)

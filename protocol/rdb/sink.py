@@ -41,7 +41,7 @@ class Sink:
         if self._buffer.size + self._unwritten_bytes >= _CHUNK_BYTES:
             self.flush()
 
-    def passed_over(self, size: int) -> None:
+    def count_progress(self, size: int) -> None:
         """Count work that gave no output."""
         self._unwritten_bytes += size
         self.flush_if_full()

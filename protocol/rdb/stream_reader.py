@@ -82,7 +82,7 @@ class _StreamReader:
         if self._top_id > self._last_id:
             raise DecodeError(_OUT_OF_ORDER)
         max_deleted_id, entries_added = 0, length
-        if self._encoding != rdb.TYPE_STREAM_1:
+        if self._encoding != rdb.TYPE_STREAM_LISTPACKS:
             self._read_id()  # the first id, which the entries say too
             max_deleted_id = self._read_id()
             entries_added = source.number()
@@ -94,7 +94,7 @@ class _StreamReader:
 
     def read_group(self, name: bytes, pending: IdTable) -> Piece:
         source, last_id = self._source, self._read_id()
-        if self._encoding == rdb.TYPE_STREAM_1:
+        if self._encoding == rdb.TYPE_STREAM_LISTPACKS:
             entries_read = self._estimate_entries_read(last_id)
         else:
             stated = source.number()
@@ -110,7 +110,7 @@ class _StreamReader:
             if consumer_name in consumers:
                 raise DecodeError("a stream's group holds a consumer twice")
             consumers[consumer_name] = source.integer(8)
-            if self._encoding == rdb.TYPE_STREAM_3:
+            if self._encoding == rdb.TYPE_STREAM_LISTPACKS_3:
                 source.take(8)  # the time of last activity, which Redis 7.0's commands do not show
             unowned -= self._read_owned(pending, owner)
         if unowned:

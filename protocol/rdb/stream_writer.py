@@ -64,7 +64,7 @@ class StreamWriter:
                 self._first_id = cursor.id
             self._node_count += 1
             self._length += live_count(node)
-            self._sink.passed_over(node.size)
+            self._sink.count_progress(node.size)
 
     def _write_id(self, stream_id: int) -> None:
         self._sink.number(time_of(stream_id))

@@ -16,7 +16,7 @@ from protocol.records import HASH, LIST, SET, SORTED_SET, STREAM, STRING
 _PLAIN_ENCODINGS: Final = {
     LIST: rdb.TYPE_LIST,
     SET: rdb.TYPE_SET,
-    SORTED_SET: rdb.TYPE_SORTED_SET,
+    SORTED_SET: rdb.TYPE_ZSET_2,
     HASH: rdb.TYPE_HASH,
 }
 
@@ -38,7 +38,9 @@ class ValueWriter:
             self._begin(rdb.TYPE_STRING, key)
             self._sink.string(value)
         elif kind == STREAM:
-            self._begin(rdb.TYPE_STREAM_1 if self._redis_6 else rdb.TYPE_STREAM_2, key)
+            self._begin(
+                rdb.TYPE_STREAM_LISTPACKS if self._redis_6 else rdb.TYPE_STREAM_LISTPACKS_2, key
+            )
             self._streams.write(value)
         else:
             self._write_collection(kind, key, value)
@@ -77,7 +79,7 @@ class ValueWriter:
             self._write_nodes(key, (piece,), 1)
         elif kind == HASH or _has_whole_scores(self._listpack):
             is_hash = kind == HASH
-            self._begin(rdb.TYPE_HASH_LISTPACK if is_hash else rdb.TYPE_SORTED_SET_LISTPACK, key)
+            self._begin(rdb.TYPE_HASH_LISTPACK if is_hash else rdb.TYPE_ZSET_LISTPACK, key)
             self._sink.listpack(piece)
         else:
             return False
@@ -89,13 +91,13 @@ class ValueWriter:
         for piece in value.pieces():
             if not self._can_copy(piece):
                 return False
-            self._sink.passed_over(self._listpack.size)
+            self._sink.count_progress(self._listpack.size)
             count += 1
         self._write_nodes(key, value.pieces(), count)
         return True
 
     def _write_nodes(self, key: bytes | None, pieces: Iterable[Any], count: int) -> None:
-        self._begin(rdb.TYPE_LIST_OF_LISTPACKS, key)
+        self._begin(rdb.TYPE_LIST_QUICKLIST_2, key)
         self._sink.number(count)
         for piece in pieces:
             self._sink.number(rdb.NODE_PACKED)

@@ -28,15 +28,15 @@ def write_rdb(
     values = ValueWriter(sink, False, aof_base)
     _write_head(sink, snapshot, time_ms, aof_base, aux)
     for section in snapshot.sections:
-        sink.byte(rdb.OP_SELECT_DB)
+        sink.byte(rdb.OPCODE_SELECTDB)
         sink.number(section.db)
-        sink.byte(rdb.OP_RESIZE_DB)
+        sink.byte(rdb.OPCODE_RESIZEDB)
         sink.number(section.key_count)
         sink.number(section.deadline_count)
         for records in section.batches:
             _write_records(sink, values, records)
             sink.flush()
-    sink.byte(rdb.OP_END)
+    sink.byte(rdb.OPCODE_EOF)
     sink.finish()
 
 
@@ -56,11 +56,11 @@ def _write_head(
         (rdb.OWN_AUX_FIELD, VERSION.encode()),
         *aux,
     ):
-        sink.byte(rdb.OP_AUX)
+        sink.byte(rdb.OPCODE_AUX)
         sink.string(name)
         sink.string(value)
     for code in snapshot.libraries:
-        sink.byte(rdb.OP_LIBRARY)
+        sink.byte(rdb.OPCODE_FUNCTION2)
         sink.string(code)
 
 
@@ -68,6 +68,6 @@ def _write_records(sink: Sink, values: ValueWriter, records: list[Record]) -> No
     for kind, key, value, deadline_ms in records:
         sink.flush_if_full()
         if deadline_ms != NO_DEADLINE:
-            sink.byte(rdb.OP_DEADLINE_MS)
+            sink.byte(rdb.OPCODE_EXPIRETIME_MS)
             sink.integer(deadline_ms, 8)
         values.write(kind, key, value)

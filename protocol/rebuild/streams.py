@@ -33,11 +33,12 @@ def stream_commands(key: bytes, stream: Collection, redis_6: bool) -> Commands:
     plan = _Plan(stream)
     for _ in plan.survey():
         yield []
-    is_stuck = plan.max_deleted_id > plan.last_id  # XSETID would be refused
-    if plan.length == 0 or (is_stuck and plan.count_before() < 0):
+    lacks_xsetid = plan.max_deleted_id > plan.last_id  # Valkey would refuse that command.
+    # In the second case the XADDs alone would count more entries than were ever added.
+    if plan.length == 0 or (lacks_xsetid and plan.count_before() < 0):
         yield [b"RESTORE", key, b"0", dump_value(STREAM, stream, redis_6=redis_6)]
         return
-    if is_restored := is_stuck or not plan.groups_are_plain:
+    if is_restored := lacks_xsetid or not plan.groups_are_plain:
         yield [b"RESTORE", key, b"0", dump_value(STREAM, plan.skeleton(), redis_6=redis_6)]
     piece: Any
     for piece in stream.pieces():

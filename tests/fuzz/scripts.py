@@ -17,7 +17,9 @@ class Harness:
     """An interpreter in this process. `answer(reply, argv)` stands in for the executor."""
 
     def __init__(self):
-        self.interpreter = Interpreter(lambda argv, _: self._answer(self.interpreter.reply, argv))
+        self.interpreter = Interpreter(
+            lambda argv, _: self._answer(self.interpreter.reply, argv), lambda _: True
+        )
         self._compile = functools.cache(lambda code: self.interpreter.compile(code.encode(), False))
 
     def run(self, code, *arguments, answer=None, resp3=False, growth_bytes=AMPLE_BYTES):

@@ -114,7 +114,7 @@ def config(data):
     except settings.SettingError as error:
         assert str(error).isprintable()
         return
-    again = settings.load(["-"], stdin=rewritten(data, loaded))
+    again = settings.load(["-"], stdin=rewritten(data, loaded, []))
     assert settings.matching(again, bool) == settings.matching(loaded, bool)
 
 

@@ -1,6 +1,5 @@
 """`Stream` and its groups beside a plain model, while allocations fail."""
 
-import gc
 import random
 
 import pytest
@@ -148,8 +147,8 @@ class Trial:
 @pytest.mark.parametrize(
     ("seed", "node_entries", "node_bytes"), [(1, 3, 0), (2, 100, 900), (3, 0, 0)]
 )
+@pytest.mark.usefixtures("no_collector")
 def test_a_stream_holds_what_a_plain_model_holds(seed, node_entries, node_bytes):
-    gc.collect()
     before = allocator.used_bytes()
     trial = Trial(seed, limits_of(node_entries, node_bytes))
     weights = {
