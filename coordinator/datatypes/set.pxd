@@ -5,7 +5,7 @@ from coordinator.datatypes.table cimport Table, random_index
 from protocol.buffer cimport Buffer
 from protocol.memory cimport integers
 from protocol.memory.limits cimport EncodingLimits
-from protocol.memory.listpack cimport Listpack
+from protocol.memory.listpack cimport Listpack, integer_bytes
 
 ctypedef Py_ssize_t ssize
 
@@ -29,7 +29,11 @@ cdef class Set(ListpackOrTable):
     cpdef reply_all(self, Buffer buffer)
     @cython.locals(members=list, listpack=Listpack)
     cpdef add_piece(self, piece, EncodingLimits limits)
-    @cython.locals(length=ssize, listpack=Listpack, index=ssize)
+    @cython.locals(at=ssize)
+    cdef bint _take(self, Listpack listpack, EncodingLimits limits) except -1
+    @cython.locals(listpack=Listpack, length=ssize, size_bytes=ssize, index=ssize, at=ssize)
+    cdef Listpack _as_listpack(self)
+    @cython.locals(length=ssize, listpack=Listpack)
     cdef bint _add_packed(self, bytes member, EncodingLimits limits) except -1
     @cython.locals(table=Table)
     cdef _become_table(self)
@@ -39,8 +43,8 @@ cdef class Set(ListpackOrTable):
     cdef long long _integer_at(self, ssize index) noexcept
     @cython.locals(low=ssize, high=ssize, middle=ssize, found=cython.longlong)
     cdef ssize _search(self, long long number) except? -1
-    @cython.locals(magnitude=cython.longlong, width=ssize, at=ssize)
-    cdef _add_integer(self, long long number)
+    @cython.locals(magnitude=cython.longlong, width=ssize, at=ssize, index=ssize)
+    cdef bint _add_integer(self, long long number) except -1
     @cython.locals(length=ssize, index=ssize, at=ssize)
     cdef _widen(self, ssize width)
 

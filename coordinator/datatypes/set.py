@@ -19,10 +19,11 @@ from coordinator.datatypes.table import Table, random_index
 from protocol.buffer import Buffer
 from protocol.memory import integers
 from protocol.memory.limits import EncodingLimits
-from protocol.memory.listpack import Listpack
+from protocol.memory.listpack import Listpack, integer_bytes
 from protocol.pieces import PIECE_BYTES, Piece
 
 INTSET_HEADER_BYTES: Final = 8
+_REPEATED: Final = "a set has a member twice"
 
 
 class Set(ListpackOrTable):
@@ -115,8 +116,8 @@ class Set(ListpackOrTable):
     def pieces(self) -> Iterable[Piece]:
         if self.table is not None:
             return table_pieces(self.table, 1)
-        if not self._is_intset() and self.size <= PIECE_BYTES and self.count():
-            return [self.to_bytes()]
+        if self.length() and self.size <= PIECE_BYTES:
+            return [self._as_listpack().to_bytes() if self._is_intset() else self.to_bytes()]
         return pieces_of(self.members(), 1)
 
     def add_piece(self, piece: Piece, limits: EncodingLimits) -> None:
@@ -125,17 +126,40 @@ class Set(ListpackOrTable):
             members = list(piece)
         else:
             listpack = read_piece(piece)
-            if self.table is None and self.length() == 0 and not _all_integers(listpack):
-                if listpack.count() <= limits.set_max_listpack_entries and all_fit(
-                    listpack, limits.set_max_listpack_value
-                ):
-                    self.swap(listpack)
-                    return
-                self._become_table()
+            if self.table is None and self.length() == 0 and self._take(listpack, limits):
+                return
             members = listpack.items()
         for member in members:
             if not self.add(member, limits):
-                raise ValueError("a set has a member twice")
+                raise ValueError(_REPEATED)
+
+    def _take(self, listpack: Listpack, limits: EncodingLimits) -> bool:
+        """Make a first piece the whole block. If it fits in none, become a table."""
+        if _all_integers(listpack) and listpack.count() <= limits.set_max_intset_entries:
+            self.clear()
+            at = listpack.first()
+            while at < listpack.end():
+                if not self._add_integer(listpack.integer(at)):
+                    raise ValueError(_REPEATED)
+                at = listpack.next(at)
+        elif listpack.count() <= limits.set_max_listpack_entries and all_fit(
+            listpack, limits.set_max_listpack_value
+        ):
+            self.swap(listpack)
+        else:
+            self._become_table()
+        return self.table is None
+
+    def _as_listpack(self) -> Listpack:
+        """Of an intset."""
+        listpack, length, size_bytes = Listpack(), self.length(), 0
+        for index in range(length):
+            size_bytes += integer_bytes(self._integer_at(index))
+        at = listpack.first()
+        listpack.make_room(at, 0, size_bytes, length)
+        for index in range(length):
+            at = listpack.write_integer(at, self._integer_at(index))
+        return listpack
 
     def _add_packed(self, member: bytes, limits: EncodingLimits) -> bool:
         """False if no packed form has room for it."""
@@ -144,16 +168,13 @@ class Set(ListpackOrTable):
             return False
         if self._is_intset() and integers.is_integer(member):
             if length < limits.set_max_intset_entries:
-                self._add_integer(integers.to_integer(member))
-                return True
+                return self._add_integer(integers.to_integer(member))
             if length:
                 return False
         if length >= limits.set_max_listpack_entries or len(member) > limits.set_max_listpack_value:
             return False
         if self._is_intset():
-            listpack = Listpack()
-            for index in range(length):
-                listpack.append_integer(self._integer_at(index))
+            listpack = self._as_listpack()
             if not all_fit(listpack, limits.set_max_listpack_value):
                 return False
             self.swap(listpack)
@@ -188,16 +209,20 @@ class Set(ListpackOrTable):
                 high = middle
         return ~low
 
-    def _add_integer(self, number: int) -> None:
+    def _add_integer(self, number: int) -> bool:
+        index = ~self._search(number)
+        if index < 0:
+            return False
         magnitude = ~number if number < 0 else number
         width = 2 if magnitude >> 15 == 0 else 4 if magnitude >> 31 == 0 else 8
         if width > self.data[0]:
             self._widen(width)
         width = self.data[0]
-        at = INTSET_HEADER_BYTES + ~self._search(number) * width
+        at = INTSET_HEADER_BYTES + index * width
         self.splice(at, 0, width)
         integers.write_signed(self.data, at, width, number)
         integers.write_signed(self.data, 4, 4, self.length() + 1)
+        return True
 
     def _widen(self, width: int) -> None:
         length = self.length()

@@ -104,6 +104,8 @@ class KeyTable(Table):
 
     def close_entries(self) -> None:
         """Makes the count of memory exact, too: a string that is edited in place is counted now."""
+        if not self._open_keys:
+            return
         keys, self._open_keys = self._open_keys, []
         for key in keys:
             if not self._close(key):
