@@ -46,6 +46,13 @@ _HELPERS: Final = b"""
     local function wrap(callback) return function(...) return finish(callback(...)) end end
     return wrap, function() return {} end, rawset
 """
+# Each takes one of Lua's C functions, a guarded form of it, and perhaps a length. Compiled, the
+# result skips the guard unless the first argument has a metatable, or there is a second one, or
+# that is a longer string.
+_SHORTCUTS: Final = b"""
+    local function always(original, guarded) return guarded end
+    guard_if_metatable, guard_if_second, guard_if_long_second = always, always, always
+"""
 
 
 @functools.cache
@@ -85,7 +92,7 @@ class State:
             c.cpcall(self._main, opener, None)
         self._helper = c.newthread(self._main)
         c.rawseti(self._main, REGISTRY, 1)
-        c.L_loadbuffer(self._helper, _HELPERS, len(_HELPERS), b"=aofd")
+        c.L_loadbuffer(self._helper, _SHORTCUTS + _HELPERS, len(_SHORTCUTS + _HELPERS), b"=aofd")
         c.pcall(self._helper, 0, 3, 0)
         self._callbacks: list[object] = []
 

@@ -43,6 +43,9 @@ cdef extern from *:
         F(void, lua_rawset, void*, int) F(void, lua_rawseti, void*, int, int) \
         F(int, lua_next, void*, int) F(int, lua_error, void*) \
         F(int, luaL_loadbuffer, void*, const char*, size_t, const char*) \
+        F(void, lua_call, void*, int, int) F(int, lua_getmetatable, void*, int) \
+        F(CFunction, lua_tocfunction, void*, int) F(const char*, lua_getupvalue, void*, int, int) \
+        F(void, lua_setfield, void*, int, const char*) \
         F(int, lua_pcall, void*, int, int, int) F(int, lua_cpcall, void*, CFunction, void*)
     #define DECLARE(result, name, ...) static result (*name)(__VA_ARGS__);
     #define RESOLVE(result, name, ...) if (!(*(void**)&name = dlsym(library, #name))) return 0;
@@ -68,11 +71,51 @@ cdef extern from *:
         }
         return 1;
     }
-    static int register_perform(void* L) {
+
+    /* See `_SHORTCUTS` in `binding.py`. The original runs in place, and finds its upvalue here. */
+    #define UPVALUE(number) (-10002 - number)
+    static int choose(void* L, int needs_guard) {
+        if (!needs_guard) return lua_tocfunction(L, UPVALUE(2))(L);
+        lua_pushvalue(L, UPVALUE(3));
+        lua_insert(L, 1);
+        lua_call(L, lua_gettop(L) - 1, -1);
+        return lua_gettop(L);
+    }
+    static int if_metatable(void* L) {
+        int has_one = lua_getmetatable(L, 1);
+        if (has_one) lua_settop(L, -2);
+        return choose(L, has_one);
+    }
+    static int if_second(void* L) { return choose(L, lua_gettop(L) > 1); }
+    static int if_long_second(void* L) {
+        return choose(L, lua_type(L, 2) == 4 && lua_objlen(L, 2) > lua_tonumber(L, UPVALUE(4)));
+    }
+    static int new_shortcut(void* L) {
+        lua_settop(L, 3);
+        if (!lua_getupvalue(L, 1, 1)) lua_pushnil(L);
+        lua_insert(L, 1);
+        lua_pushcclosure(L, lua_tocfunction(L, UPVALUE(1)), 4);
+        return 1;
+    }
+
+    static int open_binding(void* L) {
+        const char* names[] = {"guard_if_metatable", "guard_if_second", "guard_if_long_second"};
+        CFunction shortcuts[] = {if_metatable, if_second, if_long_second};
+        for (int at = 0; at < 3; at++) {
+            lua_pushcclosure(L, shortcuts[at], 0);
+            lua_pushcclosure(L, new_shortcut, 1);
+            lua_setfield(L, -10002, names[at]);
+        }
         lua_pushcclosure(L, perform, 0);
         lua_rawseti(L, -10000, 1);
         return 0;
     }
+
+    #ifdef __SANITIZE_ADDRESS__
+    #define MAX_CACHED_BYTES 0
+    #else
+    #define MAX_CACHED_BYTES (256 << 10)
+    #endif
     """
     ctypedef int (*CFunction)(void*) noexcept
     ctypedef void* (*Allocator)(void*, void*, size_t, size_t) noexcept
@@ -82,7 +125,8 @@ cdef extern from *:
         const char* data
         size_t size
     Job job
-    CFunction dispatch, register_perform
+    const size_t MAX_CACHED_BYTES
+    CFunction dispatch, open_binding
     CFunction luaopen_base, luaopen_debug, luaopen_math, luaopen_string, luaopen_table
     bint resolve(void*)
     void* lua_newstate(Allocator, void*)
@@ -127,37 +171,62 @@ cdef enum:
     SMALL_BYTES = 128 << 10
     # The most that one operation takes is a table's two parts, as twice as many nodes of 40 bytes.
     RESERVE_BYTES = 16 * SMALL_BYTES
+    # The collector frees blocks by the thousand, of which `malloc` keeps only seven at hand.
+    SIZE_CLASSES = 16
+    CACHED_BLOCK_BYTES = 16 * SIZE_CLASSES - 8
 
 cdef double _reserve[RESERVE_BYTES >> 3]  # Untouched, it takes no memory.
 cdef size_t _reserve_used = 0, _reserve_blocks = 0
+cdef void* _cached[SIZE_CLASSES]  # Each free block begins with the address of the next.
+cdef size_t _cached_bytes = 0
 
 
 cdef inline bint _is_reserve(void* block) noexcept:
     return <size_t>block - <size_t>_reserve < RESERVE_BYTES
 
 
-cdef void _release(void* block) noexcept:
-    global _reserve_used, _reserve_blocks
-    if not _is_reserve(block):
+cdef inline bint _is_cacheable(size_t size) noexcept:
+    return MAX_CACHED_BYTES > 0 and size <= CACHED_BLOCK_BYTES
+
+
+cdef inline void* _take(size_t size) noexcept:
+    global _cached_bytes
+    if not _is_cacheable(size):
+        return malloc(size)
+    cdef size_t size_class = (size + 7) >> 4
+    cdef void* block = _cached[size_class]
+    if block == NULL:
+        return malloc(16 * size_class + 8)
+    _cached[size_class] = (<void**>block)[0]
+    _cached_bytes -= 16 * size_class + 8
+    return block
+
+
+cdef inline void _release(void* block, size_t size) noexcept:
+    global _reserve_used, _reserve_blocks, _cached_bytes
+    cdef size_t size_class = (size + 7) >> 4
+    if _is_reserve(block):
+        _reserve_blocks -= 1
+        if _reserve_blocks == 0:
+            _reserve_used = 0
+    elif _is_cacheable(size) and _cached_bytes < MAX_CACHED_BYTES:
+        (<void**>block)[0] = _cached[size_class]
+        _cached[size_class] = block
+        _cached_bytes += 16 * size_class + 8
+    else:
         free(block)
-        return
-    _reserve_blocks -= 1
-    if _reserve_blocks == 0:
-        _reserve_used = 0
 
 
-cdef void* _resize(Heap* heap, void* block, size_t size, size_t new_size) noexcept:
+cdef inline void* _resize(Heap* heap, void* block, size_t size, size_t new_size) noexcept:
     global _reserve_used, _reserve_blocks
     cdef void* moved
-    if size == 0 or _is_reserve(block):
-        moved = malloc(new_size)
+    if size == 0 or _is_cacheable(new_size) or _is_reserve(block):
+        moved = _take(new_size)
     else:
         moved = realloc(block, new_size)
         if moved != NULL:
             return moved
     if moved == NULL:
-        if new_size <= size:
-            return block
         if not heap.unprotected or _reserve_used + new_size > RESERVE_BYTES:
             return NULL
         moved = <char*>_reserve + _reserve_used
@@ -165,23 +234,26 @@ cdef void* _resize(Heap* heap, void* block, size_t size, size_t new_size) noexce
         _reserve_blocks += 1
     if size:
         memcpy(moved, block, min(size, new_size))
-        _release(block)
+        _release(block, size)
     return moved
 
 
 cdef void* _allocate(void* context, void* block, size_t size, size_t new_size) noexcept:
     cdef Heap* heap = <Heap*>context
+    cdef void* moved
     cdef size_t used = heap.used - size + new_size
     if new_size > size and used > heap.checked and not heap.unprotected:
         if used > heap.limit or not can_allocate(new_size - size):
             return NULL
         heap.checked = min(used + CHECK_EVERY_BYTES, heap.limit)
     if new_size:
-        block = _resize(heap, block, size, new_size)
-        if block == NULL:
+        moved = _resize(heap, block, size, new_size)
+        if moved != NULL:
+            block = moved
+        elif new_size > size:  # Lua counts on a block to shrink without fail.
             return NULL
     elif size:
-        _release(block)
+        _release(block, size)
         block = NULL
     heap.used = used
     heap.large_blocks += <int>(new_size > SMALL_BYTES) - <int>(size > SMALL_BYTES)
@@ -234,8 +306,7 @@ cdef class State:
         if self._main == NULL:
             raise MemoryError
         cdef CFunction[6] steps = [
-            register_perform, luaopen_base, luaopen_debug, luaopen_math, luaopen_string,
-            luaopen_table,
+            open_binding, luaopen_base, luaopen_debug, luaopen_math, luaopen_string, luaopen_table
         ]
         for step in range(6):
             if lua_cpcall(self._main, steps[step], NULL):

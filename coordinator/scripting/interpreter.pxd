@@ -6,7 +6,7 @@ from coordinator.scripting.stack cimport Lua
 from coordinator.session.reply cimport Reply
 
 cdef Py_ssize_t _KEPT_GARBAGE_BYTES
-cdef int _HANDLER, _GLOBALS, _KEYS, _ARGV, _COMPILE, _LOAD_LIBRARY, _SEED
+cdef int _HANDLER, _GLOBALS, _KEYS, _ARGV, _COMPILE, _LOAD_LIBRARY, _END_LOADING
 cdef int _RESET_COLLECTOR, _COLLECT, _RESULT
 
 
@@ -22,6 +22,7 @@ cdef class Interpreter:
     cdef ValueBuilder _builder
     cdef object _execute, _is_allowed
     cdef Reply _result
+    cdef object _random
     cdef list _released
     cdef bint _collector_changed
     cdef Py_ssize_t _live_bytes

@@ -13,7 +13,7 @@ from typing import Final, NamedTuple
 from coordinator.base.errors import CommandError
 from coordinator.scripting import binding, replies, stack
 from coordinator.scripting.errors import LuaError, LuaFailure
-from coordinator.scripting.extensions import bit, cjson, cmsgpack, struct
+from coordinator.scripting.extensions import bit, cjson, cmsgpack, random, struct
 from coordinator.scripting.replies import COUNTED, ValueBuilder
 from coordinator.scripting.shebang import FLAGS
 from coordinator.scripting.stack import NO_MEMORY, Lua
@@ -29,7 +29,7 @@ _BAD_ARGUMENTS: Final = b"ERR Lua redis lib command arguments must be strings or
 _KEPT_GARBAGE_BYTES: Final = 2**20
 
 # What `main.lua` returns stays at the bottom of the stack.
-_HANDLER, _GLOBALS, _KEYS, _ARGV, _COMPILE, _LOAD_LIBRARY, _SEED = range(1, 8)
+_HANDLER, _GLOBALS, _KEYS, _ARGV, _COMPILE, _LOAD_LIBRARY, _END_LOADING = range(1, 8)
 _RESET_COLLECTOR, _COLLECT, _RESULT = range(8, 11)
 
 
@@ -67,6 +67,7 @@ class Interpreter:
         self._execute = execute
         self._is_allowed = is_allowed
         self._result = Reply()
+        self._random = random.Generator()
         self._released: list[int] = []
         self._collector_changed = False
         self._live_bytes = 0  # after the last full collection
@@ -140,9 +141,10 @@ class Interpreter:
             raise LuaFailure(b"ERR " + NO_MEMORY) from None
         finally:
             self._end()
+            self._call_entry(_END_LOADING)
 
     def seed_random(self) -> None:
-        self._call_entry(_SEED)
+        self._random.seed(0)
 
     def collect(self) -> None:
         """Free all that is out of use."""
@@ -167,11 +169,6 @@ class Interpreter:
         lua = self.lua
         lua.must_stop = None
         lua.set_top(_RESULT - 1)
-        # Not nil, so that their places in the table stay and this takes no memory.
-        lua.push_boolean(False)
-        self._set_global(_KEYS)
-        lua.push_boolean(False)
-        self._set_global(_ARGV)
         self._release()
         if self._collector_changed:
             self._collector_changed = False
@@ -251,6 +248,8 @@ class Interpreter:
         for library in (bit, cjson, cmsgpack, struct):
             lua.push_functions(library.FUNCTIONS)
             lua.set_field(library.__name__.rpartition(".")[2].encode())
+        lua.push_functions({"random": self._random.random, "randomseed": self._random.randomseed})
+        lua.set_field(b"math")
         self._push_list(FLAGS, 0, len(FLAGS))
         lua.set_field(b"flags")
         lua.push_null()

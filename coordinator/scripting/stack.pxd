@@ -3,7 +3,7 @@ from libc cimport math
 
 from coordinator.scripting cimport binding
 from coordinator.scripting.binding cimport State, View
-from protocol cimport digits
+from protocol cimport digits, numbers
 from protocol.buffer cimport Buffer
 
 ctypedef unsigned long long uint64
@@ -46,7 +46,7 @@ cdef class Lua(State):
 cdef long long to_int64(double number) noexcept
 cdef long long to_int32(long long number) noexcept
 
-@cython.locals(size=double, whole=uint64)
+@cython.locals(size=double, whole=uint64, places=int, scale=double)
 cdef bytes spell(double number, int precision)
 
 @cython.locals(bits=uint64, byte=uint64, place=Py_ssize_t)

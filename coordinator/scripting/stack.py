@@ -9,7 +9,7 @@ from typing import Final
 from coordinator.scripting import binding
 from coordinator.scripting.binding import State
 from coordinator.scripting.errors import BadArgument, LibraryError, LuaError
-from protocol import digits
+from protocol import digits, numbers
 from protocol.buffer import Buffer
 from protocol.numbers import INT64_MIN
 
@@ -202,6 +202,13 @@ def spell(number: float, precision: int) -> bytes:
         whole = int(size)
         if whole == size:
             return digits.spell(math.copysign(1, number) < 0, whole, 0, 0)
+    if 0.01 <= size < 1e14:
+        places, scale = precision + (size < 0.1), 1.0
+        while scale <= size:
+            places -= 1
+            scale *= 10
+        if places > 0:
+            return numbers.format_fixed(number, places).rstrip(b"0").removesuffix(b".")
     if math.isnan(number):
         return b"-nan" if math.copysign(1, number) < 0 else b"nan"
     return b"%.*g" % (precision, number)

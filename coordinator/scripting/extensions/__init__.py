@@ -1,1 +1,1 @@
-"""The libraries that Redis adds to Lua. Each module lists its callbacks in `FUNCTIONS`."""
+"""The libraries that Redis adds to Lua, and the one that it replaces."""

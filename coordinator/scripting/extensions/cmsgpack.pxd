@@ -26,7 +26,9 @@ cdef long long _unpack(Lua lua, View data, int64 at, int64 end) except -1
 cdef long long _unpack_sized(Lua lua, View data, int64 at, int64 end, int first) except -1
 cdef long long _unpack_string(Lua lua, View data, int64 at, int64 end, int64 size) except -1
 @cython.locals(position=int64)
-cdef long long _unpack_table(Lua lua, View data, int64 at, int64 end, int64 count, bint is_map) except -1
+cdef long long _unpack_table(
+    Lua lua, View data, int64 at, int64 end, int64 count, bint is_map
+) except -1
 cdef int _need(int64 size, int64 room) except -1
 @cython.locals(data=View, end=int64, at=int64, count=int, wants_all=bint)
 cdef int _unpack_some(Lua lua, int64 limit, int64 offset) except -1

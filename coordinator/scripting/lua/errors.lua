@@ -80,10 +80,4 @@ function errors.check_string(position, name, ...)
     or errors.wrong_type(position, name, "string", ...)
 end
 
--- Cut off towards zero.
-function errors.check_integer(position, name, ...)
-  local number = tonumber((select(position, ...)) or false)
-  return (math.modf(number or errors.wrong_type(position, name, "number", ...)))
-end
-
 return errors

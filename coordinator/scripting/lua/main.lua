@@ -48,7 +48,6 @@ end
 local script_globals, script_view = new_globals(redis.script_api)
 local function_globals, function_view = new_globals(redis.function_api)
 local loading_globals = readonly.strict({ redis = readonly.view(registration.api) })
-script_globals.KEYS, script_globals.ARGV = false, false
 
 -- Should a script ever get hold of these globals, it finds no way out in them.
 dofile, loadfile, debug = nil
@@ -69,14 +68,12 @@ local function load_library(compiled)
   local functions = registration.open()
   readonly.show(function_view, loading_globals)
   local ok, problem = xpcall(compiled, errors.describe_raised)
-  readonly.show(function_view, function_globals)
-  registration.close()
   return ok and functions or problem
 end
 
-local randomseed = import("random").randomseed
-local function seed()
-  randomseed(0)
+local function end_loading()
+  readonly.show(function_view, function_globals)
+  registration.close()
 end
 
 -- What a script has told the collector ends with that script.
@@ -88,6 +85,7 @@ end
 
 -- Each cycle only halves Lua's table of all strings and its buffer.
 local function collect()
+  script_globals.KEYS, script_globals.ARGV = false, false
   repeat
     local before = collectgarbage("count")
     collectgarbage()
@@ -95,5 +93,5 @@ local function collect()
 end
 
 import("watchdog").watch()
-return errors.describe_raised, script_globals, "KEYS", "ARGV", compile_source, load_library, seed,
-  reset_collector, collect
+return errors.describe_raised, script_globals, "KEYS", "ARGV", compile_source, load_library,
+  end_loading, reset_collector, collect

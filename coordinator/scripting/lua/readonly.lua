@@ -60,11 +60,15 @@ readonly.aware = {
   end,
 }
 
-function readonly.insert(subject, ...)
+for name, guarded in pairs(readonly.aware) do
+  readonly.aware[name] = guard_if_metatable(_G[name], guarded)
+end
+
+readonly.insert = guard_if_metatable(insert, function(subject, ...)
   if contents[subject] then
     error(REFUSAL, 0)
   end
   insert(subject, ...)
-end
+end)
 
 return readonly

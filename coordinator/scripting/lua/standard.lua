@@ -1,6 +1,6 @@
 -- The part of Lua's standard library that scripts get. What is not named here, they do not have.
 local import, host = ...
-local compile, errors, random = import("compile"), import("errors"), import("random")
+local compile, errors = import("compile"), import("errors")
 local readonly, watchdog = import("readonly"), import("watchdog")
 local find, gmatch, gsub, match = string.find, string.gmatch, string.gsub, string.match
 local type, unpack = type, unpack
@@ -44,6 +44,9 @@ local strings = pick(string, "byte char dump format len lower rep reverse sub up
     return match(text, pattern, start)
   end,
 })
+for name in gmatch("find gmatch gsub match", "%S+") do
+  strings[name] = guard_if_long_second(string[name], strings[name], MAX_PATTERN_BRANCHES)
+end
 strings.gfind = strings.gmatch
 
 -- Lua 5.1 counts the results in a C int, which a wide range overflows.
@@ -70,7 +73,7 @@ local shared = pick(
     end,
     pcall = watchdog.pcall,
     xpcall = watchdog.xpcall,
-    unpack = bounded_unpack,
+    unpack = guard_if_second(unpack, bounded_unpack),
     string = readonly.view(strings),
     coroutine = readonly.view(pick(coroutine, "running status yield", {
       create = watchdog.create,
@@ -85,7 +88,7 @@ local shared = pick(
         math,
         "abs acos asin atan atan2 ceil cos cosh deg exp floor fmod frexp huge ldexp log log10 max "
           .. "min mod modf pi pow rad sin sinh sqrt tan tanh",
-        random
+        host.math
       )
     ),
   }

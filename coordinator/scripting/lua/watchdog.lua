@@ -32,25 +32,54 @@ local function relocated(ok, ...)
   if ok then
     return true, ...
   end
-  return checked(false, relocate((...)))
+  return false, relocate((...))
 end
 
+-- `xpcall` passes no arguments on. Up to three wait here, which takes no memory.
+local waiting, first, second, third
+local with_arguments = {
+  function()
+    local callee, a = waiting, first
+    waiting, first = nil
+    return callee(a)
+  end,
+  function()
+    local callee, a, b = waiting, first, second
+    waiting, first, second = nil
+    return callee(a, b)
+  end,
+  function()
+    local callee, a, b, c = waiting, first, second, third
+    waiting, first, second, third = nil
+    return callee(a, b, c)
+  end,
+}
+
+-- The caller must `check` after a failure.
 local function protected(callee, ...)
-  local count, arguments = select("#", ...), { ... }
-  if count > MAX_UNPACKED then
+  local count = select("#", ...)
+  if count == 0 then
+    return xpcall(callee, relocate)
+  elseif count <= 3 then
+    waiting, first, second, third = callee, ...
+    return xpcall(with_arguments[count], relocate)
+  elseif count > MAX_UNPACKED then
     return relocated(pcall(callee, ...))
   end
-  return checked(xpcall(function()
+  local arguments = { ... }
+  return xpcall(function()
     return callee(unpack(arguments, 1, count))
-  end, relocate))
+  end, relocate)
 end
 
 -- Scripts older than Redis 7 expect the text of a command's error, not a table.
 local function with_error_text(ok, ...)
-  if not ok and errors.is_reply((...)) then
-    return false, rawget((...), "err")
+  if ok then
+    return true, ...
   end
-  return ok, ...
+  check()
+  local problem = ...
+  return false, errors.is_reply(problem) and rawget(problem, "err") or problem
 end
 
 function watchdog.pcall(...)
@@ -61,7 +90,7 @@ local function handled(handler, ok, ...)
   if ok then
     return true, ...
   end
-  local handler_ok, result = protected(handler, (...))
+  local handler_ok, result = checked(protected(handler, (...)))
   return false, (not handler_ok and "error in error handling") or result
 end
 
@@ -72,7 +101,7 @@ function watchdog.xpcall(...)
     errors.bad_argument(2, "xpcall", "value expected")
   end
   local callee, handler = ...
-  return handled(handler, protected(callee))
+  return handled(handler, checked(protected(callee)))
 end
 
 -- Each thread has its own hook and its own count, which a short-lived one never reaches.

@@ -210,3 +210,21 @@ def test_generated_formats_are_packed_and_unpacked_as_in_redis(compare):
         )
         requests.append(("EVAL", script, 0, layout, data, dice.randint(1, 3)))
     assert 100 < succeeded(compare(requests)) < 300
+
+
+def test_numbers_are_spelled_as_in_redis(compare):
+    dice = random.Random(5)
+    script = """local json, spelled = cjson.new(), {}
+        for precision, packed in ipairs(ARGV) do
+          local number = struct.unpack('d', packed)
+          json.encode_number_precision(precision)
+          spelled[precision] = {redis.call('echo', number), json.encode(number)}
+        end
+        return spelled"""
+
+    def number():
+        digits = dice.choice([dice.uniform(-1, 1), 1 - 10.0 ** -dice.randrange(18), 0.625, 1])
+        return struct.pack("d", digits * 10.0 ** dice.randint(-4, 18))
+
+    requests = [("EVAL", script, 0, *(number() for _ in range(14))) for _ in range(100)]
+    assert succeeded(compare(requests)) == 100
