@@ -30,6 +30,7 @@ cdef class MemberIndex(Counted):
     cdef HashRange bucket_for(self, ssize code)
     cdef add(self, ssize code, ssize leaf_id)
     cdef remove(self, ssize code, ssize leaf_id)
+    cdef remove_leaves(self, bytearray is_gone)
     cdef redirect(self, ssize code, ssize leaf_id, ssize new_leaf_id)
     cdef ssize next_hash(self, ssize code) except -2
     cdef ssize memory_bytes(self) except -1
@@ -37,7 +38,7 @@ cdef class MemberIndex(Counted):
     cdef bint free_some(self) except -1
     cdef HashRange _bucket(self, ssize number)
     cdef _split(self)
-    cdef _try_merge(self)
+    cdef _shrink(self)
 
 
 cpdef ssize hash_of(bytes member) except -1

@@ -89,8 +89,19 @@ class MemberIndex(Counted):
         bucket = self.bucket_for(code)
         bucket.splice(bucket.offset_of(code, leaf_id), _ENTRY_BYTES, 0)
         self._size -= 1
-        if 2 * self._size < _MERGE_LOAD * len(self._buckets) and len(self._buckets) > 2:
-            self._try_merge()
+        self._shrink()
+
+    def remove_leaves(self, is_gone: bytearray) -> None:
+        """Remove the members of the leaves whose ids are flagged, in one pass over all."""
+        for number in range(len(self._buckets) >> 1, len(self._buckets)):
+            bucket, kept = self._bucket(number), 0
+            for index in range(bucket.count()):
+                entry = unaligned.get_u64(bucket.data, _ENTRY_BYTES * index)
+                unaligned.set_u64(bucket.data, _ENTRY_BYTES * kept, entry)
+                kept += 1 - is_gone[entry >> 32]
+            self._size -= bucket.count() - kept
+            bucket.splice(_ENTRY_BYTES * kept, bucket.size - _ENTRY_BYTES * kept, 0)
+        self._shrink()
 
     def redirect(self, code: int, leaf_id: int, new_leaf_id: int) -> None:
         bucket = self.bucket_for(code)
@@ -147,18 +158,19 @@ class MemberIndex(Counted):
             self._depth += 1
         self.charge(16)
 
-    def _try_merge(self) -> None:
-        number = (len(self._buckets) >> 1) - 1
-        lower = self._bucket(2 * number)
-        try:
-            lower.append_from(self._bucket(2 * number + 1), 0)
-        except MemoryError:
-            return
-        del self._buckets[-2:]
-        self._buckets[number] = lower
-        lower.prefix_bits -= 1
-        self._depth = lower.prefix_bits
-        self.charge(-16)
+    def _shrink(self) -> None:
+        while 2 * self._size < _MERGE_LOAD * len(self._buckets) and len(self._buckets) > 2:
+            number = (len(self._buckets) >> 1) - 1
+            lower = self._bucket(2 * number)
+            try:
+                lower.append_from(self._bucket(2 * number + 1), 0)
+            except MemoryError:
+                return
+            del self._buckets[-2:]
+            self._buckets[number] = lower
+            lower.prefix_bits -= 1
+            self._depth = lower.prefix_bits
+            self.charge(-16)
 
 
 def hash_of(member: bytes) -> int:

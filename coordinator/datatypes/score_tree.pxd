@@ -7,7 +7,7 @@ from protocol.memory.allocator cimport Counted
 
 ctypedef Py_ssize_t ssize
 
-cdef ssize _MAX_ENTRIES, _FREED_PER_STEP, _LIST_BYTES
+cdef ssize _MAX_ENTRIES, _SWEPT_SHARE, _FEW_ENTRIES, _FREED_PER_STEP, _LIST_BYTES
 
 
 @cython.final
@@ -27,6 +27,7 @@ cdef class ScoreTree(Counted):
     cdef insert_run(self, list members, list scores)
     cdef bint try_set_score(self, ssize place, double score) except -1
     cdef ssize remove(self, ssize place, ssize count) except -1
+    cdef remove_between(self, ssize start, ssize stop)
     cdef ssize memory_bytes(self) except -1
     cdef ScoreTree copy(self)
     cdef bint free_some(self) except -1
@@ -38,6 +39,8 @@ cdef class ScoreTree(Counted):
     cdef _check_room(self, ssize count)
     @cython.locals(following=Node)
     cdef ssize _make_room(self, bytes member, double score) except -1
+    @cython.locals(leaf=Node)
+    cdef ssize _remove_whole_leaves(self, ssize start, ssize stop) except -1
     cdef _count(self, Node node, ssize more_entries)
     cdef Node _add_sibling(self, Node node, Node new, bint after)
     cdef _split(self, Node node)

@@ -6,6 +6,7 @@ until the next change.
 """
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, Final
 
 from coordinator.datatypes.member_index import MemberIndex, hash_of
@@ -14,6 +15,8 @@ from protocol.memory import block
 from protocol.memory.allocator import Counted
 
 _MAX_ENTRIES: Final = 2**32 - 1
+_SWEPT_SHARE: Final = 32  # a lookup in the index costs about as much as sweeping so many entries
+_FEW_ENTRIES: Final = 64
 _FREED_PER_STEP: Final = 500
 _LIST_BYTES: Final = 80
 
@@ -156,6 +159,12 @@ class ScoreTree(Counted):
         self._rebalance(leaf)
         return count
 
+    def remove_between(self, start: int, stop: int) -> None:
+        if stop - start > max(self.size // _SWEPT_SHARE, _FEW_ENTRIES):
+            stop -= self._remove_whole_leaves(start, stop)
+        while start < stop:
+            stop -= self.remove(self.place_of(start), stop - start)
+
     def copies_of_leaves(self) -> Iterator[Node]:
         """In order, for a forked child: no node's reference count is touched."""
         height, node = 0, self._root
@@ -251,6 +260,28 @@ class ScoreTree(Counted):
             if following is None or not following.has_room(len(member)):
                 following = self._add_sibling(leaf, Node(True), slot > 0)
             return _place(following, 0)
+
+    def _remove_whole_leaves(self, start: int, stop: int) -> int:
+        """With one sweep of the index in place of a lookup for each. Returns how many entries."""
+        try:
+            is_gone = bytearray(len(self._nodes))
+            while start < stop:
+                place = self.place_of(start)
+                start += self.leaf(place).count - slot_of(place)
+                is_gone[self.leaf(place).id] = slot_of(place) == 0 and start <= stop
+            # The highest ids first, so that few nodes have to take another's.
+            leaves = list(compress(self._nodes, is_gone))[::-1]
+        except MemoryError:
+            return 0
+        self._index.remove_leaves(is_gone)
+        size = self.size
+        for leaf in leaves:
+            self._count(leaf, -leaf.count)
+            self.size -= leaf.count
+            leaf.delete(0, leaf.count)
+        for leaf in leaves:
+            self._rebalance(leaf)
+        return size - self.size
 
     def _count(self, node: Node, more_entries: int) -> None:
         """Tell its ancestors that, and its lowest score."""

@@ -221,9 +221,8 @@ class SortedSet(Listpack):
     def remove_between(self, start: int, stop: int) -> None:
         if self._tree is None:
             self.delete(self.seek(2 * start), 2 * (stop - start))
-            return
-        while start < stop:
-            stop -= self._tree.remove(self._tree.place_of(start), stop - start)
+        else:
+            self._tree.remove_between(start, stop)
 
     def _prepare(self, added: int, longest_bytes: int, limits: EncodingLimits) -> None:
         """Become a tree if a listpack may not take these."""

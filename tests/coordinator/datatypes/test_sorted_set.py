@@ -135,6 +135,17 @@ def test_it_equals_the_model_and_a_failed_allocation_changes_nothing(scores, nam
     assert used_bytes() == before
 
 
+@pytest.mark.parametrize("count", [100, 450, 595, 600])
+@pytest.mark.parametrize("scores", ["distinct", "equal"])
+def test_it_equals_the_model_after_a_large_share_is_removed_at_once(scores, count):
+    pair = Pair(scores, 10**6, [0, 700, 3000])
+    for _ in range(2):
+        while len(pair.model) < 597:
+            pair.put()
+        pair.remove_between(count)
+        pair.compare()
+
+
 def test_members_with_the_same_hash_are_told_apart():
     seen = {}
     for number in itertools.count():
