@@ -84,6 +84,7 @@ class Replay:
     def finish(self) -> int:
         """Returns how many keys there are."""
         self._keyspace.loading = False
+        del self._restorer  # It may hold the huge string of a key that had expired.
         return self._keyspace.key_count()
 
     def _run(self, batch: messages.LoadedCommands) -> Verdict | None:

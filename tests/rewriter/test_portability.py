@@ -73,7 +73,7 @@ def opens_everywhere(start_aofd, redis7, redis88, valkey, tmp_path):
     return opens_everywhere
 
 
-@pytest.mark.parametrize("preamble", ["yes", "no"])
+@pytest.mark.parametrize("preamble", ["yes", pytest.param("no", marks=pytest.mark.slow)])
 def test_a_rewritten_log_opens_in_every_server(start_aofd, opens_everywhere, preamble):
     server = start_aofd(aof_use_rdb_preamble=preamble)
     with server.client() as client:
@@ -92,6 +92,7 @@ def test_a_log_with_a_restore_opens_in_every_server(start_aofd, opens_everywhere
     opens_everywhere(server, "appendonly.aof")
 
 
+@pytest.mark.slow
 def test_a_dump_without_such_a_stream_opens_in_every_server(start_aofd, opens_everywhere):
     server = start_aofd()
     with server.client() as client:
