@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The arithmetic of INCRBYFLOAT and HINCRBYFLOAT: x86's 80-bit floats, on any machine.
 
 Their 64 bits of precision, printed to 17 places, are why Redis adds 0.1 and 0.2 to 0.3.

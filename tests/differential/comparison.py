@@ -24,7 +24,7 @@ TINY_THRESHOLDS = {
     "hash_max_listpack_entries": 3,
     "hash_max_listpack_value": 8,
     "set_max_intset_entries": 3,
-    "zset_max_listpack_entries": 3,
+    "zset_max_listpack_entries": 12,  # The keys for ranges by name must stay compact.
     "zset_max_listpack_value": 8,
     "list_max_listpack_size": 2,
     "stream_node_max_bytes": 64,

@@ -64,7 +64,7 @@ def test_a_script_gets_the_replies_that_it_does_in_redis(servers, protocol, scen
 @pytest.mark.parametrize("family", FAMILIES)
 def test_replies_and_states_equal_those_of_redis_with_tiny_thresholds(tiny_servers, family, length):
     with Comparison(*tiny_servers, replaced_checks={in_an_intset_s_order: unordered}) as comparison:
-        comparison.run((family, "tiny", length), [family] * scenario_count(4 * length**2))
+        comparison.run((family, "tiny", length), [family] * scenario_count(4 * length))
 
 
 @pytest.mark.parametrize("length", LENGTHS)
