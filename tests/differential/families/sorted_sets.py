@@ -34,8 +34,16 @@ scored = functools.partial(generates, check=_same_scores)
 
 
 def _names_key(d):
-    """It stays in Redis's compact form, in which ranges by name are defined for any scores."""
     return f"{d.prefix}:names{d.randrange(2)}"
+
+
+def _name_score(d):
+    """Among unequal scores, Redis finds a range by name the same way twice only in a listpack."""
+    if not d.chance(0.05):
+        return 0
+    reply = d.ask("CONFIG", "GET", "zset-max-listpack-entries")
+    *_, max_entries = reply.values() if isinstance(reply, dict) else reply
+    return int(int(max_entries) >= len(_NAMES))
 
 
 def _score_bound(d):
@@ -67,7 +75,7 @@ def zadd_with_options(d):
 
 @scored("ZADD", weight=4)
 def zadd_names(d):
-    return _names_key(d), d.several(lambda: (int(d.chance(0.05)), d.choice(_NAMES)), high=6)
+    return _names_key(d), d.several(lambda: (_name_score(d), d.choice(_NAMES)), high=6)
 
 
 @scored("ZINCRBY", weight=2)
