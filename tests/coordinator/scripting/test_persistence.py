@@ -67,9 +67,10 @@ def test_libraries_load_again_in_aofd_and_in_valkey(start_aofd, valkey, tmp_path
             client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
             rewrite(server)
     server.crash()
+    restarted = server.restart()  # It moves what the spool holds into the log.
     log = shutil.copy(server.dir / "appendonly.aof", tmp_path / "appendonly.aof")
     assert (b"flushed" in log.read_bytes()) == (preamble is None)
-    for loaded in (server.restart(), valkey(tmp_path, appendonly="yes")):
+    for loaded in (restarted, valkey(tmp_path, appendonly="yes")):
         assert results(loaded, "restored", "flushed", "deleted", "replaced") == [1, None, None, 5]
 
 
