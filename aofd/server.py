@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import socket
+import time
 from typing import Final, Literal, get_args
 
 import psutil
@@ -13,6 +14,8 @@ from aofd.program import OWNER_FD_VARIABLE, aofd_command
 Role = Literal["supervisor", "coordinator", "writer", "rewriter", "loader"]
 
 _ALWAYS_THERE: Final = ("coordinator", "writer")
+# Twice the time for which replies still leave from the spool after the writer's last answer.
+_SPOOLING_S: Final = 0.1
 
 
 class Server(ManagedServer):
@@ -46,6 +49,8 @@ class Server(ManagedServer):
         """Stop one process with SIGSTOP until `thaw`, or to the end of a `with` block."""
         process = self._signal(role, signal.SIGSTOP)
         self.wait_for(lambda: _is_stopped(process), f"freeze its {role}")
+        if role == "writer":
+            time.sleep(_SPOOLING_S)
         thawing = contextlib.ExitStack()
         thawing.callback(send_signal, [process], signal.SIGCONT)
         return thawing

@@ -32,6 +32,7 @@ class FileReader:
         self.header_offset = 0
         self.inode = source.inode
         self.has_rdb = False
+        self.filler_bytes = 0
         self.warnings: list[str] = []
         self._part = part
         self._source = source
@@ -68,6 +69,8 @@ class FileReader:
 
     def read(self) -> Events[Verdict]:
         cursor, is_dump = self._cursor, self._part.is_dump
+        # First, since a running server writes into the filler: what it adds is not read.
+        data_end = self._source.filler_start()
         self.has_rdb = self._source.read_at(0, 6).startswith(MAGICS)
         if (self.has_rdb or is_dump) and (bad := (yield from self._read_snapshot())):
             return bad
@@ -85,6 +88,7 @@ class FileReader:
         if (header.snapshot == "rdb") != self.has_rdb:
             return cursor.verdict(Finding.BAD_HEADER, "header: it belongs to another snapshot")
         self.header, self.header_offset = header, self.offset
+        self.filler_bytes, self._source.size_bytes = self._source.size_bytes - data_end, data_end
         self._scanner.time_ms = header.time_ms
         cursor.seek(self.offset + len(line + newline))
         yield header

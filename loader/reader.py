@@ -19,6 +19,7 @@ from loader.options import Options
 from loader.source import Source
 from loader.spool import LogEnd, NewerSpool, Spool, read_spool, spool_path
 from loader.verdict import Finding, Outcome, Verdict
+from protocol.marks import encode_final_seal
 from protocol.rdb import OnSlice
 from protocol.resp import RequestParser
 from protocol.runtime.disk import describe
@@ -103,8 +104,14 @@ class Reader:
         file, path, end = self.file, spool_path(self.path), verdict.offset
         assert file is not None and file.header is not None
         try:
-            log_end = LogEnd(file.header.log_id, file.number, file.time_ms or 0)
+            with Source(self.path) as source:
+                seal = encode_final_seal(file.header.log_id, file.number)
+                is_final = source.read_at(max(end - len(seal), 0), len(seal)) == seal
+            log_end = LogEnd(file.header.log_id, file.number, file.time_ms or 0, is_final)
             self.spool = read_spool(self.path, log_end)
+            # A running server's spool goes on where its log ends now, not where the reading did.
+            if self.spool and self.spool.left_out and self._has_changed(file, verdict):
+                self.spool = self.spool._replace(left_out="")
         except OSError as error:
             return Verdict(Finding.READ_ERROR, path, cause=describe(error))
         except NewerSpool as error:
@@ -112,6 +119,11 @@ class Reader:
         for number, time_ms, body in self.spool.frames if self.spool else ():
             yield Commands(end, end, number, time_ms, body, _command_count(body))
         return verdict
+
+    def _has_changed(self, file: FileReader, verdict: Verdict) -> bool:
+        with Source(self.path) as source:
+            data_end = verdict.offset + verdict.lost_bytes
+            return (source.inode, source.filler_start()) != (file.inode, data_end)
 
     def _find_parts(self, is_dump: bool | None) -> list[Part]:
         if is_dump is None and self.path.is_dir():

@@ -1,11 +1,15 @@
 """A file opened for reading at any offset, at the size it had when it was opened."""
 
 import errno
+import functools
 import os
 import stat
 from collections.abc import Callable
 from pathlib import Path
 from typing import Final, Self
+
+from protocol.filler import filler_start
+from protocol.runtime.disk import Disk
 
 READ_BYTES: Final = 256 * 1024
 
@@ -49,6 +53,10 @@ class Source:
         data = self.read_at(self._position, size_bytes)
         self._position += len(data)
         return data
+
+    def filler_start(self) -> int:
+        """Where a log's data ends at this moment. A server may cut the filler off meanwhile."""
+        return filler_start(functools.partial(Disk().read, self._fd), self.size_bytes)
 
     def skip_zeros(self, offset: int) -> int:
         """The offset of the first byte from `offset` on that is not zero, or the file's size."""

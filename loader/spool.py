@@ -14,6 +14,7 @@ class LogEnd(NamedTuple):
     log_id: int
     number: int  # of its last good frame
     time_ms: int  # of that frame
+    is_final: bool = False  # a backup or a restore has ended it here
 
 
 class Spool(NamedTuple):
@@ -46,6 +47,8 @@ def read_spool(log_path: Path, end: LogEnd | None) -> Spool | None:
         return _spool(path, [], records, header.written_number, "it belongs to another log")
     if header.written_number > end.number:
         return _spool(path, [], records, end.number, "the log has been cut back since")
+    if end.is_final:
+        return _spool(path, [], records, end.number, "the log is a backup, or was restored")
     last = records.get(end.number)
     if end.number > header.written_number and last is not None and last.time_ms != end.time_ms:
         return _spool(path, [], records, header.written_number, "the log has gone on without it")
@@ -64,10 +67,10 @@ def _spool(
 
 def _without_header(data: bytes) -> str:
     version, _, rest = data.removeprefix(spool.HEADER_PREFIX).partition(b" ")
-    is_newer = version[:9].isdigit() and int(version[:9]) > spool.VERSION
+    is_newer = len(version) < 9 and version.isdigit() and int(version) > spool.VERSION
     # If the checksum holds for this version, then it is the version's digit that has changed.
     as_this_version = b"%b%d %b" % (spool.HEADER_PREFIX, spool.VERSION, rest[: spool.FIRST_RECORD])
     if is_newer and spool.parse_header(as_this_version) is None:
-        raise NewerSpool(f"header: spool version {int(version[:9])}")
+        raise NewerSpool(f"header: spool version {int(version)}")
     has_records = data[spool.FIRST_RECORD :].strip(b"\0")
     return "records, as its header is damaged" if has_records else ""

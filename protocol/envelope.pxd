@@ -10,7 +10,7 @@ cdef class Layout:
 
 cdef dict BY_KIND, BY_NAME
 cdef Py_ssize_t LENGTH_BYTES
-cdef object pack_length, unpack_length, pack, unpack, new_tuple
+cdef object pack_length, unpack_length, pack, unpack
 
 
 @cython.locals(layout=Layout, fields=list, header=bytes)

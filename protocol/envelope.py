@@ -7,7 +7,7 @@ from typing import Any, Final, get_args
 import msgpack
 
 from protocol.marks import LogPosition
-from protocol.messages import Hello, LogFile, Message
+from protocol.messages import Hello, LogFile, Message, new_tuple
 
 
 class Layout:
@@ -31,7 +31,6 @@ pack_length: Final = struct.Struct("<Q").pack
 unpack_length: Final = struct.Struct("<Q").unpack_from
 pack: Final = msgpack.Packer(unicode_errors="surrogateescape").pack
 unpack: Final = msgpack.unpackb
-new_tuple: Final = tuple.__new__  # Skips a named tuple's own constructor, which is interpreted.
 
 
 def encode(epoch: int, message: Message) -> bytes:

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """The comment lines that make a Redis log checkable: the header, and a mark before each frame.
 
 `docs/format.md` describes them.
@@ -5,6 +6,7 @@
 
 import os
 import re
+from collections.abc import Iterable
 from typing import Final, NamedTuple
 from zlib import crc32
 
@@ -110,8 +112,29 @@ def checksum(log_id: int, text: bytes, body: bytes | memoryview) -> int:
 
 
 def encode_mark(log_id: int, number: int, time_ms: int, synced: int, body: bytes) -> bytes:
+    return _mark(crc32(log_id.to_bytes(8)), number, time_ms, synced, body)
+
+
+def encode_frames(
+    log_id: int, frames: Iterable[tuple[int, int, bytes]], synced: int | None
+) -> bytes:
+    """Each frame behind its mark. With `synced` None, each calls itself synced."""
+    salt = crc32(log_id.to_bytes(8))
+    pieces = []
+    for number, time_ms, body in frames:
+        pieces.append(_mark(salt, number, time_ms, number if synced is None else synced, body))
+        pieces.append(body)
+    return b"".join(pieces)
+
+
+def encode_final_seal(log_id: int, number: int) -> bytes:
+    """Ends a backup or a restored log. It has no time, which says that no spool continues it."""
+    return encode_mark(log_id, number, 0, number, b"")
+
+
+def _mark(salt: int, number: int, time_ms: int, synced: int, body: bytes) -> bytes:
     text = b"#F:%d %d %d %d " % (number, time_ms, len(body), synced)
-    return b"%b%08x\r\n" % (text, checksum(log_id, text, body))
+    return b"%b%08x\r\n" % (text, crc32(body, crc32(text, salt)))
 
 
 def parse_mark(data: bytes, start: int = 0) -> Mark | None:

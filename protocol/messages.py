@@ -1,10 +1,12 @@
 """Every message on the bus."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
 from protocol.marks import LogPosition
 from protocol.records import Record
+
+new_tuple: Final = tuple.__new__  # Skips a named tuple's own constructor, which is interpreted.
 
 
 class LogFile(NamedTuple):
@@ -30,8 +32,16 @@ class Frame(NamedTuple):
 # From the coordinator to the writer
 
 
+class Frames(NamedTuple):
+    """Small frames in a row, which cost one message instead of one each."""
+
+    frames: Sequence[Frame]
+
+
 class Fence(NamedTuple):
     """Drop every unwritten frame, close the log, and take no more requests from older epochs."""
+
+    serial: int = 0  # tells its answer from that to an earlier fence of the same epoch
 
 
 class Configure(NamedTuple):
@@ -95,6 +105,7 @@ class Ping(NamedTuple):
 
 class Fenced(NamedTuple):
     epoch: int
+    serial: int
 
 
 class Opened(NamedTuple):
@@ -258,7 +269,8 @@ class LoadRefused(NamedTuple):
 
 
 Message = (
-    Hello | Frame | Fence | Configure | Create | Open | Install | SetAside | Sync | Close | Ping
+    Hello | Frame | Frames
+    | Fence | Configure | Create | Open | Install | SetAside | Sync | Close | Ping
     | Fenced | Opened | Progress | Resend | WriteFailed | LogLost | InstallFailed | SetAsideDone
     | Closed | WriterStats
     | Spooled | StopDiffs | DiffsStopped | Rewritten | Saved | SnapshotFailed

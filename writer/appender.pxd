@@ -1,6 +1,7 @@
 cimport cython
 
 from writer.log cimport Log
+from writer.syncer cimport Syncer
 
 cdef double IDLE_SECONDS, SYNC_SECONDS
 
@@ -8,15 +9,15 @@ cdef double IDLE_SECONDS, SYNC_SECONDS
 @cython.final
 cdef class Appender:
     cdef readonly Log log
-    cdef public object policy
-    cdef readonly object syncer
+    cdef readonly Syncer syncer
     cdef readonly str write_error
-    cdef object _stats, _send, _reported
+    cdef object _policy, _stats, _send, _reported
     cdef list _pending
     cdef long long _last_number, _resend_requested_after
-    cdef bint _sync_requested
-    cdef double _wrote_at, _checked_at, _retry_at, _warn_at
+    cdef bint _sync_requested, _syncs_each_write
+    cdef double _wrote_at, _checked_at, _retry_at, _warn_at, _prefill_at
 
+    @cython.locals(number=cython.longlong)
     cpdef accept(self, frame)
     @cython.locals(now=double)
     cpdef step(self)

@@ -18,6 +18,12 @@ SYNC_SECONDS: Final = 1.0
 RETRY_SECONDS: Final = 1.0
 WARNING_SECONDS: Final = 30.0
 IDLE_SECONDS: Final = 0.2  # without a frame, before a seal; also how often the file is checked
+# Filler is written for this many more writes like the last one, within these bounds.
+PREFILL_WRITES: Final = 64
+MIN_PREFILL_BYTES: Final = 64 * 1024
+MAX_PREFILL_BYTES: Final = 2 * 1024 * 1024
+# For a larger write, writing every byte twice costs more than committing the file's size.
+MAX_PREFILLED_WRITE_BYTES: Final = 256 * 1024
 
 
 class Appender:
@@ -32,7 +38,6 @@ class Appender:
         wake: Callable[[], None],
     ) -> None:
         self.log = file
-        self.policy = policy
         self.syncer = Syncer(file, stats, wake)
         self.write_error = ""
         self._stats = stats
@@ -44,13 +49,19 @@ class Appender:
         self._reported: Progress | None = None
         # Times on the monotonic clock.
         self._wrote_at = self._checked_at = time.monotonic()
-        self._retry_at = self._warn_at = 0.0
+        self._retry_at = self._warn_at = self._prefill_at = 0.0
+        self.configure(policy)
+
+    def configure(self, policy: Configure) -> None:
+        self._policy = policy
+        self._syncs_each_write = policy.appendfsync == "always" and not policy.skip_fsync
 
     def accept(self, frame: Frame) -> None:
-        if frame.number == self._last_number + 1:
+        number = frame[0]  # Those of a batch arrive as plain tuples.
+        if number == self._last_number + 1:
             self._pending.append(frame)
-            self._last_number = frame.number
-        elif frame.number > self._last_number != self._resend_requested_after:
+            self._last_number = number
+        elif number > self._last_number != self._resend_requested_after:
             self._resend_requested_after = self._last_number
             self._send(Resend(self._last_number))
 
@@ -62,9 +73,11 @@ class Appender:
         now = time.monotonic()
         if self.syncer.running:
             self.syncer.poll()
+        if not self._syncs_each_write:
+            self.log.release_filler()
         if now >= self._retry_at and not self._postpones(now):
             self._write(now)
-        if self.policy.appendfsync == "always" and not self.policy.skip_fsync:
+        if self._syncs_each_write:
             if self._has_unsynced() or (self._sync_requested and not self._pending):
                 self._sync_requested = False
                 self.syncer.sync_now()
@@ -78,8 +91,10 @@ class Appender:
         self._report()
 
     def finish(self) -> None:
-        """Leave the log as a clean stop does: written, synced and sealed."""
+        """Leave the log as a clean stop does: written, synced, sealed and without filler."""
         self.syncer.wait()
+        self._syncs_each_write = False
+        self.log.release_filler()
         self._write(time.monotonic())
         self.syncer.sync_now()
         if not self.write_error and self.log.sealed_number < self.log.synced.number:
@@ -87,6 +102,12 @@ class Appender:
             self.syncer.sync_now()
         self.log.check()
         self._report()
+
+    def drop_filler(self) -> None:
+        """From a log that is about to be replaced, and may be kept as history."""
+        if self.log.filler_end:
+            self.log.release_filler()
+            self._try(self.log.truncate_tail)
 
     def _write(self, now: float) -> None:
         if self.log.follows_crash and not self._truncate_durably():
@@ -111,20 +132,34 @@ class Appender:
         return True
 
     def _write_pending(self) -> None:
-        if self.policy.flush_sleep_us:
-            time.sleep(self.policy.flush_sleep_us / 1_000_000)
-        started = time.monotonic()
+        if self._policy.flush_sleep_us:
+            time.sleep(self._policy.flush_sleep_us / 1_000_000)
+        started, start_offset = time.monotonic(), self.log.written.offset
         self.log.append(self._pending)
         self._pending.clear()
+        if self._syncs_each_write and self.log.written.offset >= self.log.filler_end:
+            self._prefill(self.log.written.offset - start_offset, started)
         seconds = time.monotonic() - started
         if seconds >= 0.001:
             self._stats.record("aof-write", seconds)
             if self.syncer.running:
                 self._stats.record("aof-write-pending-fsync", seconds)
-            elif self.policy.child_active:
+            elif self._policy.child_active:
                 self._stats.record("aof-write-active-child", seconds)
             else:
                 self._stats.record("aof-write-alone", seconds)
+
+    def _prefill(self, write_bytes: int, now: float) -> None:
+        """The next fsync commits a new size in any case, so filler needs none of its own."""
+        if write_bytes > MAX_PREFILLED_WRITE_BYTES or now < self._prefill_at:
+            return
+        wanted_bytes = PREFILL_WRITES * write_bytes
+        try:
+            self.log.prefill(min(max(wanted_bytes, MIN_PREFILL_BYTES), MAX_PREFILL_BYTES))
+        except OSError as error:
+            # A disk without room for filler may have some for frames.
+            self._prefill_at = now + WARNING_SECONDS
+            log.warning("Cannot prefill the log, so its fsyncs take longer: %s", describe(error))
 
     def _try(self, change: Callable[[], None]) -> None:
         self.log.check_size()  # A write would hide a truncation behind a run of zeros.
@@ -145,7 +180,7 @@ class Appender:
     def _postpones(self, now: float) -> bool:
         """A write behind a running fsync would block. That is harmless only if no reply waits."""
         return (
-            self.policy.postpone
+            self._policy.postpone
             and self.syncer.running
             and now - self.syncer.started < SLOW_SECONDS
         )
@@ -160,9 +195,9 @@ class Appender:
         if self._sync_requested and not self._pending:
             return True
         return (
-            self.policy.appendfsync == "everysec"
+            self._policy.appendfsync == "everysec"
             and now - self.syncer.started >= SYNC_SECONDS
-            and not self.policy.skip_fsync
+            and not self._policy.skip_fsync
             and self._has_unsynced()
         )
 

@@ -2,6 +2,7 @@
 """One open log: appending frames to it, truncating it, and making it durable."""
 
 import contextlib
+import functools
 import logging
 import os
 import time
@@ -9,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import Final
 
 from protocol import marks
+from protocol.filler import FILLER, filler_start
 from protocol.marks import LogPosition
 from protocol.messages import Frame, LogFile
 from protocol.phrases import counted
@@ -25,7 +27,7 @@ class LogChangedError(OSError):
 
 
 class Log:
-    """`append`, `seal` and `truncate_tail` run on one thread. `sync` may run on another."""
+    """`sync` may run on a thread of its own. All else runs on one thread."""
 
     def __init__(
         self, disk: Disk, path: str, file: LogFile, written: LogPosition, synced: LogPosition
@@ -35,7 +37,8 @@ class Log:
         self.written = written
         self.synced = synced
         self.sealed_number = -1  # the highest number that a mark in the file calls synced
-        self.has_tail = False  # there may be bytes after `written`
+        self.filler_end = 0  # if this lies after `written`, the file ends here, in filler
+        self.has_tail = False  # there may be bytes after `written` that must go
         self.save_tail = False
         self.follows_crash = (
             False  # the disk may still hold a crash's tail, even after a truncation
@@ -57,11 +60,26 @@ class Log:
 
     def append(self, frames: Sequence[Frame], synced_on_arrival: bool = False) -> None:
         """All or nothing. `synced_on_arrival` is for a file that is synced before it is the log."""
-        pieces: list[bytes] = []
-        for number, time_ms, body in frames:
-            synced = number if synced_on_arrival else self.synced.number
-            pieces += (marks.encode_mark(self.file.log_id, number, time_ms, synced, body), body)
-        self._write(number, b"".join(pieces))
+        synced = None if synced_on_arrival else self.synced.number
+        self._write(frames[-1][0], marks.encode_frames(self.file.log_id, frames, synced))
+
+    def prefill(self, size_bytes: int) -> None:
+        """Put filler behind the last frame. After an error, what got there is a tail."""
+        offset = self.written.offset
+        try:
+            failpoints.reach("writer.before-prefill")
+            self._disk.write(self._fd, offset, FILLER * size_bytes)
+            failpoints.reach("writer.after-prefill")
+        except OSError:
+            self._drop_partial_write()
+            raise
+        self.filler_end = offset + size_bytes
+
+    def release_filler(self) -> None:
+        """Make it a tail, which goes before anything else is written."""
+        if self.filler_end > self.written.offset:
+            self.check_size()
+            self.has_tail = True
 
     def seal(self) -> None:
         """Record what is synced, so that damage to the last frames cannot pass for a crash."""
@@ -76,6 +94,7 @@ class Log:
         failpoints.reach("writer.cut")
         self._disk.truncate(self._fd, self.written.offset)
         self.has_tail = self.save_tail = False
+        self.filler_end = 0
 
     def sync(self, position: LogPosition) -> None:
         """Make all up to `position` durable. After an error, never trust this file again."""
@@ -96,8 +115,8 @@ class Log:
         self.check_size()
 
     def check_size(self) -> None:
-        size = self._disk.size(self._fd)
-        if size < self.written.offset or (size > self.written.offset and not self.has_tail):
+        size, offset = self._disk.size(self._fd), self.written.offset
+        if size < offset or (size != max(offset, self.filler_end) and not self.has_tail):
             raise LogChangedError(f"{os.path.basename(self.path)} was changed by another program")
 
     def close(self) -> None:
@@ -116,11 +135,14 @@ class Log:
             self._disk.write(self._fd, offset, data)
             failpoints.reach("writer.after-write")
         except OSError:
-            self.has_tail = True
-            with contextlib.suppress(OSError):  # It is tried again before the next write.
-                self.truncate_tail()
+            self._drop_partial_write()
             raise
         self.written = LogPosition(number, offset + len(data))
+
+    def _drop_partial_write(self) -> None:
+        self.has_tail = True
+        with contextlib.suppress(OSError):  # It is tried again before the next write.
+            self.truncate_tail()
 
     def _check_identity(self) -> None:
         # A new file can get a deleted one's inode, but not its id.
@@ -168,11 +190,14 @@ class Log:
                 return
 
     def _save_tail(self) -> None:
-        failpoints.reach("writer.save-tail")
         start = self.written.offset
+        end = filler_start(functools.partial(self._disk.read, self._fd), self._disk.size(self._fd))
+        if end <= start:
+            return
+        failpoints.reach("writer.save-tail")
         path = free_path(self._disk, f"{self.path}.torn.{start}")
-        copy_out(self._disk, self._fd, start, path)
+        copy_out(self._disk, self._fd, start, end, path)
         self._disk.sync_folder(os.path.dirname(path))
         self.save_tail = False
-        size = counted(self._disk.size(self._fd) - start, "byte")
+        size = counted(end - start, "byte")
         log.warning("Saved the torn tail of %s as %s", size, os.path.basename(path))

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Handles the coordinator's requests. No socket is needed to drive it."""
 
 import logging
@@ -5,7 +6,7 @@ import os
 from collections.abc import Callable
 
 from protocol import messages
-from protocol.messages import Configure, Frame, Message
+from protocol.messages import Configure, Frame, Frames, Message
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, describe
 from writer.appender import Appender
@@ -36,9 +37,10 @@ class Writer:
         self._appender: Appender | None = None
 
     def handle(self, epoch: int, message: Message) -> None:
-        if isinstance(message, Frame):
+        if isinstance(message, (Frame, Frames)):
             if self._appender is not None:
-                self._appender.accept(message)
+                for frame in (message,) if isinstance(message, Frame) else message.frames:
+                    self._appender.accept(frame)
             return
         match message:
             case messages.Ping():
@@ -51,7 +53,7 @@ class Writer:
             case messages.Fence():
                 failpoints.reach("writer.fence")
                 self._close_log(in_background=False)
-                self._send(messages.Fenced(epoch))
+                self._send(messages.Fenced(epoch, message.serial))
             case messages.Open():
                 self._open(message)
             case messages.Create() | messages.Install():
@@ -85,7 +87,7 @@ class Writer:
         if self._appender is not None:
             if policy.appendfsync != self._policy.appendfsync:
                 self._appender.request_sync()
-            self._appender.policy = policy
+            self._appender.configure(policy)
         self._policy = policy
         self._installer.keep_history = policy.keep_history
 
@@ -110,6 +112,7 @@ class Writer:
 
     def _install(self, request: messages.Create | messages.Install) -> None:
         self.step()  # Replies that only need the old log do not wait for the new one.
+        self._drop_filler()
         try:
             if isinstance(request, messages.Create):
                 file = self._installer.create(request)
@@ -124,6 +127,13 @@ class Writer:
         self._close_log(in_background=True)
         self._append_to(file)
         self._send(messages.Opened(file.file, file.written))
+
+    def _drop_filler(self) -> None:
+        if self._appender is not None:
+            try:
+                self._appender.drop_filler()
+            except OSError as error:
+                self._report_log_lost(error)
 
     def _set_aside(self, names: list[str]) -> None:
         try:

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """Runs a log's fsyncs, one at a time: of two at once, only one would be told of an error."""
 
 import logging

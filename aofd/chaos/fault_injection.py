@@ -4,12 +4,13 @@ import contextlib
 import signal
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Final, cast
 
 import psutil
 
-from aofd.chaos.schedule import Fault
+from aofd.chaos.schedule import Fault, policy_steps
 from aofd.managed_server import ManagedServer, ServerError, is_alive, send_signal
 from aofd.redis_server import RedisServer
 from aofd.server import Role, Server
@@ -26,6 +27,10 @@ class FaultInjector(ABC):
     @abstractmethod
     def inject(self, fault: Fault) -> None:
         """Return once the fault is over. A server that has lost all processes is started again."""
+
+    def extra_steps(self) -> Sequence[str]:
+        """The fail points that the running server's policy adds to a schedule."""
+        return ()
 
     def begin_rewrite(self) -> None:
         with self.server.client() as client:
@@ -74,6 +79,12 @@ class AofdInjector(FaultInjector):
                 return
             self.settle()
         raise ServerError("the process was never there to be signalled")
+
+    def extra_steps(self) -> Sequence[str]:
+        with self.server.client() as client:
+            if client.config("appendonly") == "no":
+                return ()
+            return policy_steps(client.config("appendfsync"), client.config("aof-reply-after"))
 
     def arm(self, step: str, action: str) -> None:
         (self._points / step).write_text(action)

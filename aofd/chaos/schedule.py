@@ -49,6 +49,15 @@ _OTHER_STEPS: Final = {
     ),
 }
 
+# Only some policies come to these, while serving.
+_SPOOL_STEPS: Final = (
+    "coordinator.spool-header",
+    "coordinator.before-spool",
+    "coordinator.mid-spool",
+    "coordinator.after-spool",
+)
+_PREFILL_STEPS: Final = ("writer.before-prefill", "writer.after-prefill")
+
 
 class Fault(NamedTuple):
     action: str
@@ -76,6 +85,13 @@ def phases_of(target: str, phases: Sequence[str]) -> list[str]:
     return [phase for phase in phases if not is_child or target in _CHILDREN[phase]]
 
 
+def policy_steps(appendfsync: str, reply_after: str) -> Sequence[str]:
+    """The fail points that a server with a log reaches only because of these settings."""
+    if appendfsync == "always":
+        return _PREFILL_STEPS
+    return _SPOOL_STEPS if reply_after == "spooled" else ()
+
+
 def faults(
     seed: int,
     actions: Sequence[str],
@@ -83,6 +99,7 @@ def faults(
     phases: Sequence[str],
     steps: bool,
     longest_freeze_ms: int = LONGEST_FREEZE_MS,
+    extra_steps: Sequence[str] = (),
 ) -> Iterator[Fault]:
     """Faults without end. Only a server with fail points can be struck at `steps`."""
     rng = random.Random(seed)
@@ -96,18 +113,18 @@ def faults(
         roles: tuple[str, ...] = () if target == "all" else (target,)
         if target == "two":
             roles = tuple(sorted(rng.sample(("coordinator", "writer", *_CHILDREN[phase]), 2)))
-        step = rng.choice(_steps(action, phase, roles)) if steps else ""
+        step = rng.choice(_steps(action, phase, roles, extra_steps)) if steps else ""
         freeze_s = 0.0
         if action == "freeze":
             freeze_s = rng.uniform(SHORTEST_FREEZE_MS, longest_freeze_ms) / 1000
         yield Fault(action, target, phase, roles, step, rng.uniform(0, _MAX_DELAY_S), freeze_s)
 
 
-def _steps(action: str, phase: str, roles: tuple[str, ...]) -> Sequence[str]:
+def _steps(action: str, phase: str, roles: tuple[str, ...], extra: Sequence[str]) -> Sequence[str]:
     if set(roles) & set(_CHILDREN[phase]):
         return _STEPS_WITH_CHILD[phase]
     if phase != "serving":
         return _STEPS_WITH_CHILD[phase] + _OTHER_STEPS[phase]
     # A process that is held at a step and lives on would add that time to the pause.
-    own = [s for s in _OTHER_STEPS[phase] if not roles or s.partition(".")[0] in roles]
+    own = [s for s in (*_OTHER_STEPS[phase], *extra) if not roles or s.partition(".")[0] in roles]
     return own + [""] * len(own) if action == "kill" else [""]

@@ -111,14 +111,15 @@ def command(
     seed = secrets.randbelow(1_000_000) if seed is None else seed
     directives, phases = _directives(words), phases or schedule.PHASES
     targets = _targets(targets, phases, is_peer=peer is not None)
-    faults = schedule.faults(
-        seed, actions or schedule.ACTIONS, targets, phases, peer is None, longest_freeze_ms
-    )
+    actions = actions or schedule.ACTIONS
     for number in (signal.SIGTERM, signal.SIGHUP):  # leave no server and no folder behind
         signal.signal(number, signal.default_int_handler)
     with offline.working(as_json), _temp_folder(parent) as folder:
         with _started(folder, peer, directives) as injector, _progress(count, seed) as progress:
-            address = injector.server.address
+            address, extra_steps = injector.server.address, injector.extra_steps()
+            faults = schedule.faults(
+                seed, actions, targets, phases, peer is None, longest_freeze_ms, extra_steps
+            )
             load = functools.partial(Workload, address, writers=writers, readers=readers, seed=seed)
             report = Trial(injector, itertools.islice(faults, count), load, progress).run()
             (folder / "server.log").write_text(injector.server.log)

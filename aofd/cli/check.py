@@ -52,6 +52,8 @@ def _describe(report: Report, quick: bool) -> str:
     ]
     if is_sound or verdict.can_cut:
         lines.append(f"good:  {offline.describe_contents(report.contents)}")
+    if report.filler_bytes:
+        lines.append(f"free:  the last {counted(report.filler_bytes, 'byte')}, which are filler")
     if report.spooled:
         lines.append(
             f"spool: the last {counted(len(report.spooled), 'frame')}. A start or `aofd repair` "

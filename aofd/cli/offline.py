@@ -71,6 +71,7 @@ def report_fields(report: Report) -> dict[str, Any]:
         "verdict": "healable" if verdict.outcome is Outcome.TORN else verdict.outcome.value,
         "kind": report.kind,
         "size_bytes": report.size_bytes,
+        "filler_bytes": report.filler_bytes,
         "file": verdict.path,
         "offset": verdict.offset,
         "cause": verdict.cause,

@@ -25,7 +25,7 @@ def command(path: Path, dry_run: bool, quick: bool, databases: int | None, as_js
     """Cut a damaged log back to its last good frame, after keeping a copy.
 
     All that follows the damage is dropped, good frames too: they may build on what was lost.
-    After a crash it also moves the spool's frames into the log, which Redis can then open.
+    After a crash it also cuts filler off and moves the spool into the log, so Redis can open it.
     A log that a server is using is refused, and so is an undamaged one that aofd does not support.
     """
     with offline.working(as_json) as progress:
@@ -54,7 +54,9 @@ def _describe(result: Repair, dry_run: bool) -> str:
     if found.spooled:
         moved = "Would move" if dry_run else "Moved"
         lines.append(f"{moved} {counted(len(found.spooled), 'frame')} from the spool to the log.")
-    if result.cuts:
+    if result.cuts and not found.verdict.lost_bytes:
+        lines.append(f"{dropped}: {counted(found.filler_bytes, 'byte')} of filler, and no data.")
+    elif result.cuts:
         names = ", ".join(part.name for part in result.cuts)
         lines.append(f"{dropped}: {offline.describe_loss(found)}, from {names}.")
     if result.spool and (found.spool is None or found.spool.left_out):

@@ -1,7 +1,7 @@
 """A verified copy of a running server's data.
 
-The server only appends to its log or replaces it whole, so any open log is a consistent past,
-whatever a rewrite does meanwhile.
+The server only appends to its log or replaces it whole, so the frames of any open log are a
+consistent past, whatever a rewrite does meanwhile.
 """
 
 import os
@@ -49,8 +49,10 @@ def backup(
         in_mount = path.parent / client.config("appenddirname") / path.name
         path = in_mount if os.path.lexists(in_mount) else path
     with _open(path) as source, new_folder(disk, folder) as stage:
+        # Frames that land in the filler during the copy would leave a hole in it.
+        size_bytes = source.filler_start() if has_log else source.size_bytes
         newest_frame = int(client.info("workers")["published_frame"])
-        copy_file(disk, source, source.size_bytes, stage / path.name, progress)
+        copy_file(disk, source, size_bytes, stage / path.name, progress)
         report = verify_and_seal(disk, stage / path.name, progress, quick=True)
         last_frame = report.contents.last_frame
         if has_log and (last_frame is None or not needed_frame <= last_frame <= newest_frame):

@@ -58,6 +58,7 @@ class Report:
     parts: list[Path]  # the files that hold the data, in their order
     kind: str
     size_bytes: int
+    filler_bytes: int  # of those, at the end of a log
     verdict: Verdict
     contents: Contents
     warnings: list[str]
@@ -166,12 +167,23 @@ def _report(
     header = reader.file.header if reader.file else None
     parts, kind = [part.path for part in reader.parts], _kind(reader, header)
     size_bytes, warnings, spool = reader.total_bytes, reader.warnings, reader.spool
+    filler_bytes = reader.file.filler_bytes if reader.file else 0
     if spool is not None and spool.left_out:
         warnings.append(
             f"A start leaves out, and sets aside, {spool.path.name}'s {spool.left_out}."
         )
     return Report(
-        reader.path, parts, kind, size_bytes, verdict, contents, warnings, header, dataset, spool
+        reader.path,
+        parts,
+        kind,
+        size_bytes,
+        filler_bytes,
+        verdict,
+        contents,
+        warnings,
+        header,
+        dataset,
+        spool,
     )
 
 

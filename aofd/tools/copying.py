@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Final
@@ -11,7 +10,7 @@ from aofd.tools import Progress, ToolError
 from aofd.tools.check import Report, check
 from loader import manifest
 from loader.source import Source
-from protocol.marks import encode_mark
+from protocol.marks import encode_final_seal, encode_frames
 from protocol.messages import Frame
 from protocol.runtime.disk import Disk
 
@@ -41,8 +40,7 @@ def cut_file(disk: Disk, path: Path, size_bytes: int, ending: bytes = b"") -> No
 
 def append_frames(disk: Disk, log: Path, end: int, log_id: int, frames: Sequence[Frame]) -> None:
     """Put a spool's frames into a log at `end`, in place of all that follows."""
-    marked = [encode_mark(log_id, number, ms, 0, body) + body for number, ms, body in frames]
-    cut_file(disk, log, end, b"".join(marked))
+    cut_file(disk, log, end, encode_frames(log_id, frames, 0))
 
 
 def copy_data(
@@ -66,7 +64,8 @@ def copy_data(
 def verify_and_seal(disk: Disk, copy: Path, progress: Progress, *, quick: bool) -> Report:
     """Read a copy back, and end it after its last whole frame, with a mark that calls all synced.
 
-    Without that mark, later damage to the last frames would pass for a crash's.
+    Without that mark, later damage to the last frames would pass for a crash's, and a spool
+    that the copy is put beside could bring back the frames after them.
     """
     report = check(copy, progress=progress, quick=quick)
     verdict = report.verdict
@@ -74,7 +73,7 @@ def verify_and_seal(disk: Disk, copy: Path, progress: Progress, *, quick: bool) 
         raise ToolError(f"{verdict.describe()}\nNo copy was kept.")
     seal, number = b"", report.contents.last_frame
     if report.header is not None and number is not None and report.parts == [copy]:
-        seal = encode_mark(report.header.log_id, number, time.time_ns() // 10**6, number, b"")
+        seal = encode_final_seal(report.header.log_id, number)
     cut_file(disk, verdict.path, verdict.offset, seal)
     return report
 

@@ -1,4 +1,4 @@
-"""Cuts a log back to its last good frame: copy, cut, sync. A spool is moved into the log."""
+"""Cuts a log to its last good frame: copy, cut, sync. Filler goes, and a spool joins the log."""
 
 import os
 from dataclasses import dataclass, field
@@ -48,7 +48,8 @@ def repair(
         if result.found.header is not None and os.path.lexists(spool_path(verdict.path)):
             result.spool = spool_path(verdict.path)
         if not dry_run and (result.cuts or result.spool):
-            result.copies = [_keep_copy(disk, part, progress) for part in result.cuts]
+            if verdict.lost_bytes:  # or else only filler goes
+                result.copies = [_keep_copy(disk, part, progress) for part in result.cuts]
             # The copies took time, and a folder that was never served has no locks to hold.
             refuse_if_written_to(parts)
             if sum(part.stat().st_size for part in parts) != result.found.size_bytes:

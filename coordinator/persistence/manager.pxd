@@ -29,6 +29,7 @@ cdef class Persistence:
 
     cpdef bint has_work(self) except -1
     cpdef end_frame(self)
+    @cython.locals(has_fail_points=bint)
     cdef _publish(self, bint may_spool)
     cpdef handle_messages(self)
     cpdef release_replies(self)

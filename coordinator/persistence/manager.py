@@ -28,7 +28,7 @@ from coordinator.persistence.writer_link import Done, WriterLink
 from coordinator.persistence.writer_timeout import WriterTimeout
 from coordinator.scripting.libraries import Libraries
 from protocol import messages
-from protocol.messages import Frame, Message
+from protocol.messages import Frame, Message, new_tuple
 from protocol.runtime import failpoints
 from protocol.runtime.bus import CoordinatorEnd, Peer
 from protocol.runtime.process import EXIT_RESTART
@@ -204,16 +204,20 @@ class Persistence:
         body = self._journal.close_frame()
         if body is None:
             return
-        failpoints.reach("coordinator.before-publish")
-        frame = Frame(self._journal.number - 1, self._keyspace.now_ms, body)
+        has_fail_points = bool(failpoints.folder)
+        if has_fail_points:
+            failpoints.reach("coordinator.before-publish")
+        frame = new_tuple(Frame, (self._journal.number - 1, self._keyspace.now_ms, body))
         if may_spool:
             self.spooler.publish(frame)
         else:
             self.link.publish(frame)
-        self.rewrites.publish(frame)
+        if self.rewrites.diffs is not None:
+            self.rewrites.publish(frame)
         if self._timers.now >= self._next_sample_at:
             self._sample_age(frame.number)
-        failpoints.reach("coordinator.after-publish")
+        if has_fail_points:
+            failpoints.reach("coordinator.after-publish")
 
     def _sample_age(self, number: int) -> None:
         now = self._timers.now

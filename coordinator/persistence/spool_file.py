@@ -34,6 +34,8 @@ class SpoolFile:
             disk.allocate(self._fd, spool.FILE_BYTES)
         except OSError:
             self.close()
+            with contextlib.suppress(OSError):
+                disk.remove(path)  # The blocks that it got may be the last ones, and the log's due.
             raise
 
     def set_header(self, log_id: int, written_number: int) -> None:

@@ -18,7 +18,7 @@ cdef class Spooler:
     cdef SpoolFile _file
     cdef object _disk, _newest, _gather_timer
     cdef bint _is_on_disk, _must_check
-    cdef long long _answered_number
+    cdef long long _answered_number, _first_number
     cdef double _usable_until, _retry_at
     cdef Py_ssize_t _gathered_bytes
 

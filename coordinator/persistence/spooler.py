@@ -7,6 +7,7 @@ follow the log's end without a gap, so a frame counts once every earlier one is 
 
 import logging
 import os
+import sys
 from typing import Final
 
 from coordinator.base.standby import Standby
@@ -17,7 +18,6 @@ from protocol import spool
 from protocol.messages import Frame
 from protocol.runtime import failpoints
 from protocol.runtime.disk import Disk, describe
-from protocol.runtime.spool_files import retire
 from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 ANSWER_SECONDS: Final = 0.05
 MAX_LAG_BYTES: Final = spool.HALF_BYTES
 # Nobody waits for the writer to get spooled frames, so it gets them in batches.
-GATHER_SECONDS: Final = 0.005
+GATHER_SECONDS: Final = 0.01
 GATHER_BYTES: Final = 256 * 1024
 _RETRY_SECONDS: Final = 1.0
 
@@ -48,6 +48,7 @@ class Spooler:
         self._newest: Frame | None = None  # of those that are to be spooled
         self._must_check = False
         self._answered_number = 0
+        self._first_number = sys.maxsize  # of the frames that were offered to the spool
         self._usable_until = self._retry_at = 0.0
         self._gather_timer = 0
         self._gathered_bytes = 0
@@ -66,6 +67,7 @@ class Spooler:
             and link.unwritten.size_bytes + size_bytes < MAX_LAG_BYTES
             and not self._standby.is_turning
         ):
+            self._first_number = min(self._first_number, frame[0])
             link.publish(frame)
             return
         self._newest, self.has_work = frame, True
@@ -81,7 +83,8 @@ class Spooler:
         number, now = self._link.written.number, self._timers.now
         if number > self._answered_number:
             self._answered_number = number
-            if self.enabled and now >= self._retry_at:
+            # A log that was just opened may end in a final seal, which no spool continues.
+            if self.enabled and now >= self._retry_at and number >= self._first_number:
                 self._usable_until = now + ANSWER_SECONDS
             if self._file is not None:
                 self.has_work = self._must_check = True
@@ -104,7 +107,7 @@ class Spooler:
         if self._file is None and (not frames or is_in_the_way):
             self._send_gathered()
             return
-        log_id, written_number, failure = link.file.log_id, link.written.number, None
+        log_id, written_number, failure = link.file.log_id, link.written[0], None
         standby.begin_call()
         try:
             self._write_file(frames, log_id, written_number, must_check)
@@ -128,7 +131,8 @@ class Spooler:
             self._close_file()
             try:
                 failpoints.reach("coordinator.spool-remove")
-                retire(self._disk, self.path, "")
+                # No sync holds up the loop: a spool that a power cut brings back has nothing new.
+                self._disk.remove(self.path)
             except OSError as error:
                 log.warning("Cannot remove %s: %s", self.path, describe(error))
             self._is_on_disk = False

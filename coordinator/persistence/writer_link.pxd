@@ -2,6 +2,8 @@ cimport cython
 
 from coordinator.persistence.resend_buffer cimport ResendBuffer
 
+cdef Py_ssize_t _MAX_BATCHED_FRAME_BYTES, _BATCH_BYTES
+
 
 @cython.final
 cdef class WriterLink:
@@ -25,5 +27,10 @@ cdef class WriterLink:
     cpdef receive(self, peer, message)
     cdef _progressed(self, progress)
     cdef _advance(self)
+    @cython.locals(frames=list)
     cdef _send_frames(self, bint everything)
     cdef _send(self, message)
+
+
+@cython.locals(batched=list, batch=list, room_bytes=Py_ssize_t, size_bytes=Py_ssize_t)
+cdef list _batched(list frames)

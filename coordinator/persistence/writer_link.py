@@ -23,6 +23,9 @@ Request = Open | Create | Install | SetAside | Close
 Done = Callable[[str], None]
 
 _MAX_DISPLACED: Final = 8
+# A batch is copied once more at each end, which costs a larger frame more than its own message.
+_MAX_BATCHED_FRAME_BYTES: Final = 16 * 1024
+_BATCH_BYTES: Final = 256 * 1024
 
 
 class LinkState(Enum):
@@ -70,6 +73,7 @@ class WriterLink:
         self._epoch = epoch
         self._send_to = send
         self._displaced: deque[Peer] = deque(maxlen=_MAX_DISPLACED)
+        self._fences = 0
         self._policy: messages.Configure | None = None
         self._synced = LogPosition(0, 0)
         self._torn_at: LogPosition | None = None  # what follows this position is a crash's tail
@@ -96,7 +100,7 @@ class WriterLink:
 
     def kept_number(self) -> int:
         """Of the last frame that a start would load if all processes were killed now."""
-        written_number = self.written.number
+        written_number = self.written[0]
         return max(written_number, self.spooled_number)
 
     def has_synced(self, number: int) -> bool:
@@ -154,7 +158,7 @@ class WriterLink:
         elif peer != self.peer:
             return
         elif self.state is FENCING:
-            if isinstance(message, messages.Fenced) and message.epoch == self._epoch():
+            if isinstance(message, messages.Fenced) and message == (self._epoch(), self._fences):
                 self._enter(CLOSED)
                 if self._policy is not None:
                     self._send(self._policy)
@@ -169,7 +173,8 @@ class WriterLink:
             self._displaced.append(self.peer)
         self.peer = peer
         self._enter(FENCING)
-        self._send(messages.Fence())
+        self._fences += 1
+        self._send(messages.Fence(self._fences))
 
     def _enter(self, state: LinkState) -> None:
         self.state = transition(_TRANSITIONS, self.state, state)
@@ -242,9 +247,11 @@ class WriterLink:
             self._send(self.requests[0][0])
 
     def _send_frames(self, everything: bool) -> None:
-        for frame in self.unwritten.take(sys.maxsize) if everything else self.unwritten.take():
-            self._last_sent = frame.number
-            self._send(frame)
+        frames = self.unwritten.take(sys.maxsize) if everything else self.unwritten.take()
+        if frames:
+            self._last_sent = frames[-1][0]
+            for message in frames if len(frames) == 1 else _batched(frames):
+                self._send(message)
         if max(self._sync_requested, self.synced_number) < min(self._sync_wanted, self._last_sent):
             self._sync_requested = self._last_sent
             self._send(messages.Sync())
@@ -259,3 +266,22 @@ class WriterLink:
         if self.peer is not None and not self._send_to(self.peer, message):
             self.peer = None
             self._enter(DISCONNECTED)
+
+
+def _batched(frames: list[Frame]) -> list[Message]:
+    """The same frames in the same order, with each run of small ones as one message."""
+    batched: list[Message] = []
+    batch: list[Frame] = []
+    room_bytes = 0
+    for frame in frames:
+        size_bytes = len(frame[2])
+        if size_bytes > _MAX_BATCHED_FRAME_BYTES:
+            batched.append(frame)
+            room_bytes = 0
+            continue
+        if size_bytes >= room_bytes:
+            batch, room_bytes = [], _BATCH_BYTES
+            batched.append(messages.Frames(batch))
+        batch.append(frame)
+        room_bytes -= size_bytes
+    return batched

@@ -112,14 +112,14 @@ def free_path(disk: Disk, path: str) -> str:
     return candidate
 
 
-def copy_out(disk: Disk, fd: int, start: int, target: str) -> None:
-    """Copy a file from `start` to its end. The copy gets its name only once it is synced."""
+def copy_out(disk: Disk, fd: int, start: int, end: int, target: str) -> None:
+    """Copy a part of a file. The copy gets its name only once it is synced."""
     temp_path = os.path.join(os.path.dirname(target), temp_name("writer", "copy"))
     disk.remove(temp_path)
     copy = disk.create(temp_path)
     try:
-        for offset in range(start, disk.size(fd), _COPY_BYTES):
-            disk.write(copy, offset - start, disk.read(fd, offset, _COPY_BYTES))
+        for offset in range(start, end, _COPY_BYTES):
+            disk.write(copy, offset - start, disk.read(fd, offset, min(_COPY_BYTES, end - offset)))
         disk.sync(copy)
         disk.rename(temp_path, target)
     finally:
@@ -135,7 +135,7 @@ def link_or_copy(disk: Disk, source: str, target: str) -> None:
         if error.errno not in _NO_HARD_LINKS:
             raise
         with open(source, "rb") as file:
-            copy_out(disk, file.fileno(), 0, target)
+            copy_out(disk, file.fileno(), 0, disk.size(file.fileno()), target)
 
 
 def replace_file(disk: Disk, path: str, temp_path: str, data: bytes) -> None:

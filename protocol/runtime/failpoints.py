@@ -41,6 +41,8 @@ POINTS: Final = {
     "writer.before-write": "frames have arrived",
     "writer.mid-write": "half of their bytes are in the file",
     "writer.after-write": "they are in the file, and not reported",
+    "writer.before-prefill": "frames have used up the filler, and more is about to be written",
+    "writer.after-prefill": "it is in the file, and not synced",
     "writer.before-fsync": "an fsync of the log is about to start",
     "writer.after-fsync": "it has returned, and is not reported",
     "writer.save-tail": "a torn tail is about to be copied",

@@ -29,11 +29,15 @@ _DEFAULTS = {
 
 @pytest.fixture
 def start(start_aofd, tmp_path):
-    """`start(dir=None, **directives)` returns a `Probe` of a server of the test's own."""
+    """`start(dir=None, **directives)` returns a `Probe` of a server of the test's own.
+
+    Unless the test says otherwise, a reply shows that the writer has written.
+    """
     (tmp_path / "points").mkdir()
     with contextlib.ExitStack() as probes:
 
         def start(dir=None, **directives):
+            directives.setdefault("aof_reply_after", "written")
             server = start_aofd(dir, fail_points_dir=tmp_path / "points", **directives)
             return probes.enter_context(contextlib.closing(Probe(server)))
 

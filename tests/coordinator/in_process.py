@@ -35,7 +35,7 @@ class Bus:
         return self.inbox.popleft()
 
     def send(self, peer, message):
-        self.outbox.append(message)
+        self.outbox += message.frames if isinstance(message, messages.Frames) else [message]
         return True
 
 
@@ -93,7 +93,7 @@ class Coordinator:
     def sent(self, kind):
         """Takes the messages of one kind that have gone out."""
         taken = [message for message in self.bus.outbox if isinstance(message, kind)]
-        self.bus.outbox = [message for message in self.bus.outbox if message not in taken]
+        self.bus.outbox = [message for message in self.bus.outbox if not isinstance(message, kind)]
         return taken
 
     def from_writer(self, message):
@@ -105,7 +105,7 @@ class Coordinator:
     def start_writer(self):
         self.writer = self._peer("writer")
         self.from_writer(messages.Hello())
-        self.from_writer(messages.Fenced(EPOCH))
+        self.from_writer(messages.Fenced(EPOCH, self.sent(messages.Fence)[-1].serial))
 
     def start(self):
         """Go from nothing to an empty log that takes writes."""

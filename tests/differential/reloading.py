@@ -3,7 +3,7 @@
 import shutil
 
 from tests.differential.state import differences
-from tests.support import dump_state, rewrite
+from tests.support import dump_state, rewrite, written_log
 
 
 def assert_holds(server, state):
@@ -19,10 +19,11 @@ def assert_every_form_of_log_holds_the_state(server, valkey):
     for preamble in (None, "yes", "no"):
         if preamble:
             _rewrite(server, preamble)
+        log = written_log(server)
         server.crash()
         copy = server.dir.with_name(f"preamble-{preamble}")
         copy.mkdir()
-        shutil.copy(server.dir / "appendonly.aof", copy)
+        shutil.copy(log, copy)
         assert_holds(server.restart(), live)
         assert_holds(valkey(copy, appendonly="yes"), live)
 

@@ -47,12 +47,16 @@ class Rig:
     def write(self, times=1):
         with self.server.client() as client:
             is_safe = client.config("appendfsync") == "always"
+            is_logged = client.config("appendonly") == "yes"
             for _ in range(times):
                 replies = client.pipeline(map(str.split, history.transaction(self.count)))
                 self.count += 1
                 assert replies[-1] == [self.count, self.count]
                 if is_safe:
                     self.promise(self.count)
+                elif is_logged:
+                    with noting(self._journal) as note:
+                        note("acknowledged", self.count)
 
     def wait_for_sync(self):
         with self.server.client() as client:
@@ -67,23 +71,33 @@ class Rig:
     def cut_power_everywhere(self, leave_out=lambda entry: False, keeps=(), may_refuse=False):
         """Check each image, and return the numbers of transactions that were found.
 
+        The image that `kill -9` would leave must have all that was acknowledged.
         Each of `keeps` must be the end of some file, or a subfolder, in every image.
         """
-        chance, found, promised = random.Random(1), {}, 0
+        chance, found, promised, acknowledged = random.Random(1), {}, 0, 0
+
+        def count_in(image):
+            key = frozenset(image.items())
+            if key not in found:
+                found[key] = self._open(image, keeps)
+            return found[key]
+
         for step, entry in enumerate(self.entries()):
             if entry[0] == "promise":
                 promised = entry[1]
+            elif entry[0] == "acknowledged":
+                acknowledged = entry[1]
             elif not leave_out(entry):
                 self._simulated.apply(entry)
+            if acknowledged and (count := count_in(self._simulated.intact()) or 0) < acknowledged:
+                raise Breach(f"a kill at step {step} leaves {count} of {acknowledged} acknowledged")
             for image in self._simulated.images(chance):
-                key = frozenset(image.items())
-                if key not in found:
-                    found[key] = self._open(image, keeps)
-                if found[key] is None and may_refuse:
+                count = count_in(image)
+                if count is None and may_refuse:
                     continue
-                if found[key] is None or found[key] < promised:
+                if count is None or count < promised:
                     raise Breach(
-                        f"a cut after step {step}, {entry[0]}, leaves {found[key]} of {promised} "
+                        f"a cut after step {step}, {entry[0]}, leaves {count} of {promised} "
                         f"promised transactions, in {image}"
                     )
         assert self._simulated.intact() == history.image_of(self.dir), "a change was not recorded"

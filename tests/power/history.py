@@ -1,5 +1,6 @@
 """A numbered history of transactions, and how much of it a folder holds."""
 
+import functools
 import shutil
 
 from loader import main
@@ -54,10 +55,15 @@ class _Keyspace:
             assert name in ("SELECT", "MULTI", "EXEC")
 
 
+@functools.cache
+def _settings(folder):
+    return settings.load(["--dir", str(folder)])
+
+
 def transactions_in(folder):
     """How many the real loader finds; None if it refuses. They must be a whole prefix."""
     keyspace = _Keyspace()
-    verdict = main.load(settings.load(["--dir", str(folder)]), KNOWN | {b"rpush"}, keyspace)
+    verdict = main.load(_settings(folder), KNOWN | {b"rpush"}, keyspace)
     if isinstance(verdict, messages.LoadRefused):
         return None
     if keyspace.history != list(range(keyspace.count)):
@@ -66,8 +72,9 @@ def transactions_in(folder):
 
 
 def lay_out(image, folder):
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)  # Removing it each time would cost more than the load.
+    for path in folder.iterdir():
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
     for name, content in image.items():
         if isinstance(content, bytes):
             (folder / name).write_bytes(content)

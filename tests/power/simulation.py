@@ -45,6 +45,20 @@ class File(Unsynced):
         return bytes(data)
 
 
+class Spool(File):
+    """It is never synced, so a new draw at each step would make every image a new one."""
+
+    def __init__(self):
+        super().__init__()
+        self._drawn = {}
+
+    def after(self, fate, chance):
+        key = fate, len(self.changes)
+        if key not in self._drawn:
+            self._drawn[key] = super().after(fate, chance)
+        return self._drawn[key]
+
+
 class Subfolder:
     """Redis's log folder, which aofd may only rename."""
 
@@ -115,7 +129,7 @@ class SimulatedFolder:
     def apply(self, entry):
         match entry:
             case ("create", path, inode):
-                self._by_inode[inode] = File()
+                self._by_inode[inode] = Spool() if path.endswith(".spool") else File()
                 self._change({path: self._by_inode[inode]})
             case ("write", inode, offset, data):
                 self._by_inode[inode].changes.append((offset, data))

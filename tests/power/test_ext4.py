@@ -10,17 +10,19 @@ import shutil
 import signal
 import subprocess
 import threading
+import time
 
 import psutil
 import pytest
 
+from aofd.chaos import Workload
 from aofd.client import ReplyError
 from tests.power import history
 from tests.support import require, require_program, wait_until
 
 pytestmark = pytest.mark.slow
 
-IMAGE_BYTES = 16 * 1024 * 1024
+IMAGE_BYTES = 24 * 1024 * 1024
 CUTS = 5
 
 
@@ -117,3 +119,42 @@ def test_copy_of_a_running_disk_holds_a_whole_prefix(disk, start_aofd, tmp_path,
         assert not lost
     elif policy == "no":
         assert lost  # or else the copy would not be a power cut at all
+
+
+@contextlib.contextmanager
+def frozen(mount_point):
+    fsfreeze = require_program("fsfreeze")
+    assert os.path.ismount(mount_point)
+    subprocess.run([fsfreeze, "--freeze", mount_point], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run([fsfreeze, "--unfreeze", mount_point], check=True)
+
+
+def test_reads_go_on_while_the_file_system_is_frozen(disk, start_aofd):
+    _, folder = disk
+    server = start_aofd(folder, auto_aof_rewrite_percentage=0)
+    coordinator = psutil.Process(server.pid("coordinator"))
+
+    def catches_a_write_to_the_spool():
+        load.wait_for_writes(20)
+        with frozen(folder.parent):
+            seconds = []
+            for _ in range(20):
+                started = time.monotonic()
+                assert client.call("GET", "safe") == b"1"
+                seconds.append(time.monotonic() - started)
+                client.call("BLPOP", "nothing", 0.01)
+            print(f"the slowest GET took {max(seconds) * 1000:.0f} ms")
+            return coordinator.status() == psutil.STATUS_DISK_SLEEP
+
+    with server.client() as client, Workload(server.address) as load:
+        client.call("SET", "safe", 1)
+        wait_until(catches_a_write_to_the_spool, "a freeze that holds the coordinator's thread")
+        load.wait_for_writes()
+    server.crash()
+    server.start()
+    audit = load.audit()
+    server.crash()
+    assert audit.is_clean and audit.acknowledged, audit

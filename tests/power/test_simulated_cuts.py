@@ -4,13 +4,15 @@ import os
 
 import pytest
 
+from protocol import spool
+from protocol.filler import FILLER
+from protocol.messages import Frame
 from protocol.records import LIST, NO_DEADLINE, STRING, Section, Snapshot
 from tests.loader.folders import run
-from tests.loader.logs import TIME_MS, frame, header, resp, seal, write_folder
+from tests.loader.logs import LOG_ID, TIME_MS, frame, header, resp, seal, write_folder
 from tests.power.history import Breach, encoded, image_of
 from tests.support import run_aofd, wait_until
 from tests.support.snapshots import rdb_bytes
-from tests.support.values import packed
 
 SLOW = pytest.mark.slow
 POLICIES = ["always", "everysec", pytest.param("no", marks=SLOW)]
@@ -88,13 +90,55 @@ def test_cut_during_a_repair_leaves_the_damaged_log_or_the_repaired_one_and_a_co
     assert rig.counts_after_a_cut_now() == {2}
 
 
+def leave_a_crashed_folder(rig):
+    """Transaction 2 is in the spool alone. After a gap it has one that must never be replayed."""
+    salt = b"saltsalt"
+    frames = [Frame(3, TIME_MS + 3, encoded([2])), Frame(5, TIME_MS + 5, encoded([77]))]
+    first_page = spool.encode_header(spool.Header(LOG_ID, salt, 2)).ljust(spool.FIRST_RECORD, b"\0")
+    records = b"".join(spool.encode_record(salt, each) for each in frames)
+    (rig.dir / "appendonly.aof").write_bytes(TWO_FRAMES + FILLER * 50)
+    (rig.dir / "appendonly.aof.spool").write_bytes(first_page + records)
+    rig.begin(3)
+    return records
+
+
+@pytest.mark.parametrize("policy", ["everysec", pytest.param("always", marks=SLOW)])
+def test_cut_while_a_spool_is_drained_puts_no_old_record_behind_a_new_one(rig, policy):
+    records = leave_a_crashed_folder(rig)
+    rig.start(appendfsync=policy)
+    rig.write(3)
+    rig.server.stop()
+    assert rig.cut_power_everywhere(keeps=[records]) == {3, 4, 5, 6}
+
+
+def test_cut_during_a_repair_of_a_crashed_folder_loses_no_spooled_frame(rig):
+    records = leave_a_crashed_folder(rig)
+    repair = run_aofd("repair", rig.dir, env=os.environ | rig.env)
+    assert repair.returncode == 0, repair.stderr
+    assert rig.cut_power_everywhere(keeps=[records]) == {3}
+
+
+@SLOW
+def test_cut_during_changes_of_policy_keeps_a_prefix_with_all_that_was_promised(rig):
+    rig.begin()
+    rig.start()
+    for policy in ("everysec", "always", "no", "always", "everysec"):
+        run(rig.server, [("CONFIG", "SET", "appendfsync", policy)])
+        rig.write(4)
+    assert rig.server.stop() == 0
+    rig.promise(rig.count)
+    assert rig.cut_power_everywhere() == set(range(rig.count + 1))
+    assert any(entry[0] == "write" and entry[3].endswith(FILLER * 9) for entry in rig.entries())
+    assert any(entry[0] == "create" and entry[1].endswith(".spool") for entry in rig.entries())
+
+
 def leave_redis_data(folder, source):
     if source == "folder":
         write_folder(folder / "appendonlydir", encoded([0]), encoded([1]))
     elif source == "file":
         (folder / "appendonly.aof").write_bytes(encoded([0, 1]))
     else:
-        records = [(LIST, b"history", packed(LIST, [b"0", b"1"]), NO_DEADLINE)]
+        records = [(LIST, b"history", [b"0", b"1"], NO_DEADLINE)]
         records.append((STRING, b"count", b"2", NO_DEADLINE))
         snapshot = Snapshot([], [Section(0, 2, 0, [records])])
         (folder / "dump.rdb").write_bytes(rdb_bytes(snapshot, time_ms=TIME_MS))
@@ -144,7 +188,7 @@ def test_cut_after_logging_was_turned_on_keeps_what_was_written_before(rig):
         "writer.after-rename",
         *(
             pytest.param(f"writer.{name}", marks=SLOW)
-            for name in ("mid-write", "after-write", "before-fsync", "after-fsync")
+            for name in ("mid-write", "after-write", "after-prefill", "before-fsync", "after-fsync")
         ),
         *(
             pytest.param(f"writer.{name}", marks=SLOW)
@@ -182,6 +226,16 @@ def test_simulation_notices_appends_without_their_sync(rig, left_out):
     append(rig)
     with pytest.raises(Breach, match="promised transactions"):
         rig.cut_power_everywhere(leave_out=lambda entry: entry[0] == left_out)
+
+
+@SLOW
+def test_simulation_notices_replies_that_leave_before_the_spool_or_the_log_has_them(rig):
+    rig.begin()
+    rig.start(aof_reply_after="published", aof_flush_sleep=200_000)
+    rig.write(2)
+    rig.server.stop()
+    with pytest.raises(Breach, match="acknowledged"):
+        rig.cut_power_everywhere()
 
 
 @pytest.mark.parametrize("left_out", ["sync", "sync-folder"])

@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 
-from tests.support import dump_state, wait_until
+from tests.support import dump_state, wait_until, written_log
 
 SIZES = [2**14 - 6, 2**21 - 6]
 ORDINARY = [
@@ -63,6 +63,7 @@ def opens_everywhere(start_aofd, redis7, redis88, valkey, tmp_path):
         with server.client() as client:
             client.pipeline([("SET", "last", 1), ("DEL", "last"), ("WAITAOF", 1, 0, 0)])
         expected = dump_state(server), backwards(server)
+        written_log(server)
         for index, start in enumerate([valkey, redis88, redis7, start_aofd]):
             (folder := tmp_path / str(index)).mkdir()
             shutil.copy(server.dir / name, folder)

@@ -1,6 +1,7 @@
 """What tests share. The fixtures that start servers are in `tests/conftest.py`."""
 
 from tests.support.environment import ROOT, free_port, require, require_program, run_aofd
+from tests.support.logs import written_log
 from tests.support.peers import peer_program, redis_tool
 from tests.support.rewriting import rewrite
 from tests.support.state import dump_state
@@ -17,4 +18,5 @@ __all__ = [
     "rewrite",
     "run_aofd",
     "wait_until",
+    "written_log",
 ]

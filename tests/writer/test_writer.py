@@ -8,6 +8,7 @@ import time
 import pytest
 
 from protocol import messages
+from protocol.filler import FILLER
 from protocol.marks import LogPosition
 from protocol.messages import Create, Fence, Install, Open, Opened, Ping, Progress, Resend, Sync
 from tests.support import wait_until
@@ -78,7 +79,7 @@ def test_always_writes_all_waiting_frames_at_once_and_reports_after_one_fsync(be
     writer.disk.before["sync"] = lambda: reports.append(writer.numbers)
     writer.tell(frame(1), frame(2), frame(3))
     assert (reports, writer.numbers) == ([(0, 0)], (3, 3))
-    assert writer.disk.counts == {"write": 1, "sync": 1}
+    assert writer.disk.counts == {"write": 2, "sync": 1}  # the frames, and filler
     assert writer.path.stat().st_mode & 0o777 == 0o600
 
 
@@ -114,8 +115,8 @@ def test_a_known_frame_is_dropped_and_a_gap_is_asked_for_once(bench):
 def test_a_fence_drops_the_frames_that_are_not_written(bench):
     writer = bench("always")
     writer.tell(frame(1))
-    writer.tell(frame(2), Fence(), frame(2))
-    assert (writer.said(messages.Fenced), last_frame_in(writer.path)) == ([(1,)], 1)
+    writer.tell(frame(2), Fence(5), frame(2))
+    assert (writer.said(messages.Fenced), last_frame_in(writer.path)) == ([(1, 5)], 1)
 
 
 def test_a_write_is_postponed_behind_an_fsync_for_two_seconds_and_that_is_counted(bench):
@@ -136,7 +137,7 @@ def test_a_write_is_postponed_behind_an_fsync_for_two_seconds_and_that_is_counte
 def test_a_failed_write_is_cut_back_tried_again_and_logged_once(bench, caplog, failing):
     writer = bench("always")
     writer.tell(frame(1))
-    whole_bytes = writer.path.stat().st_size
+    whole_bytes = writer.said(Progress)[-1].written_offset
     writer.disk.fail(*failing, code=errno.ENOSPC)
     writer.tell(frame(2))
     assert (writer.path.stat().st_size == whole_bytes) == ("cut" not in failing)
@@ -156,9 +157,10 @@ def test_after_a_failed_fsync_the_file_is_never_touched_again(bench, appendfsync
     writer.disk.fail("sync")
     writer.tell(frame(1))
     writer.run_until(lambda: writer.said(messages.LogLost))
+    changes = {"write": 2 if appendfsync == "always" else 1, "sync": 1}
     writer.disk.before.clear()
     writer.tell(frame(2), Sync(), messages.Close())
-    assert (writer.numbers[1], writer.disk.counts) == (0, {"write": 1, "sync": 1})
+    assert (writer.numbers[1], writer.disk.counts) == (0, changes)
 
 
 def test_a_successor_keeps_unreported_frames_and_writes_the_unsynced_ones_again(bench):
@@ -212,3 +214,72 @@ def test_a_cut_by_another_program_is_noticed_before_a_write_hides_it(bench, kept
     writer.tell(frame(4))
     assert writer.said(messages.LogLost) == [(f"{NAME} was changed by another program",)]
     assert (writer.numbers[0], writer.path.stat().st_size) == (3, kept_bytes)
+
+
+def filler_bytes(path):
+    data = path.read_bytes()
+    return len(data) - len(data.rstrip(FILLER))
+
+
+def test_a_batch_is_taken_like_its_frames(bench):
+    writer = bench("no")
+    writer.tell(frame(1), messages.Frames([tuple(frame(number)) for number in (1, 2, 3, 5)]))
+    assert (writer.said(Resend), last_frame_in(writer.path)) == ([Resend(3)], 3)
+
+
+def test_under_always_few_fsyncs_commit_a_new_size_and_none_is_for_filler_alone(bench):
+    writer, sizes = bench("always"), []
+    writer.disk.before["sync"] = lambda: sizes.append(writer.path.stat().st_size)
+    for number in range(1, 1501):
+        writer.tell(frame(number))
+    assert (len(sizes), len(set(sizes)), last_frame_in(writer.path)) == (1500, 2, 1500)
+    assert writer.said(Progress)[-1].written_offset == sizes[-1] - filler_bytes(writer.path)
+
+
+@pytest.mark.parametrize(
+    "order", [policy("everysec"), policy("always", skip_fsync=True), messages.Close()]
+)
+def test_filler_goes_at_a_change_of_policy_and_at_a_stop(bench, order):
+    writer = bench("always")
+    writer.tell(frame(1))
+    assert filler_bytes(writer.path)
+    writer.tell(order)
+    assert (filler_bytes(writer.path), last_frame_in(writer.path)) == (0, 1)
+
+
+def test_a_disk_without_room_for_filler_still_takes_frames(bench, caplog):
+    writer = bench("always")
+
+    def fail_the_second():
+        if writer.disk.counts["write"] == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    writer.disk.before["write"] = fail_the_second
+    writer.tell(frame(1))
+    writer.tell(frame(2))
+    assert (writer.numbers, writer.said(messages.WriteFailed)) == ((2, 2), [])
+    assert (filler_bytes(writer.path), last_frame_in(writer.path)) == (0, 2)
+    assert caplog.text.count("Cannot prefill the log") == 1
+
+
+@pytest.mark.parametrize("torn", [b"", b"#F:2 1 "])
+def test_a_successor_saves_a_torn_frame_and_no_filler(bench, tmp_path, torn):
+    first = bench("always")
+    first.tell(frame(1))
+    order = first.order_for_successor()._replace(save_tail=True)
+    with first.path.open("r+b") as file:
+        file.seek(order.written.offset)
+        file.write(torn)
+    second = bench("always", order)
+    second.tell(frame(2))
+    assert [path.read_bytes() for path in tmp_path.glob("*.torn.*")] == [torn] * bool(torn)
+    assert (last_frame_in(second.path), filler_bytes(second.path) > 0) == (2, True)
+
+
+@pytest.mark.parametrize("change", [-1, 1])
+def test_filler_hides_no_change_of_size_by_another_program(bench, change):
+    writer = bench("always")
+    writer.tell(frame(1))
+    os.truncate(writer.path, writer.path.stat().st_size + change)
+    writer.tell(frame(2))
+    assert writer.said(messages.LogLost) == [(f"{NAME} was changed by another program",)]

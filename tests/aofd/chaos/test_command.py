@@ -19,8 +19,10 @@ def chaos(folder, options):
     return run_aofd("chaos", "--dir", folder, *options.split())
 
 
-def planned(seed, count):
-    faults = schedule.faults(seed, schedule.ACTIONS, schedule.TARGETS, schedule.PHASES, True)
+def planned(seed, count, policy="everysec", reply_after="spooled"):
+    kinds = schedule.ACTIONS, schedule.TARGETS, schedule.PHASES
+    extra_steps = schedule.policy_steps(policy, reply_after)
+    faults = schedule.faults(seed, *kinds, True, extra_steps=extra_steps)
     return list(itertools.islice(faults, count))
 
 
@@ -30,6 +32,16 @@ def test_a_seed_stands_for_one_schedule_that_has_every_kind_of_fault():
     # Four targets in three phases, and the two that have one phase each.
     assert len({fault[:3] for fault in faults}) == len(schedule.ACTIONS) * (4 * 3 + 2)
     assert {fault.step for fault in faults} - {""} <= set(POINTS)
+
+
+@pytest.mark.parametrize(
+    ("policy", "reply_after", "spool_steps", "prefill_steps"),
+    [("everysec", "spooled", 4, 0), ("no", "written", 0, 0), ("always", "spooled", 0, 2)],
+)
+def test_faults_strike_only_where_the_policy_leads(policy, reply_after, spool_steps, prefill_steps):
+    steps = {fault.step for fault in planned(1, 1000, policy, reply_after)}
+    assert sum("spool" in step for step in steps) == spool_steps
+    assert sum("prefill" in step for step in steps) == prefill_steps
 
 
 @pytest.mark.parametrize(
@@ -47,7 +59,7 @@ def test_a_seeded_run_is_clean_and_leaves_nothing(tmp_path, count, policy):
     assert report["clean"] and not any(report["breaches"].values())
     assert report["acknowledged"] > 15 * count and report["seen"]
     struck = [(fault["action"], fault["target"], fault["during"]) for fault in report["faults"]]
-    assert struck == [fault[:3] for fault in planned(count, count)]
+    assert struck == [fault[:3] for fault in planned(count, count, policy)]
     assert all(fault["pause_ms"] for fault in report["faults"] if fault["target"] == "all")
     assert not list(tmp_path.iterdir())
 

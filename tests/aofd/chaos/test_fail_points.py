@@ -40,6 +40,8 @@ SPOOL = {
     "load": "coordinator.spool-drained",
     "stricter_policy": "coordinator.spool-remove",
 }
+# Those of the filler, which only `always` uses.
+PREFILL = {"always": "writer.before-prefill writer.after-prefill"}
 # The same points with other work left undone.
 RARER = {
     "new_writer": "writer.fence writer.open",
@@ -81,6 +83,8 @@ class Scenario:
 
     def reach(self, occasion, point, action):
         """Returns the pid of the process that came to the point."""
+        if occasion == "always":
+            self.server.directives["appendfsync"] = "always"
         if occasion not in ("first_start", "import"):
             self.server.start()
             self.load.wait_for_writes(3)
@@ -103,6 +107,8 @@ class Scenario:
 
     def _serving(self, point):
         pass
+
+    _always = _serving
 
     def _stricter_policy(self, point):
         with self.server.client() as client:
@@ -160,7 +166,8 @@ def test_every_point_is_in_the_source_and_has_a_test():
         for p in (ROOT / top).rglob("*.py")
     ]
     reached = re.findall(r'failpoints\.reach\("(.*?)"\)', "".join(p.read_text() for p in sources))
-    assert set(" ".join([*USUAL.values(), *SPOOL.values()]).split()) == set(POINTS) == set(reached)
+    tested = " ".join([*USUAL.values(), *SPOOL.values(), *PREFILL.values()]).split()
+    assert set(tested) == set(POINTS) == set(reached)
 
 
 @pytest.mark.parametrize("policy", ["always", "everysec"])
@@ -170,13 +177,15 @@ def test_a_process_killed_at_a_point_loses_nothing(scenario, occasion, point, po
 
 
 @pytest.mark.parametrize(
-    ("occasion", "point"), cases(RARER) + cases(SPOOL, ["coordinator.mid-spool"])
+    ("occasion", "point"), cases(RARER) + cases(SPOOL, ["coordinator.mid-spool"]) + cases(PREFILL)
 )
 def test_a_process_killed_there_on_a_rarer_occasion_loses_nothing(scenario, occasion, point):
     kill_at(scenario, occasion, point, "everysec")
 
 
-@pytest.mark.parametrize(("occasion", "point"), cases(USUAL, ["writer.mid-write"]) + cases(SPOOL))
+@pytest.mark.parametrize(
+    ("occasion", "point"), cases(USUAL, ["writer.mid-write"]) + cases(SPOOL | PREFILL)
+)
 def test_all_killed_while_one_is_stalled_at_a_point_lose_nothing(scenario, occasion, point):
     with scenario.load as load:
         pid = scenario.reach(occasion, point, "stall 1000")
@@ -188,7 +197,7 @@ def test_all_killed_while_one_is_stalled_at_a_point_lose_nothing(scenario, occas
 
 
 @pytest.mark.parametrize(
-    ("occasion", "point"), cases(USUAL, ["writer.before-rename"]) + cases(SPOOL)
+    ("occasion", "point"), cases(USUAL, ["writer.before-rename"]) + cases(SPOOL | PREFILL)
 )
 def test_an_error_at_a_point_is_named_and_loses_nothing(scenario, occasion, point):
     server = scenario.server

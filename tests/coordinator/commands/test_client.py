@@ -3,7 +3,7 @@
 import pytest
 
 from aofd.client import ReplyError
-from tests.support import wait_until
+from tests.support import wait_until, written_log
 
 
 @pytest.fixture
@@ -118,7 +118,7 @@ def test_unblock_does_not_split_the_transaction_that_it_is_in(client, other, sha
     unblock = ("CLIENT", "UNBLOCK", other.id)
     client.pipeline([("MULTI",), ("SET", "first", 1), unblock, ("SET", "second", 2), ("EXEC",)])
     assert other.read() is None
-    log = (shared_aofd.dir / "appendonly.aof").read_bytes()
+    log = written_log(shared_aofd).read_bytes()
     assert log.rindex(b"MULTI") < log.index(b"first") < log.index(b"second") < log.rindex(b"EXEC")
 
 

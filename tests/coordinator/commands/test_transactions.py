@@ -1,7 +1,7 @@
 import pytest
 
 from aofd.client import ReplyError
-from tests.support import wait_until
+from tests.support import wait_until, written_log
 
 
 @pytest.fixture
@@ -105,7 +105,7 @@ def test_a_watch_breaks_when_its_key_expires_but_not_if_it_had_expired_before(cl
 
 def test_a_transaction_is_logged_whole_and_without_its_reads(client, shared_aofd):
     transact(client, ("SET", "first", 1), ("GET", "first"), ("SET", "last", 2))
-    log = (shared_aofd.dir / "appendonly.aof").read_bytes()
+    log = written_log(shared_aofd).read_bytes()
     words = log[log.rindex(b"MULTI") : log.rindex(b"EXEC") + 4].split()
     assert [word for word in words if word[0] not in b"*$"] == (
         b"MULTI SET first 1 SET last 2 EXEC".split()

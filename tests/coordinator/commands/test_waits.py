@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 from aofd.client import ReplyError
-from tests.support import wait_until
+from tests.support import wait_until, written_log
 
 only_aofd = pytest.mark.parametrize("server", ["shared_aofd"], indirect=True)
 
@@ -215,7 +215,7 @@ def test_a_served_wait_is_logged_as_the_plain_command_it_came_to(server, client,
     waiter = waiting(*pop.words())
     client.call(*pop.add("item"))
     waiter.read()
-    log = (server.dir / "appendonly.aof").read_bytes()
+    log = written_log(server).read_bytes()
     lines = log.rpartition(b"item\r\n")[2].decode().splitlines()
     assert [line for line in lines if line[0] not in "*$#"] == pop.effect.split()
 

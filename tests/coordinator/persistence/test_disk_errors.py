@@ -8,9 +8,11 @@ import subprocess
 
 import pytest
 
+from protocol.filler import FILLER
 from tests.support import require, wait_until
 
 POLICIES = ["always", "everysec"]
+BIG_BYTES = 100_000  # more than the filler has room for
 FULL, BROKEN = os.strerror(errno.ENOSPC), os.strerror(errno.EIO)
 
 
@@ -24,11 +26,15 @@ def small_disk(tmp_path):
     subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-@contextlib.contextmanager
-def filled(disk):
-    with open(disk / "ballast", "wb", buffering=0) as ballast, pytest.raises(OSError, match=FULL):
+def fill(disk):
+    with open(disk / "ballast", "ab", buffering=0) as ballast, pytest.raises(OSError, match=FULL):
         while True:
             ballast.write(bytes(4096))
+
+
+@contextlib.contextmanager
+def filled(disk):
+    fill(disk)
     yield
     (disk / "ballast").unlink()
 
@@ -58,17 +64,18 @@ def test_a_full_disk_is_survived(small_disk, start, policy):
     probe.call("SET", "safe", 1)
     pids = probe["coordinator_pid"], probe["writer_pid"]
     with filled(small_disk):
-        writer = probe.send(f"APPEND big {'x' * 20_000}")
+        writer = probe.send(f"APPEND big {'x' * BIG_BYTES}")
         assert_only_reads_go_on(probe, FULL)
+        fill(small_disk)  # The failed write has given the filler's room back.
         assert probe.rewrite() == "err"
         probe.wait_for_no_temp_files()
         assert probe.holds(writer)
         assert probe.holds(probe.send("STRLEN big"))
-    assert writer.read() == 20_000
+    assert writer.read() == BIG_BYTES
     assert_writes_resume(probe)
     assert (probe["coordinator_pid"], probe["writer_pid"]) == pids
     probe.crash_and_restart()
-    assert (probe.call("GET", "safe"), probe.call("STRLEN", "big")) == (b"2", 20_000)
+    assert (probe.call("GET", "safe"), probe.call("STRLEN", "big")) == (b"2", BIG_BYTES)
 
 
 @pytest.mark.slow
@@ -80,7 +87,7 @@ def test_a_worker_can_be_replaced_on_a_full_disk(small_disk, start, role):
         probe.server.kill(role)
         probe.server.wait_ready()
         probe.client = probe.connect()
-        probe.send(f"APPEND big {'x' * 20_000}")
+        probe.send(f"APPEND big {'x' * BIG_BYTES}")
         assert_only_reads_go_on(probe, FULL)
     assert_writes_resume(probe)
 
@@ -91,7 +98,7 @@ def test_a_torn_tail_on_a_full_disk_stays_until_it_can_be_saved(small_disk, star
     probe = start(small_disk, appendfsync=policy)
     probe.call("SET", "safe", 1)
     probe.server.crash()
-    torn = probe.log_path.read_bytes() + (tail := b"#F:2 1 99")
+    torn = probe.log_path.read_bytes().rstrip(FILLER) + (tail := b"#F:2 1 99")
     probe.log_path.write_bytes(torn)
     with filled(small_disk):
         probe.restart()
@@ -105,10 +112,10 @@ def test_a_torn_tail_on_a_full_disk_stays_until_it_can_be_saved(small_disk, star
 def test_appendonly_no_is_a_way_out_of_a_full_disk(small_disk, start):
     probe = start(small_disk)
     with filled(small_disk):
-        writer = probe.send(f"APPEND big {'x' * 20_000}")
+        writer = probe.send(f"APPEND big {'x' * BIG_BYTES}")
         probe.wait_for(aof_last_write_status="err")
         probe.configure(appendonly="no")
-        assert writer.read() == 20_000
+        assert writer.read() == BIG_BYTES
         assert probe.call("INCR", "k") == 1
         refusal = probe.client.pipeline([("CONFIG", "SET", "appendonly", "yes")])[0]
         assert str(refusal).endswith(f"the change cannot be saved: {FULL}")

@@ -67,6 +67,14 @@ def test_a_log_that_was_cut_on_purpose_does_not_get_its_frames_back(crashed):
     assert "as the log has been cut back since" in probe.log
 
 
+def test_a_restored_log_does_not_get_later_frames_back_from_the_spool(crashed, tmp_path):
+    probe, count = crashed
+    run_aofd("restore", probe.server.dir, "--until-frame", count - 1, "--to", tmp_path / "past")
+    shutil.copy(tmp_path / "past" / probe.log_path.name, probe.log_path)
+    probe.restart()
+    assert (int(probe.call("GET", "n")), spool_files(probe)) == (count - 1, [f"{SPOOL}.unused"])
+
+
 def test_a_spool_without_its_log_is_set_aside(crashed):
     probe, _ = crashed
     probe.log_path.unlink()

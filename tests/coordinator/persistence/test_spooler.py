@@ -1,6 +1,8 @@
 """When a reply may leave from the spool, driven by the writer's messages and a fake clock."""
 
+import errno
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -9,7 +11,7 @@ from coordinator.persistence.spooler import ANSWER_SECONDS, GATHER_SECONDS
 from loader.spool import LogEnd, read_spool
 from protocol import messages, spool
 from protocol.runtime import failpoints
-from tests.coordinator.in_process import LOG, START
+from tests.coordinator.in_process import LOG, OWN_LOG, START
 
 OK = "+OK\r\n"
 
@@ -64,6 +66,25 @@ def test_a_silent_writer_soon_holds_writes_and_its_next_answer_spools_all_that_w
     assert later.send("SET c 1") == OK
     assert held.received() == OK
     assert spooling.replayed_after(2) == [3, 4]
+
+
+def test_nothing_is_spooled_until_the_log_has_a_frame_of_this_start(in_process):
+    coordinator = in_process(aof_reply_after="spooled")
+    coordinator.start_writer()
+    coordinator.from_child(OWN_LOG._replace(written=START._replace(number=7)))
+    coordinator.from_writer(messages.Opened(LOG, START._replace(number=7)))
+    coordinator.report(written=7, synced=7)
+    client = coordinator.connect()
+    assert client.send("SET a 1") == ""
+    coordinator.report(written=8, synced=7)
+    assert client.send("SET b 1") == OK + OK
+
+
+def test_a_spool_that_finds_no_room_leaves_no_file(spooling, monkeypatch):
+    monkeypatch.setattr("os.posix_fallocate", Mock(side_effect=OSError(errno.ENOSPC, "Full")))
+    assert (spooling.client.send("SET a 1"), spooling.path.exists()) == ("", False)
+    spooling.coordinator.report(written=2)
+    assert spooling.client.received() == OK
 
 
 def test_a_write_error_ends_spooling_at_once(spooling):

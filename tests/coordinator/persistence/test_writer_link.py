@@ -9,7 +9,7 @@ import pytest
 from coordinator.persistence.writer_link import WriterLink
 from protocol import marks
 from protocol.marks import Header, LogPosition
-from protocol.messages import Create, Fence, Frame, Hello, Install, LogFile, SetAside
+from protocol.messages import Create, Fence, Frame, Frames, Hello, Install, LogFile, SetAside
 from protocol.runtime.bus import Peer
 from tests.support import wait_until
 from tests.writer.bad_disk import NAME, BadDisk, frame, last_frame_in, policy
@@ -121,11 +121,31 @@ def test_a_dead_writers_late_hello_does_not_displace_its_successor(pair, is_know
     pair.assert_all_is_kept()
 
 
+def test_the_answer_to_an_earlier_fence_does_not_pass_for_that_to_the_last(pair):
+    pair.reconnect()
+    pair.reconnect()
+    for event in (pair.link_hears, pair.link_hears, pair.writer_hears, pair.link_hears):
+        event()
+    pair.reconnect()
+    pair.publish()
+    pair.assert_all_is_kept()
+
+
 def test_a_dropped_frame_is_asked_for_again(pair):
     for _ in range(4):
         pair.publish()
     del pair.to_writer[1]
     pair.assert_all_is_kept()
+
+
+def test_gathered_frames_go_in_bounded_batches_and_a_large_one_alone(pair):
+    sizes = [10, 10, 100_000, *[10_000] * 30]
+    frames = [Frame(number, 1, bytes(size)) for number, size in enumerate(sizes, 1)]
+    for each in frames:
+        pair.link.publish(each, True)
+    pair.link.flush()
+    batches = [Frames(frames[:2]), frames[2], Frames(frames[3:29]), Frames(frames[29:])]
+    assert list(pair.to_writer) == batches
 
 
 def test_a_repeated_frame_is_written_once(pair):
@@ -192,7 +212,7 @@ def test_no_order_of_events_takes_back_a_reported_frame(tmp_path, seed):
             pair.rewrite()
 
     def repeat_a_frame():
-        if pair.to_writer and isinstance(pair.to_writer[0], Frame):
+        if pair.to_writer and isinstance(pair.to_writer[0], Frame | Frames):
             pair.to_writer.append(pair.to_writer[0])
 
     pair.settle()

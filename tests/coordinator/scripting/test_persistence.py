@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from aofd.client import ReplyError, encode
-from tests.support import dump_state, rewrite, wait_until
+from tests.support import dump_state, rewrite, wait_until, written_log
 
 
 def library(name, result):
@@ -25,9 +25,9 @@ def test_a_script_that_fails_midway_is_logged_as_one_transaction_of_its_effects(
         redis.call('select', 1) redis.call('set', 'b', ARGV[1]) error('midway')"""
     with server.client() as client, pytest.raises(ReplyError, match="midway"):
         client.call("EVAL", script, 0, "x")
+    log = written_log(server).read_bytes()
     server.crash()
     effects = [["MULTI"], ["incr", "a"], ["SELECT", 1], ["set", "b", "x"], ["EXEC"]]
-    log = (server.dir / "appendonly.aof").read_bytes()
     assert b"".join(map(encode, effects)).lower() in log.lower()
     assert dump_state(server.restart()) == {
         0: {b"a": ("string", b"1", None)},
@@ -66,11 +66,10 @@ def test_libraries_load_again_in_aofd_and_in_valkey(start_aofd, valkey, tmp_path
         if preamble:
             client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
             rewrite(server)
+    log = shutil.copy(written_log(server), tmp_path / "appendonly.aof")
     server.crash()
-    restarted = server.restart()  # It moves what the spool holds into the log.
-    log = shutil.copy(server.dir / "appendonly.aof", tmp_path / "appendonly.aof")
     assert (b"flushed" in log.read_bytes()) == (preamble is None)
-    for loaded in (restarted, valkey(tmp_path, appendonly="yes")):
+    for loaded in (server.restart(), valkey(tmp_path, appendonly="yes")):
         assert results(loaded, "restored", "flushed", "deleted", "replaced") == [1, None, None, 5]
 
 
