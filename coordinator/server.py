@@ -1,6 +1,7 @@
 """The one place where the coordinator's parts are made and joined, and their periodic upkeep."""
 
 import gc
+from collections.abc import Callable
 from typing import Final
 
 from coordinator.acl.log import AclLog, Event
@@ -34,6 +35,7 @@ from coordinator.persistence.manager import Persistence
 from coordinator.persistence.overrides import Overrides
 from coordinator.pubsub import notifications
 from coordinator.pubsub.channels import PubSub
+from coordinator.replication.manager import Replication
 from coordinator.scripting.libraries import Libraries
 from coordinator.scripting.scripts import Scripting
 from coordinator.session.client import Client
@@ -90,22 +92,39 @@ class Server:
             keyspace,
             libraries,
             connections,
-            blocking,
             self.latency,
             timers,
             bus,
             Standby(self._turn),
         )
         persistence = self.persistence
-        self.replay = Replay(settings, keyspace, libraries, executor)
-        self.startup = Startup(settings, keyspace, self.replay, persistence, timers)
-        self.shutdown = Shutdown(settings, keyspace, blocking, persistence, self.startup, timers)
+        self.replication = replication = Replication(
+            settings,
+            overrides,
+            keyspace,
+            connections,
+            executor,
+            blocking,
+            persistence,
+            self.poller,
+            timers,
+            self._load_snapshot,
+        )
+        self.replay = Replay(settings, keyspace, libraries, executor, replication.history)
+        self.startup: Startup = Startup(
+            settings, keyspace, self.replay, persistence, replication, timers
+        )
+        self.shutdown = Shutdown(
+            settings, keyspace, blocking, persistence, replication, self.startup, timers
+        )
         self.loop: Loop = Loop(
             self.poller,
             timers,
             connections,
             dispatcher,
+            blocking,
             persistence,
+            replication,
             keyspace.lazy_free,
             self._reconcile,
         )
@@ -113,9 +132,11 @@ class Server:
         connections.on_close += [
             blocking.cancel,
             dispatcher.forget,
+            replication.forget,
             self.pubsub.unsubscribe_all,
             self.command_monitor.remove_monitor,
         ]
+        persistence.on_rewrite = replication.on_rewrite
         self.poller.watch(bus.fd, persistence.on_bus_readable)
         TABLE.bind(self)
         self.apply_settings()
@@ -131,6 +152,7 @@ class Server:
         self.connections.apply_settings()
         self.command_monitor.apply_settings()
         self.persistence.apply_settings()
+        self.replication.apply_settings()
         notifications.configure(self.keyspace, self.pubsub, self.settings.notify_keyspace_events)
 
     def reset_stats(self) -> None:
@@ -143,6 +165,7 @@ class Server:
         self.executor.reset_stats()
         self.scripting.evicted_scripts = 0
         self.persistence.reset_stats()
+        self.replication.replicas.syncs.clear()
         self.stats.reset()
 
     def log_denial(self, client: Client, event: Event) -> None:
@@ -158,6 +181,9 @@ class Server:
     def _on_divergence(self) -> None:
         self.persistence.on_divergence()
 
+    def _load_snapshot(self, path: str, done: Callable[[str, int], None]) -> None:
+        self.startup.load_snapshot(path, done)
+
     def _turn(self) -> None:
         self.loop.turn()
 
@@ -167,6 +193,7 @@ class Server:
     def _tick(self) -> None:
         self.timers.after(TICK_SECONDS, self._tick)
         self.persistence.tick()
+        self.replication.tick()
         self.startup.tick()
         self.connections.tick()
         self.listeners.handshakes.tick()

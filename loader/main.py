@@ -4,7 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Final
+from typing import Final, NoReturn
 
 from loader import failures
 from loader.batching import BATCH_BYTES, Batcher, Loaded
@@ -14,13 +14,15 @@ from loader.spool import NewerSpool, read_spool
 from loader.verdict import Finding, Outcome, Refused, Verdict
 from protocol import messages
 from protocol.marks import LogPosition
+from protocol.numbers import parse_int
 from protocol.phrases import counted
+from protocol.rdb import Aux
 from protocol.runtime import failpoints
 from protocol.runtime.bus import WorkerEnd
 from protocol.runtime.disk import describe
 from protocol.settings import Settings
 
-__all__ = ["Finding", "Loaded", "Verdict", "failures", "refuse_newer_dump", "run"]
+__all__ = ["Finding", "Loaded", "Verdict", "failures", "refuse_newer_dump", "run", "run_snapshot"]
 
 log = logging.getLogger(__name__)
 
@@ -35,9 +37,27 @@ def run(
     settings: Settings, known_commands: frozenset[bytes], real_names: Mapping[bytes, bytes]
 ) -> None:
     bus = WorkerEnd("loader")
-    bus.send(load(settings, known_commands, bus, real_names))
-    while True:
-        bus.receive(_WAIT_MS)  # The coordinator ends this process once it has the verdict.
+    _report(bus, load(settings, known_commands, bus, real_names))
+
+
+def run_snapshot(settings: Settings, path: str) -> None:
+    """Load what a primary has sent. Its expired keys stay, as its `DEL` for each will follow."""
+    bus = WorkerEnd("loader")
+    reader = Reader(
+        Path(path), Options(None, settings.databases, before_read=_before_read), is_dump=True
+    )
+    bus.send(messages.LoadStarted(reader.total_bytes))
+    aux = _send_all(reader, Batcher(reader, delay_us=settings.key_load_delay), bus)
+    db = parse_int(aux.get(b"repl-stream-db", b"0"))
+    if not reader.verdict.can_load:
+        _report(bus, messages.LoadRefused(reader.verdict.describe()))
+    if db is None or db >= settings.databases:
+        _report(bus, messages.LoadRefused("its stream has selected a database beyond `databases`"))
+    name = "the primary's snapshot"
+    _report(
+        bus,
+        messages.LoadFinished(name, None, _NOWHERE, _NOWHERE, 0, [], "-", 0, stream_db=max(db, 0)),
+    )
 
 
 def load(
@@ -51,7 +71,7 @@ def load(
         settings.databases,
         settings.rdbchecksum,
         batch_bytes=0 if settings.key_load_delay > 0 else BATCH_BYTES,
-        before_read=lambda: failpoints.reach("loader.read"),
+        before_read=_before_read,
         real_names=real_names or {},
     )
     try:
@@ -76,11 +96,7 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
     if reader is None:
         return _without_own_log(folder, choice, 0)
     batcher = Batcher(reader, drop_expired=choice.is_dump, delay_us=settings.key_load_delay)
-    window = _Window(bus)
-    reader.send_slices_to(lambda *part: window.send(messages.LoadedSlice(reader.read_bytes, *part)))
-    for event in reader:
-        for message in batcher.messages_for(event):
-            window.send(message)
+    _send_all(reader, batcher, bus)
     _accept(reader, settings.aof_load_truncated)
     refuse_newer_dump(folder, choice)
     file = reader.file
@@ -98,6 +114,28 @@ def _load_folder(settings: Settings, folder: Folder, bus: WorkerEnd) -> messages
         spooled=reader.spool.frames if reader.spool else (),
         spool_left_out=reader.spool.left_out if reader.spool else "",
     )
+
+
+def _send_all(reader: Reader, batcher: Batcher, bus: WorkerEnd) -> dict[bytes, bytes]:
+    """Returns the auxiliary fields that are about replication."""
+    window, aux = _Window(bus), {}
+    reader.send_slices_to(lambda *part: window.send(messages.LoadedSlice(reader.read_bytes, *part)))
+    for event in reader:
+        if isinstance(event, Aux) and event.name == b"repl-stream-db":
+            aux[event.name] = event.value
+        for message in batcher.messages_for(event):
+            window.send(message)
+    return aux
+
+
+def _before_read() -> None:
+    failpoints.reach("loader.read")
+
+
+def _report(bus: WorkerEnd, verdict: messages.Message) -> NoReturn:
+    bus.send(verdict)
+    while True:
+        bus.receive(_WAIT_MS)  # The coordinator ends this process once it has the verdict.
 
 
 def refuse_newer_dump(folder: Folder, choice: Choice) -> None:

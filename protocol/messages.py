@@ -262,6 +262,7 @@ class LoadFinished(NamedTuple):
     expired_keys: int  # skipped in a dump.rdb
     spooled: Sequence[Frame] = ()  # loaded from the spool, and not in the log
     spool_left_out: str = ""  # what else the spool holds that the log lacks
+    stream_db: int = 0  # what a primary's stream has selected at its snapshot
 
 
 class LoadRefused(NamedTuple):

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from protocol.rdb import write_rdb
 from protocol.records import Snapshot
@@ -16,29 +16,45 @@ from rewriter.temp_file import TempFile
 
 def save(disk: Disk, settings: Settings, snapshot: Snapshot, report: Callable[[int], None]) -> None:
     """The old dump stays until the new one is whole. `report` takes the count of keys done."""
-    temp_path = os.path.join(settings.dir, temp_name(os.getpid(), "rdb"))
-    progress = Progress(settings.rdb_key_save_delay)
+    temp_path = dump_temp_path(settings)
     supersedes_log = not settings.appendonly and layout.has_log(settings)
-
-    def write(chunk: bytes) -> None:
-        failpoints.reach("rewriter.snapshot")
-        out.add(chunk)
-        report(progress.keys_done)
-
     try:
         out = TempFile(disk, temp_path, settings.rdb_save_incremental_fsync)
         with contextlib.closing(out):
-            write_rdb(
-                progress.track(snapshot),
-                write,
-                time_ms=time.time_ns() // 1_000_000,
-                aof_base=False,
-                compress=settings.rdbcompression,
-                checksum=settings.rdbchecksum,
-                aux=((layout.SUPERSEDES_LOG_AUX, b"%d" % supersedes_log),),
+            write_dump(
+                out, settings, snapshot, {layout.SUPERSEDES_LOG_AUX: b"%d" % supersedes_log}, report
             )
             out.sync()
         disk.rename(temp_path, os.path.join(settings.dir, settings.dbfilename))
     finally:
         disk.remove(temp_path)
     disk.sync_folder(settings.dir)
+
+
+def dump_temp_path(settings: Settings) -> str:
+    return os.path.join(settings.dir, temp_name(os.getpid(), "rdb"))
+
+
+def write_dump(
+    out: TempFile,
+    settings: Settings,
+    snapshot: Snapshot,
+    aux: Mapping[bytes, bytes],
+    report: Callable[[int], None],
+) -> None:
+    progress = Progress(settings.rdb_key_save_delay)
+
+    def write(chunk: bytes) -> None:
+        failpoints.reach("rewriter.snapshot")
+        out.add(chunk)
+        report(progress.keys_done)
+
+    write_rdb(
+        progress.track(snapshot),
+        write,
+        time_ms=time.time_ns() // 1_000_000,
+        aof_base=False,
+        compress=settings.rdbcompression,
+        checksum=settings.rdbchecksum,
+        aux=tuple(aux.items()),
+    )

@@ -1,7 +1,7 @@
 """The entry points of the rewriter process, called in a child that the coordinator has forked."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Final
 
 from protocol.marks import Header
@@ -10,10 +10,11 @@ from protocol.records import Snapshot
 from protocol.runtime.bus import WorkerEnd
 from protocol.runtime.disk import Disk, describe
 from protocol.settings import Settings
-from rewriter.dump import save
+from rewriter.dump import dump_temp_path, save, write_dump
 from rewriter.rewrite import Rewrite
+from rewriter.temp_file import TempFile
 
-__all__ = ["run_rewrite", "run_save", "save"]
+__all__ = ["run_rewrite", "run_save", "run_sync", "save"]
 
 _WAIT_MS: Final = 60_000
 
@@ -29,6 +30,17 @@ def run_rewrite(settings: Settings, snapshot: Snapshot, header: Header) -> None:
 def run_save(settings: Settings, snapshot: Snapshot) -> None:
     def work(bus: WorkerEnd) -> Message:
         save(Disk(), settings, snapshot, lambda keys_done: bus.send(Spooled(0, keys_done)))
+        return Saved(_copied_bytes())
+
+    _run(work)
+
+
+def run_sync(settings: Settings, snapshot: Snapshot, aux: Mapping[bytes, bytes]) -> None:
+    """A snapshot for replicas, in a temp file that needs no sync."""
+
+    def work(bus: WorkerEnd) -> Message:
+        out = TempFile(Disk(), dump_temp_path(settings), incremental_sync=False)
+        write_dump(out, settings, snapshot, aux, lambda keys_done: bus.send(Spooled(0, keys_done)))
         return Saved(_copied_bytes())
 
     _run(work)

@@ -46,7 +46,7 @@ def _reread(settings: Settings, argv: Sequence[str], stdin: bytes) -> None:
     except (SettingError, OSError) as error:
         log.warning("Keeping the earlier settings: %s", error)
         return
-    live = [directive.attribute for directive in DIRECTIVES if directive.access == "live"]
+    live = [directive.attribute for directive in DIRECTIVES if directive.can_change]
     attributes = [*live, "given", "in_file", "user_lines", "users_elsewhere", "tls_places"]
     restore(settings, {attribute: getattr(saved, attribute) for attribute in attributes})
 

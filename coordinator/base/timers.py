@@ -30,6 +30,10 @@ class Timers:
         heapq.heappush(self._heap, (self.clock() + seconds, timer))
         return timer
 
+    def wake_after(self, seconds: float) -> None:
+        """Have the loop take a turn by then."""
+        self.after(seconds, _do_nothing)
+
     def cancel(self, timer: int) -> None:
         self._actions.pop(timer, None)
         if len(self._heap) > 2 * len(self._actions) + 64:
@@ -49,3 +53,7 @@ class Timers:
             action = self._actions.pop(heapq.heappop(self._heap)[1], None)
             if action is not None:
                 action()
+
+
+def _do_nothing() -> None:
+    pass

@@ -5,7 +5,7 @@ from protocol.buffer cimport Buffer
 
 @cython.final
 cdef class Journal:
-    cdef public bint recording
+    cdef public bint recording, streaming
     cdef public long long number, safe, newest_write, barrier, required_frame, changes
     cdef Buffer _frame
     cdef Py_ssize_t _db, _unit_start, _unit_effects

@@ -15,6 +15,7 @@ class Journal:
 
     def __init__(self) -> None:
         self.recording = False  # follows `appendonly`; whether a log takes the frames is the link's
+        self.streaming = False  # the frames are also a primary's replication stream
         self.number = 1  # of the open frame
         self.safe = 0  # no fault within the policy's promise takes back a frame up to this one
         self.newest_write = 0  # the last frame in which a client changed anything
@@ -38,7 +39,7 @@ class Journal:
 
     def log(self, db: int, words: Sequence[bytes]) -> None:
         self.changes += 1
-        if self.recording:
+        if self.recording or self.streaming:
             self.required_frame = self.newest_write = self.number
             self._add(db, words)
 
@@ -49,8 +50,17 @@ class Journal:
     def log_unawaited(self, db: int, words: Sequence[bytes]) -> None:
         """For an effect that the running request's reply does not depend on."""
         self.changes += 1
-        if self.recording:
+        if self.recording or self.streaming:
             self._add(db, words)
+
+    def propagate(self, db: int, words: Sequence[bytes]) -> None:
+        """For what replicas must run although it changes no data."""
+        if self.streaming:
+            self._add(db, words)
+
+    def log_note(self, note: bytes) -> None:
+        """Between two units: something for aofd's own replay, which any other passes over."""
+        self._frame.add_command((b"PING", note))
 
     def require(self, number: int) -> None:
         if number > self.required_frame:

@@ -202,7 +202,9 @@ class Database:
             return False
         if not 0 <= self.values.deadline(key) < self.keyspace.now_ms:
             return False
-        self.expire(key)
+        # A replica only hides it from readers: the primary's `DEL`, or a new deadline, will come.
+        if not (self.keyspace.write_gate.is_replica and self.keyspace.reading):
+            self.expire(key)
         return True
 
     def expire(self, key: bytes) -> None:

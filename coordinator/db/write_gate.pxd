@@ -5,7 +5,8 @@ from coordinator.db.journal cimport Journal
 
 @cython.final
 cdef class WriteGate:
-    cdef public bint loading
+    cdef public bint loading, is_replica
+    cdef public str stale_error
     cdef readonly str error
     cdef Journal _journal
     cdef dict _errors

@@ -13,6 +13,8 @@ class Refusal(Enum):
 
     AOF_ERROR = auto()
     SAVE_ERROR = auto()
+    NO_REPLICAS = auto()
+    READ_ONLY = auto()
 
 
 class Pause(Enum):
@@ -20,12 +22,16 @@ class Pause(Enum):
 
     CLIENT_PAUSE = auto()
     SHUTDOWN = auto()
+    ROLE_CHANGE = auto()
+    FAILOVER = auto()
 
 
 class WriteGate:
     def __init__(self, journal: Journal) -> None:
         self.loading = True  # clients get `-LOADING`
         self.error = ""  # what a write is refused with, if it is
+        self.is_replica = False  # keys expire and are evicted only at the primary's word
+        self.stale_error = ""  # what all use of the data is refused with, if it is
         self._journal = journal
         self._errors = dict.fromkeys(Refusal, "")
         self._pauses: set[Pause] = set()
@@ -44,7 +50,7 @@ class WriteGate:
 
     def is_open(self) -> bool:
         """Whether a write would run at once. For those of the server's own, such as an expiry."""
-        return not (self.loading or self.error or self.must_wait())
+        return not (self.loading or self.is_replica or self.error or self.must_wait())
 
     def set_error(self, refusal: Refusal, error: str) -> None:
         """An empty `error` ends that refusal."""

@@ -41,9 +41,13 @@ class Admission:
                 f"ERR Can't execute '{command.name}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / "
                 "PING / QUIT / RESET are allowed in this context"
             )
-        if self._gate.loading and not _runs_while_loading(client, command):
+        if self._gate.loading and not _all_have(client, command, "loading"):
             raise CommandError("LOADING Redis is loading the dataset in memory")
-        if client.monitoring and (command.may_write or "readonly" in command.flags):
+        if self._gate.stale_error and not _all_have(client, command, "stale"):
+            raise CommandError(self._gate.stale_error)
+        if (client.monitoring or client.is_replica) and (
+            command.may_write or "readonly" in command.flags
+        ):
             raise CommandError("ERR Replica can't interact with the keyspace")
         if self.busy_error and "allow_busy" not in command.flags:
             raise CommandError(self.busy_error)
@@ -73,5 +77,5 @@ def _may_write(client: Client, command: Command) -> bool:
     return any(each.may_write for each in _runs(client, command))
 
 
-def _runs_while_loading(client: Client, command: Command) -> bool:
-    return all("loading" in each.flags for each in _runs(client, command))
+def _all_have(client: Client, command: Command, flag: str) -> bool:
+    return all(flag in each.flags for each in _runs(client, command))

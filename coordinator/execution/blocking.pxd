@@ -11,7 +11,7 @@ from coordinator.session.client cimport Client
 
 @cython.final
 cdef class Blocking:
-    cdef readonly dict blocked
+    cdef readonly dict blocked, conditions
     cdef Keyspace _keyspace
     cdef Journal _journal
     cdef Connections _connections

@@ -20,6 +20,9 @@ class Blocking:
         self, keyspace: Keyspace, connections: Connections, executor: Executor, timers: Timers
     ) -> None:
         self.blocked: dict[Client, int] = {}  # with the timer of its timeout, or 0
+        self.conditions: dict[
+            Client, Callable[[], bool]
+        ] = {}  # what ends a wait before its timeout
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
         self._connections = connections
@@ -39,6 +42,22 @@ class Blocking:
             time_out = functools.partial(self.time_out, client)
             timer = self._timers.after(wait.timeout_ms / 1000, time_out)
         self.blocked[client] = timer
+
+    def wait_until(
+        self, client: Client, is_done: Callable[[], bool], timeout_ms: int, answer: Answer
+    ) -> bool:
+        """Reply with `answer`: now, at the end of a turn, or at the timeout. True if not now."""
+        if is_done() or not client.call.can_block:
+            answer(client.call)
+            return False
+        client.call.park(timeout_ms, answer)
+        self.conditions[client] = is_done
+        return True
+
+    def check_conditions(self) -> None:
+        for client, is_done in list(self.conditions.items()):
+            if is_done():
+                self.time_out(client)
 
     def await_outcome(self, client: Client, error: str) -> Callable[[str], None]:
         """Park a client. The result takes a failure's cause for its reply, or nothing for OK."""
@@ -91,6 +110,8 @@ class Blocking:
         """End a client's wait without a reply."""
         wait, waiters = client.call.wait, client.call.db.waiters
         client.call.wait = None
+        if self.conditions:
+            self.conditions.pop(client, None)
         if wait is None or client not in self.blocked:
             return
         if timer := self.blocked.pop(client):

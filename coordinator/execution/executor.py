@@ -96,7 +96,7 @@ class Executor:
     def replay(self, client: Client, parser: RequestParser, from_redis: bool) -> bool:
         """Apply logged commands, and return True once `parser` has no more.
 
-        It stops early when one raises its error, and after each that may have run a script.
+        It stops early when one raises its error, and after each that may be a script or a note.
         """
         call = client.call
         self._keyspace.reading = False
@@ -113,7 +113,7 @@ class Executor:
                 raise CommandError("ERR this command is not run from a log")
             _invoke(client, command, argv)
             client.output.truncate(0)
-            if command.takes_server:
+            if command.takes_client:
                 return False
         return True
 

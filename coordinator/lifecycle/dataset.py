@@ -7,6 +7,7 @@ from coordinator.execution.executor import Executor
 from coordinator.execution.registry import TABLE
 from coordinator.lifecycle.replay import Replay
 from coordinator.pubsub.channels import PubSub
+from coordinator.replication.history import History
 from coordinator.scripting.libraries import Libraries
 from coordinator.scripting.scripts import Scripting
 from loader.main import Loaded, Verdict
@@ -25,7 +26,7 @@ class Dataset:
         self.pubsub = PubSub(_do_nothing)
         self.scripting = Scripting(settings, keyspace, executor, _do_nothing)
         self.libraries = Libraries(keyspace, self.scripting)
-        self._replay = Replay(settings, keyspace, self.libraries, executor)
+        self._replay = Replay(settings, keyspace, self.libraries, executor, History())
         TABLE.bind(self)
         self._replay.begin()
 

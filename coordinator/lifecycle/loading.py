@@ -14,7 +14,6 @@ from protocol import messages
 from protocol.messages import LoadFinished, Message
 from protocol.runtime import process
 from protocol.runtime.disk import describe
-from protocol.runtime.process import StartError
 from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -24,7 +23,7 @@ _RETRY_SECONDS: Final = 0.1
 
 
 class Load:
-    """One load of the data folder. A refusal is raised as `StartError`, and ends the server."""
+    """One load of the data folder, or of a primary's snapshot in `snapshot_path`."""
 
     def __init__(
         self,
@@ -32,6 +31,8 @@ class Load:
         replay: Replay,
         children: Children,
         done: Callable[[LoadFinished], None],
+        refused: Callable[[str], None],
+        snapshot_path: str,
     ) -> None:
         self.child: Child | None = None
         self.started_s = int(time.time())
@@ -41,6 +42,8 @@ class Load:
         self._children = children
         self._timers = children.timers
         self._done = done
+        self._refused = refused
+        self._snapshot_path = snapshot_path
         self._started_at = self._reported_at = self._timers.clock()
         self._start()
 
@@ -69,6 +72,8 @@ class Load:
         work = functools.partial(
             loader.main.run, self._settings, TABLE.replayable_names(), TABLE.real_names()
         )
+        if self._snapshot_path:
+            work = functools.partial(loader.main.run_snapshot, self._settings, self._snapshot_path)
         try:
             self.child = self._children.start("loader", work, self._receive, self._died)
         except OSError as error:
@@ -76,8 +81,15 @@ class Load:
 
     def _died(self, code: int) -> None:
         if code >= 0:
-            raise StartError(f"The loader failed, and nothing was changed: {describe_exit(code)}")
-        self._start_over(describe_exit(code))
+            self._refuse(f"The loader failed, and nothing was changed: {describe_exit(code)}")
+        else:
+            self._start_over(describe_exit(code))
+
+    def _refuse(self, reason: str) -> None:
+        assert self.child is not None
+        self.child.end()
+        self.child = None
+        self._refused(reason)
 
     def _start_over(self, cause: str) -> None:
         log.warning("Loading again with a new loader: %s", cause)
@@ -92,17 +104,17 @@ class Load:
             case _ if isinstance(message, loader.main.Loaded):
                 self.child.send(messages.Applied())
                 if (verdict := self._replay.apply(message)) is not None:
-                    raise StartError(verdict.refusal())
+                    self._refuse(verdict.describe() if self._snapshot_path else verdict.refusal())
                 self.read_bytes = message.read_bytes
             case messages.LoadRefused(reason):
-                raise StartError(reason)
+                self._refuse(reason)
             case LoadFinished():
                 self.child.end()
                 self.child = None
                 self._finish(message)
 
     def _finish(self, verdict: LoadFinished) -> None:
-        keys = self._replay.finish()
+        keys = self._replay.finish(verdict.file is not None)
         if verdict.source:
             log.info(
                 "Loaded %s keys from %s (%s bytes) in %.3f s",

@@ -14,6 +14,8 @@ from coordinator.base.errors import NO_SUCH_DB, CommandError
 from coordinator.db import snapshot
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution.executor import Executor
+from coordinator.replication.handshake import encode
+from coordinator.replication.history import History
 from coordinator.scripting.libraries import Libraries
 from coordinator.session.call import Call
 from coordinator.session.client import Client
@@ -41,18 +43,25 @@ _SHOWN_ERROR_BYTES: Final = 300
 
 class Replay:
     def __init__(
-        self, settings: Settings, keyspace: Keyspace, libraries: Libraries, executor: Executor
+        self,
+        settings: Settings,
+        keyspace: Keyspace,
+        libraries: Libraries,
+        executor: Executor,
+        history: History,
     ) -> None:
         self._settings = settings
         self._keyspace = keyspace
         self._libraries = libraries
         self._executor = executor
+        self._history = history
 
     def begin(self) -> None:
         """Start, or start over, from no data."""
         self._keyspace.loading = True
         self._keyspace.clear()
         self._libraries.clear()
+        self._history.clear()
         self._restorer = snapshot.Restorer()
         self._client = Client(Call(self._keyspace, self._settings))
         self._path = Path()
@@ -81,8 +90,10 @@ class Replay:
                 return failures.failed_key(self._path, str(error))
         return None
 
-    def finish(self) -> int:
+    def finish(self, is_own_log: bool) -> int:
         """Returns how many keys there are."""
+        if not is_own_log:
+            self._history.clear()  # Another server may have gone on with the log, and its notes.
         self._keyspace.loading = False
         del self._restorer  # It may hold the huge string of a key that had expired.
         return self._keyspace.key_count()
@@ -92,7 +103,7 @@ class Replay:
         parser.feed(batch.body)
         self._executor.on_error = self._note_script_error
         try:
-            error = self._run_until_failure(parser, batch.from_redis)
+            error = self._run_until_failure(parser, batch)
         finally:
             self._executor.on_error = None
         if not error:
@@ -101,13 +112,18 @@ class Replay:
         cause = f"{quote_command(self._client.call.argv)} fails: {_shown(error)}"
         return failures.failed_command(self._path, batch, parser.offset, finding, cause)
 
-    def _run_until_failure(self, parser: RequestParser, from_redis: bool) -> str:
+    def _run_until_failure(self, parser: RequestParser, batch: messages.LoadedCommands) -> str:
         """Returns the error of the last command that `parser` gave, or "" at its end."""
+        start = 0  # of what has run since the last note
         while not self._script_error:
             commands_before = self._executor.commands_run  # A replay counts only scripts' commands.
             try:
-                if self._executor.replay(self._client, parser, from_redis):
+                if self._executor.replay(self._client, parser, batch.from_redis):
+                    self._count_as_stream(batch.body, start, parser.offset)
                     break
+                if self._client.call.argv[0] == b"PING" and not batch.from_redis:
+                    self._replay_note(batch.body, start, parser.offset)
+                    start = parser.offset
             except CommandError as error:
                 text = str(error)
                 failed_midway = self._executor.commands_run > commands_before
@@ -115,6 +131,18 @@ class Replay:
                     return self._script_error or text
                 log.warning("A script in %s ended with an error: %s", self._path.name, _shown(text))
         return self._script_error
+
+    def _replay_note(self, body: bytes, start: int, end: int) -> None:
+        words = self._client.call.argv
+        self._count_as_stream(body, start, end - len(encode(words)))
+        try:
+            self._history.replay_note(words[-1])
+        except ValueError:
+            raise CommandError("ERR it is not a note of this version") from None
+
+    def _count_as_stream(self, body: bytes, start: int, end: int) -> None:
+        if self._history.is_primary:
+            self._history.feed(body[start:end])
 
     def _note_script_error(self, error: str) -> None:
         """Sees the errors of a script's commands, which the script itself may catch."""

@@ -12,6 +12,7 @@ from coordinator.db.write_gate import Pause
 from coordinator.execution.blocking import Blocking
 from coordinator.lifecycle.startup import Startup
 from coordinator.persistence.manager import Persistence
+from coordinator.replication.manager import Replication
 from coordinator.session.call import Call
 from coordinator.session.client import Client
 from protocol.messages import Close
@@ -48,6 +49,7 @@ class Shutdown:
         keyspace: Keyspace,
         blocking: Blocking,
         persistence: Persistence,
+        replication: Replication,
         startup: Startup,
         timers: Timers,
     ) -> None:
@@ -57,13 +59,20 @@ class Shutdown:
         self._gate = keyspace.write_gate
         self._blocking = blocking
         self._persistence = persistence
+        self._replication = replication
         self._startup = startup
         self._clock = timers.clock
         self._clients: list[Client] = []  # they sent SHUTDOWN
         self._by_signal = self._force = self._must_save = False
-        self._since = self._retry_at = 0.0
+        self._since = self._retry_at = self._replicas_until = 0.0
 
-    def begin(self, client: Client | None, save: bool | None = None, force: bool = False) -> None:
+    def begin(
+        self,
+        client: Client | None,
+        save: bool | None = None,
+        force: bool = False,
+        now: bool = False,
+    ) -> None:
         """Without a client it is a signal's doing. `save` defaults to having save points."""
         persistence = self._persistence
         if client is None:
@@ -72,6 +81,8 @@ class Shutdown:
             client.call.park(0, _refuse)
             self._clients.append(client)
         self._force = self._force or force
+        self._replicas_until = self._clock() + (0 if now else self._settings.shutdown_timeout)
+        self._replication.request_acks()
         self._must_save = bool(self._settings.save) if save is None else save
         persistence.request_reconcile()
         if self.state is not ShutdownState.RUNNING:
@@ -120,6 +131,8 @@ class Shutdown:
         return self._startup.has_data and not self._persistence.folder.importing
 
     def _is_flushed(self) -> bool:
+        if self._clock() < self._replicas_until and not self._replication.have_all_caught_up():
+            return False
         return not self._took_writes() or (self._log_is_complete() and self._is_saved())
 
     def _on_closed(self, cause: str) -> None:

@@ -16,6 +16,7 @@ from coordinator.lifecycle.replay import Replay
 from coordinator.persistence.children import remove_stray_temp_files
 from coordinator.persistence.manager import Persistence
 from coordinator.persistence.writer_link import Done
+from coordinator.replication.manager import Replication
 from protocol.messages import Create, LoadFinished
 from protocol.runtime import failpoints, layout, process
 from protocol.settings import Settings
@@ -33,10 +34,14 @@ class StartupState(Enum):
     READY = auto()
 
 
-# The way back to the first state is `DEBUG LOADAOF`.
+# The ways back to the first state are a full sync, its failure, and `DEBUG LOADAOF`.
 _TRANSITIONS: Final = {
     StartupState.WAITING_FOR_WRITER: {StartupState.LOADING},
-    StartupState.LOADING: {StartupState.OPENING_LOG, StartupState.IMPORTING},
+    StartupState.LOADING: {
+        StartupState.OPENING_LOG,
+        StartupState.IMPORTING,
+        StartupState.WAITING_FOR_WRITER,
+    },
     StartupState.OPENING_LOG: {
         StartupState.IMPORTING,
         StartupState.READY,
@@ -54,6 +59,7 @@ class Startup:
         keyspace: Keyspace,
         replay: Replay,
         persistence: Persistence,
+        replication: Replication,
         timers: Timers,
     ) -> None:
         self.state = StartupState.WAITING_FOR_WRITER
@@ -64,8 +70,11 @@ class Startup:
         self._journal = keyspace.journal
         self._replay = replay
         self._persistence = persistence
+        self._replication = replication
         self._timers = timers
         self._after_load: Callable[[LoadFinished], None] = self._loaded
+        self._after_refusal: Callable[[str], None] = _refuse_to_start
+        self._snapshot_path = ""
         self._announced = False
         self._no_writer_timer = timers.after(_PATIENCE_SECONDS, _warn_of_no_writer)
 
@@ -82,7 +91,15 @@ class Startup:
             self._enter(StartupState.LOADING)
             self._timers.cancel(self._no_writer_timer)
             self._journal.recording = False
-            self.load = Load(self._settings, self._replay, persistence.children, self._after_load)
+            self._replication.begin_load()
+            self.load = Load(
+                self._settings,
+                self._replay,
+                persistence.children,
+                self._after_load,
+                self._after_refusal,
+                self._snapshot_path,
+            )
 
     def finish_loading(self) -> None:
         """Stop answering `-LOADING` once writes can be accepted, or have a reason not to be."""
@@ -115,8 +132,40 @@ class Startup:
             raise CommandError("ERR there is no log to load: appendonly is no")
 
     def reload_log(self, done: Done) -> None:
+        self._load_again(functools.partial(self._reloaded, done, True))
+
+    def load_snapshot(self, path: str, done: Callable[[str, int], None]) -> None:
+        """Replace the data by a primary's. `done` takes a failure's cause and the stream's db.
+
+        After a failure the data is what the folder holds.
+        """
+        was_recording = self._journal.recording
+
+        def loaded(verdict: LoadFinished) -> None:
+            failpoints.reach("coordinator.sync-loaded")
+            self._end_load(recording=self._settings.appendonly)
+            self._journal.changes += 1  # for the save points
+            self._persistence.replace_log()
+            self._enter(StartupState.IMPORTING)
+            done("", verdict.stream_db)
+
+        def refused(reason: str) -> None:
+            self._load_again(functools.partial(self._reloaded, lambda _: None, was_recording))
+            done(reason, 0)
+
+        for job in self._persistence.jobs:
+            job.cancel("a primary's snapshot replaces the data")
+        self._load_again(loaded, refused, path)
+
+    def _load_again(
+        self,
+        loaded: Callable[[LoadFinished], None],
+        refused: Callable[[str], None] | None = None,
+        snapshot_path: str = "",
+    ) -> None:
+        self.load, self._after_load, self._snapshot_path = None, loaded, snapshot_path
+        self._after_refusal = refused or _refuse_to_start
         self._enter(StartupState.WAITING_FOR_WRITER)
-        self._after_load = functools.partial(self._reloaded, done)
 
     def _refuse_unless_rewriting(self) -> None:
         """Waiting would not help, so this server must not call itself ready.
@@ -155,8 +204,8 @@ class Startup:
         persistence.folder.loaded(verdict)
         persistence.spool_drain.begin(verdict)
 
-    def _reloaded(self, done: Done, verdict: LoadFinished) -> None:
-        self._end_load(recording=True)  # as it was; a change since then is dealt with next
+    def _reloaded(self, done: Done, was_recording: bool, verdict: LoadFinished) -> None:
+        self._end_load(recording=was_recording)  # A change since then is dealt with next
         self._enter(StartupState.IMPORTING)
         done("")
 
@@ -164,6 +213,7 @@ class Startup:
         self.load, self.keys_loaded = None, self._keyspace.key_count()
         self._journal.recording = recording
         self._journal.forget_db()
+        self._replication.end_load()
 
     def _created(self, cause: str) -> None:
         persistence = self._persistence
@@ -177,6 +227,10 @@ class Startup:
     def _opened(self, cause: str) -> None:
         if self.state is StartupState.OPENING_LOG:
             self._enter(StartupState.IMPORTING)
+
+
+def _refuse_to_start(reason: str) -> None:
+    raise process.StartError(reason)
 
 
 def _warn_of_no_writer() -> None:

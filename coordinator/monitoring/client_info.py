@@ -51,6 +51,8 @@ def describe(client: Client, pubsub: PubSub, now: float) -> bytes:
 def _flags(client: Client) -> str:
     flags = {
         "O": client.monitoring,
+        "S": client.is_replica,
+        "M": client.is_primary,
         "P": client.subscriptions,
         "x": client.transaction is not None,
         "b": client.is_blocked(),

@@ -188,8 +188,9 @@ class Connections:
     def check_output(self, client: Client) -> None:
         """Apply `client-output-buffer-limit`, to held replies as well."""
         kind = "pubsub" if client.subscriptions or client.monitoring else "normal"
+        kind = "slave" if client.is_replica else kind
         hard, soft, soft_seconds = self._settings.client_output_buffer_limit[kind]
-        size, now = client.output.size, self._timers.now
+        size, now = client.output.size + client.push_bytes, self._timers.now
         if not soft or size < soft:
             self._over_soft_limit.pop(client, None)
         elif not client.closed:
@@ -197,7 +198,7 @@ class Connections:
         seconds_over = now - self._over_soft_limit.get(client, now)
         if (hard and size >= hard) or seconds_over > soft_seconds:
             self.close(client, _OVER_OUTPUT_LIMIT)
-        elif not hard and not soft and size >= CONGESTED_BYTES:
+        elif not hard and not soft and size >= CONGESTED_BYTES and not client.is_replica:
             client.congested = True
 
     def tick(self) -> None:

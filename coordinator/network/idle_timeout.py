@@ -32,5 +32,9 @@ class IdleTimeout:
 
 def _waits_for_server(client: Client) -> bool:
     return bool(
-        client.is_blocked() or client.first_hold or client.subscriptions or client.monitoring
+        client.is_blocked()
+        or client.first_hold
+        or client.subscriptions
+        or client.monitoring
+        or client.is_replica
     )

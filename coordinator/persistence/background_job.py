@@ -1,8 +1,7 @@
-"""What a rewrite and a background save have in common: one forked rewriter, and its record."""
+"""What a rewrite, a save and a full sync have in common: one forked rewriter, and its record."""
 
 import logging
 import signal
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Final
@@ -36,7 +35,7 @@ _TRANSITIONS: Final = {
 }
 
 
-class BackgroundJob(ABC):
+class BackgroundJob:
     noun: str
 
     def __init__(
@@ -72,13 +71,6 @@ class BackgroundJob(ABC):
     def running(self) -> bool:
         return self.state is not JobState.IDLE
 
-    @abstractmethod
-    def is_due(self) -> bool: ...
-
-    @abstractmethod
-    def start(self) -> bool:
-        """False if the fork failed."""
-
     def cancel(self, why: str) -> None:
         """Stop it without counting a failure."""
         if self.child is not None:
@@ -111,6 +103,7 @@ class BackgroundJob(ABC):
         return snapshot_of(self._keyspace, self._libraries.sources())
 
     def _fork(self, work: Callable[[], None]) -> bool:
+        """False if that failed."""
         self.scheduled = False
         self._enter(JobState.WRITING)
         try:

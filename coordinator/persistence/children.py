@@ -112,9 +112,9 @@ class Children:
             if pid == 0:
                 continue
             del self.by_pid[pid]
-            _remove(os.path.join(self._settings.dir, temp_name(pid, "rdb")))
+            remove_large_file(os.path.join(self._settings.dir, temp_name(pid, "rdb")))
             for suffix in ["diffs"] if child.keeps_log else ["diffs", "aof"]:
-                _remove(os.path.join(self._settings.log_dir, temp_name(pid, suffix)))
+                remove_large_file(os.path.join(self._settings.log_dir, temp_name(pid, suffix)))
             if child.on_death is not None:
                 child.on_death(os.waitstatus_to_exitcode(status))
 
@@ -132,10 +132,10 @@ def remove_stray_temp_files(folder: str) -> None:
     with contextlib.suppress(OSError):
         for name in Disk().names(folder):
             if name.startswith(TEMP_PREFIX):
-                _remove(os.path.join(folder, name))
+                remove_large_file(os.path.join(folder, name))
 
 
-def _remove(path: str) -> None:
+def remove_large_file(path: str) -> None:
     """The name goes at once. Freeing a large file's blocks is slow, and left to a thread."""
     with contextlib.suppress(OSError):
         fd = os.open(path, os.O_RDONLY)

@@ -22,7 +22,7 @@ cdef class Persistence:
     cdef Keyspace _keyspace
     cdef Journal _journal
     cdef Timers _timers
-    cdef dict _waits
+    cdef public object on_frame
     cdef double _next_sample_at
     cdef long long _quiet_ticks
     cdef bint _may_have_messages
@@ -32,5 +32,4 @@ cdef class Persistence:
     @cython.locals(has_fail_points=bint)
     cdef _publish(self, bint may_spool)
     cpdef handle_messages(self)
-    cpdef release_replies(self)
     cdef _handle_writer(self, peer, message)

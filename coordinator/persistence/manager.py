@@ -4,6 +4,7 @@
 import functools
 import logging
 import os
+from collections.abc import Callable
 from typing import Final
 
 from coordinator.base.standby import Standby
@@ -11,7 +12,6 @@ from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.db.write_gate import Refusal
-from coordinator.execution.blocking import Blocking
 from coordinator.monitoring.latency import LatencyMonitor
 from coordinator.network.connections import Connections
 from coordinator.persistence.children import Children
@@ -23,7 +23,7 @@ from coordinator.persistence.save import Saves
 from coordinator.persistence.spool_drain import SpoolDrain
 from coordinator.persistence.spooler import Spooler
 from coordinator.persistence.stats import PersistenceStats
-from coordinator.persistence.sync_waiters import SyncWaiters
+from coordinator.persistence.sync_snapshot import SyncSnapshots
 from coordinator.persistence.writer_link import Done, WriterLink
 from coordinator.persistence.writer_timeout import WriterTimeout
 from coordinator.scripting.libraries import Libraries
@@ -57,7 +57,6 @@ class Persistence:
         keyspace: Keyspace,
         libraries: Libraries,
         connections: Connections,
-        blocking: Blocking,
         latency: LatencyMonitor,
         timers: Timers,
         bus: CoordinatorEnd,
@@ -73,19 +72,23 @@ class Persistence:
         self.spooler = Spooler(settings, self.link, timers, standby)
         self.spool_drain = SpoolDrain(self.spooler.path, self.link)
         self.durability = Durability(settings, keyspace, self.link, self.folder)
-        self.sync_waiters = SyncWaiters(settings, self.link, blocking)
         self.children = Children(settings, timers, self.stats, self.send, self.request_reconcile)
         self.rewrites = Rewrites(
             settings, keyspace, libraries, self.link, self.folder, self.children
         )
         self.saves = Saves(settings, keyspace, libraries, self.link, self.folder, self.children)
         self.saves.mark_saved(0)
+        self.sync_snapshots = SyncSnapshots(
+            settings, keyspace, libraries, self.link, self.folder, self.children
+        )
+        self.jobs = (self.rewrites, self.saves, self.sync_snapshots)
+        self.on_frame: Callable[[Frame], None] | None = None  # is told of each that is published
+        self.on_rewrite: Callable[[], None] | None = None  # is called just after its fork
         self._settings = settings
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
         self._timers = timers
         self._timeout = WriterTimeout(settings, self._journal, self.link, connections, timers)
-        self._waits = self.sync_waiters.waits
         self._unsynced_ages = FrameAges()
         self._next_sample_at = 0.0
         self._may_have_messages = True
@@ -105,6 +108,10 @@ class Persistence:
     def has_work(self) -> bool:
         return self._may_have_messages or self.must_reconcile or self.spooler.has_work
 
+    def publish(self) -> None:
+        """Close the open frame early, where no transaction or script is under way."""
+        self._publish(False)
+
     def end_frame(self) -> None:
         """At the end of a turn, where no request is under way and the loop may be taken over."""
         self._publish(self.spooler.enabled)
@@ -122,17 +129,12 @@ class Persistence:
             elif peer.pid in self.children.by_pid:
                 self.children.by_pid[peer.pid].receive(peer, message)
 
-    def release_replies(self) -> None:
-        self.durability.advance()
-        if self._waits:
-            self.sync_waiters.answer_synced()
-
     def tick(self) -> None:
         self._ping_writer()
         self.spooler.tick()
         self.children.reap()
-        self.rewrites.enforce_timeout()
-        self.saves.enforce_timeout()
+        for job in self.jobs:
+            job.enforce_timeout()
         self._timeout.enforce()
         self.request_reconcile()
 
@@ -159,15 +161,24 @@ class Persistence:
     def may_fork(self) -> bool:
         """One snapshot at a time, and none while a change of `appendonly` is under way."""
         settled = self._journal.recording == self._settings.appendonly
-        return settled and not (self.rewrites.running or self.saves.running or self.link.requests)
+        return settled and not (any(job.running for job in self.jobs) or self.link.requests)
 
     def is_preparing_log(self) -> bool:
         """Whether files that a start has found must still go before a write is accepted."""
         return self._journal.recording and (self.folder.importing or self.spool_drain.pending)
 
     def start_rewrite(self) -> bool:
-        self._publish(False)
-        return self.rewrites.start()
+        """False if the fork failed."""
+        self.publish()
+        if self.rewrites.start() and self.on_rewrite is not None:
+            self.on_rewrite()
+        return self.rewrites.running
+
+    def replace_log(self) -> None:
+        """The data is now a primary's. The old log stays until a rewrite has made the new one."""
+        self.folder.importing, self.folder.dump_frame = self._settings.appendonly, 0
+        if self.link.takes_frames():
+            self.link.request(messages.Close(), functools.partial(_warn, "close the log"))
 
     def save_now(self, done: Done, *, read_back: bool = False) -> None:
         """Save with the loop stopped. `done` is called now or later.
@@ -214,6 +225,8 @@ class Persistence:
             self.link.publish(frame)
         if self.rewrites.diffs is not None:
             self.rewrites.publish(frame)
+        if self.on_frame is not None:
+            self.on_frame(frame)
         if self._timers.now >= self._next_sample_at:
             self._sample_age(frame.number)
         if has_fail_points:
@@ -284,7 +297,7 @@ class Persistence:
 
     def _configure_writer(self) -> None:
         settings = self._settings
-        child_active = self.rewrites.child is not None or self.saves.child is not None
+        child_active = any(job.child is not None for job in self.jobs)
         self.durability.skips_fsync = child_active and settings.no_appendfsync_on_rewrite
         self.link.configure(
             messages.Configure(

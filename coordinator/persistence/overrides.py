@@ -1,6 +1,7 @@
-"""The directives whose change by `CONFIG SET` outlives a crash.
+"""The directives whose change at run time outlives a crash.
 
-Without this, a crash would quietly take back a promise of durability that a user had asked for.
+Without this, a crash would quietly take back a promise of durability that a user had asked for,
+or send a promoted replica back to its old primary.
 An override holds only while the config file and the flags say of its directive what they said
 when it was made: whoever changes those has spoken later.
 """
@@ -8,7 +9,7 @@ when it was made: whoever changes those has spoken later.
 import contextlib
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Final, NamedTuple
 
 from coordinator.base.errors import CommandError
@@ -17,11 +18,13 @@ from protocol.runtime.disk import Disk, describe, replace_file
 from protocol.runtime.process import StartError
 from protocol.runtime.run_folder import make_private_folder
 from protocol.settings import SettingError, Settings, lock_folder
+from protocol.words import quote, split_words
 
 log = logging.getLogger(__name__)
 
 # The values of each, from the least durable to the most.
 _VALUES: Final = {"appendonly": (b"no", b"yes"), "appendfsync": (b"no", b"everysec", b"always")}
+_NAMES: Final = (*_VALUES, "replicaof")
 _UNSTATED: Final = b"-"
 
 
@@ -46,7 +49,8 @@ class Overrides:
             with open(self.path, "rb") as file:
                 lines = [_parse(text) for text in file]
             kept = [line for line in lines if self._holds(line)]
-            directives.change(self._settings, [(line.name, line.value) for line in kept])
+            for line in kept:
+                directives.assign(self._settings, line.name.decode(), line.value)
             self._names = {line.name.decode() for line in kept}
             if kept != lines:  # Or they would come back with the old flags.
                 self._write(self._names)
@@ -55,14 +59,14 @@ class Overrides:
         except (OSError, ValueError, SettingError) as error:
             raise StartError(f"Cannot use {self.path}: {error}. Remove it to go on.") from None
         for line in lines:
-            what = f"'{line.name.decode()} {line.value.decode()}', set before the crash"
+            what = f"'{line.name.decode()} {line.value.decode() or 'no one'}', set before the crash"
             if line in kept:
                 log.info("Keeping %s", what)
             else:
                 log.warning("Dropping %s: the config file or the flags have changed since", what)
 
-    def remember(self, changed: Iterable[str]) -> None:
-        names = set(changed).intersection(_VALUES)
+    def remember(self, changed: Collection[str]) -> None:
+        names = set(changed).intersection(_NAMES)
         if not names:
             return
         # This is the way out of a full disk, and a crash that forgets it breaks no promise.
@@ -72,8 +76,9 @@ class Overrides:
             self._write(names)
         except OSError as error:
             if not may_be_forgotten:
+                command = "REPLICAOF" if "replicaof" in changed else "CONFIG SET"
                 raise CommandError(
-                    f"ERR CONFIG SET failed - the change cannot be saved: {describe(error)}"
+                    f"ERR {command} failed - the change cannot be saved: {describe(error)}"
                 ) from None
             log.warning("'appendonly no' will not outlive a crash: %s", describe(error))
         self._names = names
@@ -105,12 +110,15 @@ class Overrides:
             rank = _VALUES[name].index
             return name not in self._settings.given or rank(line.value) >= rank(now.value)
         # A file that has come to agree, as by `CONFIG REWRITE`, does not speak against it.
-        return now.in_flags == line.in_flags and now.in_file in (line.in_file, line.value)
+        return now.in_flags == line.in_flags and now.in_file in (
+            line.in_file,
+            line.value or _UNSTATED,
+        )
 
     def _write(self, names: set[str]) -> None:
         disk = Disk()
         if names:
-            lines = [b" ".join(filter(None, self._current(name))) for name in sorted(names)]
+            lines = [_format(self._current(name)) for name in sorted(names)]
             make_private_folder(self._folder, self._settings.dir)  # It may just have been removed.
             replace_file(disk, self.path, f"{self.path}.new", b"\n".join(lines) + b"\n")
         else:
@@ -118,8 +126,14 @@ class Overrides:
             disk.sync_folder(self._folder)
 
 
+def _format(line: _Line) -> bytes:
+    words = [word for word in line if word is not None]
+    return b" ".join(w if w and b" " not in w else quote(w).encode() for w in words)
+
+
 def _parse(text: bytes) -> _Line:
-    words = text.split()
-    if len(words) not in (2, 4) or words[1] not in _VALUES.get(words[0].decode("latin-1"), ()):
+    words = split_words(text)
+    name = words[0].decode("latin-1") if len(words) in (2, 4) else ""
+    if not (words[1] in _VALUES[name] if name in _VALUES else name in _NAMES and words[2:]):
         raise ValueError("a line in it is not a remembered setting")
     return _Line(*words)

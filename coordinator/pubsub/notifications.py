@@ -30,7 +30,7 @@ def configure(keyspace: Keyspace, pubsub: PubSub, flags: str) -> None:
     by_key, by_event = "K" in letters, "E" in letters
 
     def notify(db: int, key: bytes, event: bytes) -> None:
-        if event in events and not keyspace.loading:
+        if event in events and not keyspace.write_gate.loading:
             if by_key:
                 pubsub.publish(b"__keyspace@%d__:%b" % (db, key), event)
             if by_event:

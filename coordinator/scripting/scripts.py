@@ -176,6 +176,13 @@ class Scripting:
     def _admit(self, call: Call, script: Script) -> bool:
         """Refuse a script by its flags, or return whether it may only read."""
         asked_read_only = call.command is not None and not call.command.may_write
+        stale_error = self._keyspace.write_gate.stale_error
+        if (
+            stale_error
+            and b"allow-stale" not in (script.flags or ())
+            and not self._keyspace.loading
+        ):
+            raise CommandError(stale_error)
         if script.flags is None:
             return asked_read_only
         if NO_WRITES in script.flags:

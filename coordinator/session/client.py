@@ -46,6 +46,7 @@ class Client:
 
         self.subscriptions = 0  # channels and patterns of all kinds
         self.monitoring = False
+        self.is_replica = self.is_primary = False  # what the other end is to this server
         self.muted_replies = 0  # how many of the next replies are dropped; -1 for all
 
         self.transaction: list[tuple[Command, list[bytes]]] | None = None
@@ -66,7 +67,7 @@ class Client:
 
         self.required_frame = 0  # the newest frame that any of its replies has waited for
         self.sent_bytes = 0
-        self.push_bytes = 0  # of the messages that wait for the running request to end
+        self.push_bytes = 0  # that wait outside `output`, for a request or a sync to end
         self.first_hold: Hold | None = None
         self._last_hold: Hold | None = None
 

@@ -34,7 +34,7 @@ def rewrite_file(settings: Settings, user_lines: Sequence[list[bytes]] = ()) -> 
     settings.in_file = {
         each.name: reconfigure.text(settings, each.name)
         for each in DIRECTIVES
-        if each.name in settings.given and each.access == "live"
+        if each.name in settings.given and each.can_change
     }
 
 
@@ -45,7 +45,9 @@ def rewritten(old: bytes, settings: Settings, user_lines: Sequence[list[bytes]])
     names = [line.name if line else b"" for line in lines]
     # An included file must not have the last word, so directives move to behind the last of them.
     last_include = max((i for i, name in enumerate(names) if name == b"include"), default=-1)
-    missing = [directive for directive in DIRECTIVES if directive.name in settings.given]
+    is_primary = settings.replicaof is None and last_include < 0
+    given = settings.given - {"replicaof"} if is_primary else settings.given
+    missing = [directive for directive in DIRECTIVES if directive.name in given]
     new = []
     for index, (name, text) in enumerate(zip(names, texts, strict=True)):
         directive = find(name)

@@ -7,11 +7,12 @@
 from protocol.settings.declared import Settings, lock_folder
 from protocol.settings.directive import SettingError
 from protocol.settings.loading import load
-from protocol.settings.reconfigure import change, choices, matching, names, restore, text
+from protocol.settings.reconfigure import assign, change, choices, matching, names, restore, text
 
 __all__ = [
     "SettingError",
     "Settings",
+    "assign",
     "change",
     "choices",
     "load",

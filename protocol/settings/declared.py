@@ -16,6 +16,7 @@ from protocol.settings.kinds import (
     Name,
     Octal,
     Path,
+    Primary,
     Raw,
     Saves,
     Size,
@@ -129,6 +130,26 @@ class Settings:
     set_max_intset_entries = declare(Integer(), "512")
     set_max_listpack_entries = declare(Integer(), "128")
     set_max_listpack_value = declare(Size(), "64")
+
+    # As a replica
+    replicaof = declare(Primary(), "", "command", old_name="slaveof")
+    masterauth = declare(Raw(), "", secret=True)
+    masteruser = declare(Raw(), "")
+    replica_read_only = declare(Flag(), "yes", old_name="slave-read-only")
+    replica_serve_stale_data = declare(Flag(), "yes", old_name="slave-serve-stale-data")
+    replica_priority = declare(Integer(0, INT_MAX), "100", old_name="slave-priority")
+    replica_announced = declare(Flag(), "yes")
+    replica_announce_ip = declare(Raw(), "", old_name="slave-announce-ip")
+    replica_announce_port = declare(Integer(0, 65535), "0", old_name="slave-announce-port")
+    repl_timeout = declare(Integer(1, INT_MAX), "60")
+
+    # As a primary
+    repl_backlog_size = declare(Size(1), "1mb")
+    repl_backlog_ttl = declare(Integer(), "3600")
+    repl_ping_replica_period = declare(Integer(1, INT_MAX), "10", old_name="repl-ping-slave-period")
+    min_replicas_to_write = declare(Integer(0, INT_MAX), "0", old_name="min-slaves-to-write")
+    min_replicas_max_lag = declare(Integer(0, INT_MAX), "10", old_name="min-slaves-max-lag")
+    shutdown_timeout = declare(Integer(0, INT_MAX), "10")
 
     # The process, and watching it
     daemonize = declare(Flag(), "no", "immutable")

@@ -5,7 +5,8 @@ from typing import Any, Final, Generic, Literal, cast
 from protocol.settings.kinds import Kind, T
 
 # "immutable" and "protected" (the paths that Redis can change) are set only at start-up.
-Access = Literal["live", "immutable", "protected"]
+# "command" is immutable to `CONFIG SET`, and has a command of its own.
+Access = Literal["live", "command", "immutable", "protected"]
 
 
 class SettingError(Exception):
@@ -51,6 +52,10 @@ class Directive(Generic[T]):
         BY_NAME[name] = self
         if self.old_name:
             BY_NAME[self.old_name] = self
+
+    @property
+    def can_change(self) -> bool:
+        return self.access in ("live", "command")
 
     def default_value(self) -> T:
         return self.kind.parse(self.default)

@@ -23,28 +23,26 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
         dynamic-hz=yes jemalloc-bg-thread=yes latency-tracking=yes lazyfree-lazy-eviction=no
         lazyfree-lazy-expire=no lazyfree-lazy-server-del=no lazyfree-lazy-user-del=no
         lazyfree-lazy-user-flush=no rdb-del-sync-files=no repl-disable-tcp-nodelay=no
-        repl-diskless-sync=yes replica-announced=yes replica-ignore-disk-write-errors=no
-        replica-ignore-maxmemory=yes replica-lazy-flush=no replica-read-only=yes
-        replica-serve-stale-data=yes
+        repl-diskless-sync=yes replica-ignore-disk-write-errors=no
+        replica-ignore-maxmemory=yes replica-lazy-flush=no
         tls-cluster=no use-exit-on-panic=no""",
     ),
     (
         _INT,
         """cluster-migration-barrier=1 cluster-replica-validity-factor=10 hz=10 lfu-decay-time=1
-        lfu-log-factor=10 list-compress-depth=0 min-replicas-max-lag=10 repl-diskless-sync-delay=5
-        repl-diskless-sync-max-replicas=0 replica-priority=100 shutdown-timeout=10
+        lfu-log-factor=10 list-compress-depth=0 repl-diskless-sync-delay=5
+        repl-diskless-sync-max-replicas=0
         watchdog-period=0""",
     ),
-    (_POSITIVE, "maxmemory-samples=5 repl-ping-replica-period=10 repl-timeout=60"),
+    (_POSITIVE, "maxmemory-samples=5"),
     (
         _LONG,
-        """cluster-node-timeout=15000 repl-backlog-ttl=3600
+        """cluster-node-timeout=15000
         tracking-table-max-keys=1000000""",
     ),
     (
         _PORT,
-        """cluster-announce-bus-port=0 cluster-announce-port=0 cluster-announce-tls-port=0
-        replica-announce-port=0""",
+        """cluster-announce-bus-port=0 cluster-announce-port=0 cluster-announce-tls-port=0""",
     ),
     (Integer(1), "active-defrag-max-scan-fields=1000"),
     (Integer(1, 10), "active-expire-effort=1"),
@@ -52,12 +50,11 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     (Integer(0, 100), "maxmemory-eviction-tenacity=10"),
     (Integer(0, 1000), "active-defrag-threshold-lower=10 active-defrag-threshold-upper=100"),
     (Size(), "cluster-link-sendbuf-limit=0"),
-    (Size(1), "active-defrag-ignore-bytes=100mb repl-backlog-size=1mb"),
+    (Size(1), "active-defrag-ignore-bytes=100mb"),
     (Integer(1024, INT_MAX), "loading-process-events-interval-bytes=2097152"),
     (
         _TEXT,
-        """bind-source-addr= cluster-announce-hostname= cluster-announce-ip= ignore-warnings=
-        masteruser= replica-announce-ip=""",
+        """bind-source-addr= cluster-announce-hostname= cluster-announce-ip= ignore-warnings=""",
     ),
     (Words(), "shutdown-on-sigint=default shutdown-on-sigterm=default"),
     (Choice("ip", "hostname", "unknown-endpoint"), "cluster-preferred-endpoint-type=ip"),
@@ -96,17 +93,8 @@ _RENAMED: Final = frozenset(
     {
         "cluster-replica-no-failover",
         "cluster-replica-validity-factor",
-        "min-replicas-max-lag",
-        "min-replicas-to-write",
-        "repl-ping-replica-period",
-        "replica-announce-ip",
-        "replica-announce-port",
         "replica-ignore-maxmemory",
         "replica-lazy-flush",
-        "replica-priority",
-        "replica-read-only",
-        "replica-serve-stale-data",
-        "replicaof",
     }
 )
 
@@ -120,22 +108,14 @@ REFUSED_LINES: Final = {
 }
 
 
-class _Primary(Words):
-    def parse(self, text: bytes) -> bytes:
-        return b"" if text.lower() == b"no one" else text
-
-
 def register() -> None:
     directives: dict[str, Directive[Any]] = {
         "latency-tracking-info-percentiles": Directive(Words(), "50 99 99.9"),
         "oom-score-adj-values": Directive(Words(), "0 200 800"),
         "proc-title-template": Directive(_TEXT, "{title} {listen-addr} {server-mode}"),
-        "masterauth": Directive(_TEXT, "", secret=True),
         "cluster-enabled": Directive(_FLAG, "no", "immutable", lacks="cluster mode"),
         "maxmemory": Directive(Size(), "0", lacks="eviction"),
         "maxmemory-clients": Directive(Size(), "0", lacks="client eviction"),
-        "min-replicas-to-write": Directive(_INT, "0", lacks="replication"),
-        "replicaof": Directive(_Primary(), "", "immutable", lacks="replication"),
     }
     for rows in (_LIVE, _IMMUTABLE):
         for kind, entries in rows:

@@ -114,6 +114,27 @@ class Words(Raw):
     many_words = True
 
 
+class Primary(Kind[tuple[str, int] | None]):
+    """A host and a port, or `no one`."""
+
+    many_words = True
+
+    def parse(self, text: bytes) -> tuple[str, int] | None:
+        if text.lower() in (b"", b"no one"):
+            return None
+        host, _, port = text.partition(b" ")
+        if not (is_host_name(host) and port.isdigit() and len(port) < 6 and int(port) < 65536):
+            raise ValueError("it takes a host and a port")
+        return host.decode(), int(port)
+
+    def format(self, value: tuple[str, int] | None) -> bytes:
+        return b"" if value is None else b"%b %d" % (value[0].encode(), value[1])
+
+
+def is_host_name(text: bytes) -> bool:
+    return re.fullmatch(rb"[\w.:%-]{1,255}", text) is not None
+
+
 class Text(Kind[str]):
     def parse(self, text: bytes) -> str:
         if any(byte < 0x20 for byte in text):

@@ -115,7 +115,7 @@ class _Loading:
         self.settings.given.add(directive.name)
         if directive.name.startswith("tls-"):
             self.settings.tls_places[directive.name] = line.place
-        if directive.access == "live":
+        if directive.can_change:
             self.stated[directive.name] = directive.kind.format(value)
 
     def _add_user(self, line: Line) -> None:

@@ -55,6 +55,14 @@ def change(settings: Settings, pairs: Iterable[tuple[bytes, bytes]]) -> dict[str
     return {name: old for name, old in before.items() if getattr(settings, name) != old}
 
 
+def assign(settings: Settings, name: str, text: bytes) -> None:
+    """Set one directive, whatever its access. Raises ValueError."""
+    directive = BY_NAME[name]
+    setattr(settings, directive.attribute, directive.parse(text))
+    settings.given = settings.given | {name}
+    settings.follow_appendonly()
+
+
 def restore(settings: Settings, values: dict[str, Any]) -> None:
     """Set attributes to values that are known to be good."""
     for attribute, value in values.items():
@@ -74,7 +82,10 @@ def _check_names(names: list[bytes]) -> set[bytes]:
             shown = quote(name)[1:-1]
             raise SettingError(f"Unknown option or number of arguments for CONFIG SET - '{shown}'")
         if directive.access != "live":
-            raise failure(name.decode(), f"can't set {directive.access} config")
+            raise failure(
+                name.decode(),
+                f"can't set {directive.access.replace('command', 'immutable')} config",
+            )
         if name.lower() in seen:
             raise failure(name.decode(), "duplicate parameter")
         seen.add(name.lower())

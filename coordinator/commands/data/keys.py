@@ -114,9 +114,11 @@ def scan(call: Call, cursor: bytes, *words: bytes) -> None:
 @command("RANDOMKEY", arity=1, whole_keyspace=True, flags="readonly")
 def randomkey(call: Call) -> None:
     """Get any key."""
+    tries = 0
     while call.db.values.size:
         key = call.db.values.random_key()
-        if not call.db.expire_if_due(key):
+        tries += call.db.keyspace.write_gate.is_replica  # where all keys may be expired, and stay
+        if not call.db.expire_if_due(key) or tries > 100:
             call.reply.bulk(key)
             return
     call.reply.null()

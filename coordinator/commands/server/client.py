@@ -76,7 +76,7 @@ def client_list(server: Server, client: Client, *filters: bytes) -> None:
     Differs: the buffer sizes are those of aofd's own buffers, and `lib-name` and `lib-ver` follow
     as in Redis 7.2.
     """
-    clients = list(server.connections.by_fd.values())
+    clients = _all_clients(server)
     if len(filters) == 2 and filters[0].upper() == b"TYPE":
         clients = list(filter(_of_type(filters[1]), clients))
     elif len(filters) > 1 and filters[0].upper() == b"ID":
@@ -100,7 +100,7 @@ def client_kill(server: Server, client: Client, *filters: bytes) -> None:
     words = (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters
     tests = _kill_filters(server, client, words)
     connections = server.connections
-    victims = [each for each in connections.by_fd.values() if all(test(each) for test in tests)]
+    victims = [each for each in _all_clients(server) if all(test(each) for test in tests)]
     if not is_old_form:
         client.reply.integer(len(victims))
     elif victims:
@@ -110,6 +110,8 @@ def client_kill(server: Server, client: Client, *filters: bytes) -> None:
     for victim in victims:
         if victim is client:
             connections.close_after_reply(victim)
+        elif victim.is_primary:
+            server.replication.link.restart()
         else:
             connections.close(victim)
 
@@ -194,7 +196,18 @@ def _unblocked(call: Call) -> None:
 def _of_type(name: bytes) -> Filter:
     if name.lower() not in (b"normal", b"pubsub", b"master", b"replica", b"slave"):
         raise CommandError(f"ERR Unknown client type '{as_text(name)}'")
-    return lambda client: name.lower() == (b"pubsub" if client.subscriptions else b"normal")
+    return lambda client: _type_of(client) == name.lower().replace(b"slave", b"replica")
+
+
+def _type_of(client: Client) -> bytes:
+    if client.is_primary or client.is_replica:
+        return b"master" if client.is_primary else b"replica"
+    return b"pubsub" if client.subscriptions else b"normal"
+
+
+def _all_clients(server: Server) -> list[Client]:
+    link = server.replication.link
+    return [*server.connections.by_fd.values(), *([link.client] if link.is_up() else [])]
 
 
 def _kill_filters(server: Server, client: Client, words: tuple[bytes, ...]) -> list[Filter]:

@@ -93,7 +93,7 @@ def hello(server: Server, client: Client, version: bytes | None = None, *options
             "proto": protocol,
             "id": client.id,
             "mode": "standalone",
-            "role": "master",
+            "role": "master" if client.call.settings.replicaof is None else "replica",
             "modules": [],
         }
     )

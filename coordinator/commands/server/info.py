@@ -2,7 +2,7 @@
 
 import time
 
-from coordinator.base.arguments import to_int, to_timeout_ms
+from coordinator.base.arguments import to_int
 from coordinator.base.errors import CommandError
 from coordinator.commands.server import info_sections
 from coordinator.execution.registry import command, server_command
@@ -45,26 +45,6 @@ def monitor(server: Server, client: Client) -> None:
         client.reply.ok()
 
 
-@command("ROLE", arity=1, flags="noscript loading stale fast", acl="admin")
-def role(call: Call) -> None:
-    """Give the replication role, which is always that of a master without replicas."""
-    call.reply.value(["master", 0, []])
-
-
-@command("WAIT", arity=3, flags="noscript")
-def wait(call: Call, replicas: bytes, timeout_ms: bytes) -> None:
-    """Wait for replicas, of which there are none. `WAITAOF` waits for the disk.
-
-    WAIT numreplicas timeout
-    """
-    wanted = to_int(replicas)
-    wait_ms = to_timeout_ms(timeout_ms, seconds=False)
-    if wanted > 0 and call.can_block:
-        call.park(wait_ms, _no_replicas)
-    else:
-        _no_replicas(call)
-
-
 @command("LOLWUT", arity=-1, flags="readonly fast")
 def lolwut(call: Call, *options: bytes) -> None:
     """Give the server's version.
@@ -76,7 +56,3 @@ def lolwut(call: Call, *options: bytes) -> None:
     if len(options) > 1 and options[0].upper() == b"VERSION":
         to_int(options[1])
     call.reply.verbatim(f"aofd ver. {VERSION}, for Redis ver. {REDIS_VERSION}\n".encode())
-
-
-def _no_replicas(call: Call) -> None:
-    call.reply.integer(0)

@@ -58,7 +58,7 @@ def workers_section(server: Server) -> dict[str, object]:
     return {
         "coordinator_pid": os.getpid(),
         "writer_pid": link.peer.pid if link.peer else 0,
-        "rewriter_pid": _pid(persistence.rewrites.child or persistence.saves.child),
+        "rewriter_pid": max(_pid(job.child) for job in persistence.jobs),
         "loader_pid": _pid(load.child if load else None),
         "compiled": "yes" if compiled.ACTIVE else "no",
         "epoch": persistence.bus.epoch,

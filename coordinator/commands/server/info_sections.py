@@ -11,6 +11,7 @@ from typing import Final
 
 from coordinator.base.timers import TICK_SECONDS
 from coordinator.commands.server.info_persistence import persistence_section, workers_section
+from coordinator.commands.server.info_replication import replication_section
 from coordinator.execution.registry import TABLE
 from coordinator.monitoring.memory import human
 from coordinator.server import Server
@@ -132,9 +133,10 @@ def _stats(server: Server) -> Section:
         "instantaneous_input_kbps": f"{rates.input_bytes / 1024:.2f}",
         "instantaneous_output_kbps": f"{rates.output_bytes / 1024:.2f}",
         "rejected_connections": server.listeners.rejected_connections,
-        "sync_full": 0,
-        "sync_partial_ok": 0,
-        "sync_partial_err": 0,
+        **{
+            name: server.replication.replicas.syncs[name]
+            for name in ("sync_full", "sync_partial_ok", "sync_partial_err")
+        },
         "expired_keys": server.keyspace.expired_keys,
         "evicted_keys": 0,
         "evicted_clients": 0,
@@ -151,17 +153,6 @@ def _stats(server: Server) -> Section:
         "acl_access_denied_cmd": server.acl_log.denials["command"],
         "acl_access_denied_key": server.acl_log.denials["key"],
         "acl_access_denied_channel": server.acl_log.denials["channel"],
-    }
-
-
-def _replication(server: Server) -> Section:
-    return {
-        "role": "master",
-        "connected_slaves": 0,
-        "master_failover_state": "no-failover",
-        "master_replid": server.stats.run_id,
-        "master_repl_offset": 0,
-        "repl_backlog_active": 0,
     }
 
 
@@ -223,7 +214,7 @@ _SECTIONS: Final[dict[str, Callable[[Server], Section]]] = {
     "Persistence": persistence_section,
     "Workers": workers_section,
     "Stats": _stats,
-    "Replication": _replication,
+    "Replication": replication_section,
     "CPU": _cpu,
     "Modules": lambda server: {},
     "Commandstats": _commandstats,

@@ -8,6 +8,7 @@ from coordinator.base.arguments import to_count, to_int_between, to_timeout_ms
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.execution.registry import server_command
 from coordinator.server import Server
+from coordinator.session.call import Call
 from coordinator.session.client import Client
 from protocol.runtime.process import EXIT_OK
 
@@ -88,18 +89,28 @@ def waitaof(server: Server, client: Client, local: bytes, replicas: bytes, timeo
     wants_local = to_int_between(local, 0, 1)
     wants_replicas = to_count(replicas)
     timeout_ms = to_timeout_ms(timeout, seconds=False)
+    if server.settings.replicaof is not None:
+        raise CommandError(
+            "ERR WAITAOF cannot be used with replica instances. Please also note that writes to "
+            "replicas are just local and are not propagated."
+        )
     if wants_local and not server.settings.appendonly:
         raise CommandError(
             "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled."
         )
-    waiters = server.persistence.sync_waiters
-    if client.call.can_block and (
-        wants_replicas or (wants_local and not waiters.is_synced(client))
-    ):
-        # There are no replicas, so only the timeout ends a wait for one.
-        waiters.park(client, timeout_ms, until_synced=not wants_replicas)
-    else:
-        waiters.reply(client)
+    link, replication, frame = server.persistence.link, server.replication, client.required_frame
+
+    def is_done() -> bool:
+        is_synced = not (wants_local and server.settings.appendonly) or link.has_synced(frame)
+        return is_synced and replication.count_with(frame, True) >= wants_replicas
+
+    def answer(call: Call) -> None:
+        call.reply.value([int(link.has_synced(frame)), replication.count_with(frame, True)])
+
+    if server.blocking.wait_until(client, is_done, timeout_ms, answer):
+        link.sync(frame)
+        if wants_replicas:
+            replication.request_acks()
 
 
 @server_command("SHUTDOWN", arity=-1, flags="admin noscript loading stale no_multi allow_busy")
@@ -125,7 +136,7 @@ def shutdown_(server: Server, client: Client, *arguments: bytes) -> None:
         _stop_inside_script(server)
     else:
         must_save = b"SAVE" in options if options & {b"SAVE", b"NOSAVE"} else None
-        server.shutdown.begin(client, must_save, b"FORCE" in options)
+        server.shutdown.begin(client, must_save, b"FORCE" in options, b"NOW" in options)
 
 
 def _stop_inside_script(server: Server) -> NoReturn:

@@ -88,7 +88,7 @@ def publish(server: Server, client: Client, channel: bytes, message: bytes) -> N
     message or keyspace event gets it after the reply, never before or inside it.
     """
     pubsub: PubSub = server.pubsub
-    client.reply.integer(pubsub.publish(channel, message))
+    client.reply.integer(pubsub.publish(channel, message) if _is_new(client) else 0)
 
 
 @server_command(
@@ -99,7 +99,7 @@ def spublish(server: Server, client: Client, channel: bytes, message: bytes) -> 
 
     SPUBLISH channel message
     """
-    client.reply.integer(server.pubsub.publish_to_shard(channel, message))
+    client.reply.integer(server.pubsub.publish_to_shard(channel, message) if _is_new(client) else 0)
 
 
 @server_command("PUBSUB|CHANNELS", arity=-2, flags=_LOOKS)
@@ -142,6 +142,17 @@ def pubsub_shardnumsub(server: Server, client: Client, *channels: bytes) -> None
 def pubsub_numpat(server: Server, client: Client) -> None:
     """Count the patterns that have listeners."""
     client.reply.integer(len(server.pubsub.patterns.listeners))
+
+
+def _is_new(client: Client) -> bool:
+    """False for a message in the log, where it stands as a part of the replication stream.
+
+    A new one is put into that stream, unless the log can take nothing more.
+    """
+    keyspace = client.call.db.keyspace
+    if keyspace.journal.streaming and not keyspace.write_gate.error:
+        keyspace.journal.propagate(client.call.db.index, client.call.argv)
+    return not (keyspace.loading and keyspace.write_gate.loading)
 
 
 def _subscribe(server: Server, client: Client, kind: Subscriptions, names: Sequence[bytes]) -> None:

@@ -9,8 +9,6 @@ from coordinator.session.call import Call
 
 _OWN: Final = "noscript loading stale"
 _MODULE: Final = "admin noscript no_async_loading"
-_REPLICAOF: Final = "admin noscript stale no_async_loading"
-_SYNC: Final = "admin noscript no_async_loading no_multi"
 
 
 def _not_supported(feature: str) -> CommandError:
@@ -28,33 +26,6 @@ def cluster(call: Call, *arguments: bytes) -> None:
     """
     # Clients look for Redis's words to tell a standalone server from a cluster.
     raise _not_supported("This instance has cluster support disabled: cluster mode")
-
-
-@command("SYNC", arity=1, flags=_SYNC)
-@command("PSYNC", arity=-3, flags=_SYNC)
-@command("REPLCONF", arity=-1, flags="admin noscript loading stale allow_busy")
-@command("FAILOVER", arity=-1, flags="admin noscript stale")
-def replication(call: Call, *arguments: bytes) -> None:
-    """Not supported: there is no replication.
-
-    PSYNC replication-id offset
-    REPLCONF [option value [option value ...]]
-    FAILOVER [TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]
-    """
-    raise _not_supported("Replication")
-
-
-@command("REPLICAOF", arity=3, flags=_REPLICAOF)
-@command("SLAVEOF", arity=3, flags=_REPLICAOF)
-def replicaof(call: Call, host: bytes, port: bytes) -> None:
-    """Not supported, but for `NO ONE`: there is no replication.
-
-    REPLICAOF <host port | NO ONE>
-    SLAVEOF <host port | NO ONE>
-    """
-    if (host.upper(), port.upper()) != (b"NO", b"ONE"):
-        raise _not_supported("Replication")
-    call.reply.ok()
 
 
 def _migrate_keys(argv: Sequence[bytes]) -> Sequence[bytes]:

@@ -139,8 +139,6 @@ def test_reset_makes_a_connection_new(client, other):
     [
         "CLUSTER INFO",
         "READONLY",
-        "REPLICAOF nowhere 1",
-        "PSYNC ? -1",
         "MIGRATE nowhere 1 k 0 1",
         "MODULE LOAD nothing.so",
         "CLIENT TRACKING ON",

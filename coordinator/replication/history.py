@@ -1,0 +1,99 @@
+# cython: annotation_typing=False
+"""Where this server stands in a replication stream, and the notes that keep that in the log.
+
+A note is the argument of a logged `PING`, so every reader of the log passes over it. On a primary
+the stream is all else in the frames. A replica logs effects of its own, and notes the offset in the
+same frame. `docs/format.md` lists the notes.
+"""
+
+import os
+from typing import Final
+
+NO_ID: Final = b"0" * 40
+_MAX_EARLIER_IDS: Final = 32
+_MAX_LOGGED_BACKLOG_BYTES: Final = 16 * 1024 * 1024
+
+_HISTORY: Final = b"aofd-history"
+_STREAM: Final = b"aofd-stream"
+_OFFSET: Final = b"aofd-offset"
+
+
+class History:
+    def __init__(self) -> None:
+        self.backlog_limit_bytes = 0
+        self.clear()
+
+    def clear(self) -> None:
+        self.is_active = False  # the offset counts, since there has been a replica or a primary
+        self.is_primary = False
+        self.id = _new_id()
+        self.offset = 0
+        self.db = 0  # what a replica's stream has selected
+        self.earlier: list[tuple[bytes, int]] = []  # ids, newest first, and up to where each holds
+        self.backlog = bytearray()  # the bytes before `offset`
+
+    def start(self, id: bytes, offset: int, db: int) -> None:
+        """Follow a primary from a snapshot."""
+        self.clear()
+        self.is_active, self.id, self.offset, self.db = True, id, offset, db
+
+    def branch(self, id: bytes = b"") -> None:
+        """Go on under another id. Whoever has more of the old one than this needs a full sync."""
+        self.earlier = [(self.id, self.offset), *self.earlier[: _MAX_EARLIER_IDS - 1]]
+        self.id = id or _new_id()
+
+    def feed(self, data: bytes) -> None:
+        self.offset += len(data)
+        limit_bytes = self.backlog_limit_bytes
+        self.backlog += data[-limit_bytes:] if len(data) > limit_bytes else data
+        if len(self.backlog) > limit_bytes:
+            del self.backlog[: len(self.backlog) - limit_bytes]
+
+    def since(self, id: bytes, offset: int) -> bytes | None:
+        """What a replica at that position lacks; None if only a full sync can tell."""
+        end = self.offset if id == self.id else dict(self.earlier).get(id, -1)
+        start = self.offset - len(self.backlog)
+        if not (self.is_active and start <= offset <= end):
+            return None
+        return bytes(self.backlog[offset - start :])
+
+    def note(self, with_backlog: bool = False) -> bytes:
+        """All but the backlog, which a new log needs too."""
+        if not self.is_active:
+            return _HISTORY
+        role = b"primary" if self.is_primary else b"replica"
+        words = [b"%b %b %d %d %b" % (_HISTORY, role, self.offset, self.db, self.id)]
+        line = b" ".join(words + [b"%b:%d" % each for each in self.earlier])
+        return line + b"\n" + self.backlog[-_MAX_LOGGED_BACKLOG_BYTES:] if with_backlog else line
+
+    def stream_note(self, data: bytes) -> bytes:
+        """For bytes of the stream that are not the frames' own."""
+        return b"%b %d\n%b" % (_STREAM, self.db, data)
+
+    def offset_note(self) -> bytes:
+        """For a replica that has no use for its backlog after a restart."""
+        return b"%b %d %d" % (_OFFSET, self.offset, self.db)
+
+    def replay_note(self, note: bytes) -> None:
+        """Raises ValueError if it is one of ours, and malformed."""
+        line, has_data, data = note.partition(b"\n")
+        kind, *words = line.split(b" ")
+        if kind == _STREAM:
+            (self.db,) = map(int, words)
+            self.feed(data)
+        elif kind == _OFFSET:
+            self.offset, self.db = map(int, words)
+            self.backlog.clear()
+        elif kind == _HISTORY and not words:
+            self.clear()
+        elif kind == _HISTORY:
+            role, offset, db, self.id, *earlier = words
+            if has_data or int(offset) != self.offset:
+                self.backlog = bytearray(data)
+            self.is_active, self.is_primary = True, role == b"primary"
+            self.offset, self.db = int(offset), int(db)
+            self.earlier = [(id, int(end)) for id, end in [each.split(b":") for each in earlier]]
+
+
+def _new_id() -> bytes:
+    return os.urandom(20).hex().encode()

@@ -1,0 +1,94 @@
+"""A replica's connection to its primary. Neither connecting nor sending stops the loop."""
+
+import contextlib
+import socket
+import threading
+from typing import Final
+
+from coordinator.network.poller import Poller
+from protocol.settings import SettingError, Settings
+
+_READ_BYTES: Final = 256 * 1024
+_MAX_UNSENT_BYTES: Final = 1024 * 1024
+
+
+class PrimarySocket:
+    """Each method but `close` raises OSError."""
+
+    def __init__(self, poller: Poller, address: tuple[str, int], settings: Settings) -> None:
+        self.is_readable = False
+        self.local_address = ""
+        self._poller = poller
+        self._socket: socket.socket | None = None
+        self._outcome: list[socket.socket | OSError] = []
+        self.is_reading = False
+        self._unsent = b""
+        self._would_block: tuple[type[OSError], ...] = (BlockingIOError,)
+        # Looking a name up has no form that does not block.
+        threading.Thread(target=self._connect, args=(address, settings), daemon=True).start()
+
+    def is_connected(self) -> bool:
+        if self._socket is None and self._outcome:
+            outcome = self._outcome.pop()
+            if isinstance(outcome, OSError):
+                raise outcome
+            self._socket = outcome
+            self.local_address = "{}:{}".format(*outcome.getsockname())
+        return self._socket is not None
+
+    def set_reading(self, wanted: bool) -> None:
+        """While it is not read, the primary's output buffer takes the stream."""
+        if self._socket is not None and wanted != self.is_reading:
+            self.is_reading, self.is_readable = wanted, False
+            if wanted:
+                self._poller.watch(self._socket.fileno(), self._on_readable)
+            else:
+                self._poller.unwatch(self._socket.fileno())
+
+    def receive(self) -> bytes:
+        assert self._socket is not None
+        self.is_readable = False
+        try:
+            data = self._socket.recv(_READ_BYTES)
+        except self._would_block:
+            return b""
+        if not data:
+            raise ConnectionResetError("it has closed the connection")
+        return data
+
+    def send(self, data: bytes) -> None:
+        """What does not fit goes out with the next."""
+        assert self._socket is not None
+        if len(self._unsent) > _MAX_UNSENT_BYTES:
+            raise ConnectionError("it reads nothing")
+        self._unsent += data
+        with contextlib.suppress(*self._would_block):
+            self._unsent = self._unsent[self._socket.send(self._unsent) :]
+
+    def close(self) -> None:
+        self.set_reading(False)
+        if self._socket is not None:
+            self._socket.close()
+
+    def _on_readable(self) -> None:
+        self.is_readable = True
+
+    def _connect(self, address: tuple[str, int], settings: Settings) -> None:
+        try:
+            sock = socket.create_connection(address, settings.repl_timeout)
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            sock = self._with_tls(sock, settings) if settings.tls_replication else sock
+            sock.setblocking(False)
+            self._outcome.append(sock)
+        except OSError as error:
+            self._outcome.append(error)
+        except (SettingError, ValueError) as error:  # The latter is for a malformed host name.
+            self._outcome.append(OSError(str(error)))
+
+    def _with_tls(self, sock: socket.socket, settings: Settings) -> socket.socket:
+        import ssl  # OpenSSL takes megabytes, which a server without TLS is spared.
+
+        from protocol.tls.contexts import client_context
+
+        self._would_block = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
+        return client_context(settings).wrap_socket(sock)
