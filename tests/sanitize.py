@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -52,7 +53,8 @@ def main(options):
     }
     copy_source()
     flags = "-fsanitize=address -fno-omit-frame-pointer"
-    python("setup.py", "-q", "build_ext", "--inplace", CFLAGS=flags, LDFLAGS=flags)
+    usual = sysconfig.get_config_var("CFLAGS")  # which the variable would replace
+    python("setup.py", "-q", "build_ext", "--inplace", CFLAGS=f"{usual} {flags}", LDFLAGS=flags)
     if python("-c", "from protocol import compiled; exit(not compiled.ACTIVE)", **sanitized):
         sys.exit("The build with AddressSanitizer failed.")
     fuzz = ["-m", "tests.fuzz", "--compiled", f"--seconds={options.seconds}", *options.targets]
