@@ -10,7 +10,7 @@ import pytest
 
 from aofd.client import encode
 from protocol import marks
-from tests.support import run_aofd
+from tests.support import run_aofd, wait_until
 
 SPOOL = "appendonly.aof.spool"
 
@@ -80,6 +80,31 @@ def test_a_spool_without_its_log_is_set_aside(crashed):
     probe.log_path.unlink()
     probe.restart()
     assert (probe.call("GET", "n"), spool_files(probe)) == (None, [f"{SPOOL}.unused"])
+
+
+def test_a_stop_keeps_the_spool_while_the_disk_refuses_its_acknowledged_writes(start):
+    probe = start(aof_reply_after="spooled")
+
+    def spools_a_write_that_the_log_refuses():
+        count = probe.call("INCR", "n")
+        probe.wait_for(written_frame=probe["published_frame"])
+        probe.arm("writer.before-write", "fail ENOSPC always")
+        client = probe.send("INCR n")
+        probe.wait_for(aof_last_write_status="err")
+        if probe.holds(client):  # The writer's last answer was too long ago.
+            probe.disarm("writer.before-write")
+            client.read()
+            probe.wait_for(aof_last_write_status="ok")
+            return None
+        assert client.read() == count + 1
+        return count + 1
+
+    count = wait_until(spools_a_write_that_the_log_refuses)
+    probe.server.stop()
+    assert spool_files(probe) == [SPOOL]
+    probe.disarm("writer.before-write")
+    probe.restart()
+    assert int(probe.call("GET", "n")) == count
 
 
 def test_reads_go_on_while_a_write_to_the_spool_is_stuck(start):
