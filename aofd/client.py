@@ -3,7 +3,7 @@
 import contextlib
 import os
 import socket
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 if TYPE_CHECKING:
@@ -110,8 +110,11 @@ class Client:
     def send(self, *command: Argument) -> None:
         self.socket.sendall(encode(command))
 
-    def read(self) -> Any:
-        """The next reply. An error reply is returned, not raised."""
+    def read(self, read_string: Callable[[int], object] | None = None) -> Any:
+        """The next reply. An error reply is returned, not raised.
+
+        `read_string` is given each string's size, and takes it with `read_bytes` as it sees fit.
+        """
         line = self._replies.readline()
         if not line.endswith(b"\r\n"):
             raise ConnectionError("the server closed the connection")
@@ -128,14 +131,19 @@ class Client:
         if number < 0:
             return None
         if kind == b"*":
-            return [self.read() for _ in range(number)]
-        data = self._replies.read(number + 2)
-        if len(data) < number + 2:
+            return [self.read(read_string) for _ in range(number)]
+        string = (read_string or self.read_bytes)(number)
+        self.read_bytes(2)
+        return string
+
+    def read_bytes(self, size: int) -> bytes:
+        data = self._replies.read(size)
+        if len(data) < size:
             raise ConnectionError("the server closed the connection")
-        return data[:-2]
+        return data
 
     def info(self, *sections: str) -> dict[str, str]:
-        lines = self.call("INFO", *sections).decode(errors="replace").splitlines()
+        lines = self.call("INFO", *sections).decode(errors="replace").split("\r\n")
         return dict(line.split(":", 1) for line in lines if ":" in line and line[0] != "#")
 
     def config(self, name: str) -> str:

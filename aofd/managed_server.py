@@ -16,13 +16,13 @@ from urllib.parse import quote, urlencode
 
 import psutil
 
-from aofd.client import Address, Client, Tls
+from aofd.client import Address, Client, ReplyError, Tls
 
 StrPath = str | os.PathLike[str]
 
 DEFAULT_TIMEOUT_S: Final = 60.0
 _POLL_S: Final = 0.002
-_SECRETS: Final = ("requirepass", "tls_key_file_pass", "tls_client_key_file_pass")
+_SECRETS: Final = ("requirepass", "masterauth", "tls_key_file_pass", "tls_client_key_file_pass")
 
 
 class ServerError(Exception):
@@ -73,6 +73,7 @@ class ManagedServer(ABC):
         directives, with `_` for `-`; a dict gives a line for each item. The port is a free one
         unless it is given, and so is `tls_port=True`. `login` is the user and the password for
         `url` and `client`, which use TLS if there is a `tls_port`.
+        `replicaof` may be another server.
         """
         self._resources = contextlib.ExitStack()
         self._scratch = Path(self._resources.enter_context(tempfile.TemporaryDirectory("-aofd")))
@@ -174,6 +175,21 @@ class ManagedServer(ABC):
         if not self.is_running:
             raise ServerError(f"the server ended with status {self.wait()}: {self._log_tail()}")
 
+    def wait_for_link(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> None:
+        """Wait until this replica has had its sync and follows its primary."""
+
+        def is_up() -> bool:
+            info = client.info("replication")
+            if info["role"] != "slave":
+                raise ServerError("the server is not a replica")
+            return info["master_link_status"] == "up"
+
+        try:
+            with self.client(timeout_s) as client:
+                self.wait_for(is_up, "link up with its primary", timeout_s)
+        except (OSError, ReplyError) as error:
+            raise ServerError(f"cannot ask the server about its link: {error}") from None
+
     def wait(self, timeout_s: float = DEFAULT_TIMEOUT_S) -> int:
         """Wait for the server to end, as after `SHUTDOWN`, and return its exit status."""
         if self._process is None:
@@ -252,7 +268,11 @@ class ManagedServer(ABC):
         flags, lines = [], []
         for keyword, value in {"dir": self.dir, **self.directives}.items():
             name = keyword.replace("_", "-")
-            if isinstance(value, Mapping):
+            if isinstance(value, ManagedServer):
+                uses_tls = self._text("tls_replication") == "yes"
+                port = value.tls_port if uses_tls else value.port
+                flags += [f"--{name}", value.address.host, str(port)]
+            elif isinstance(value, Mapping):
                 lines += [[name, key, *(str(text).split() or [""])] for key, text in value.items()]
             elif value is not None and keyword in _SECRETS:
                 lines.append([name, self._text(keyword)])

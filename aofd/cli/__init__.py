@@ -20,6 +20,7 @@ _SUBCOMMANDS: Final = (
     "dump",
     "backup",
     "restore",
+    "compare",
     "chaos",
     "bench",
 )

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -60,7 +61,7 @@ def server_address(command: Callable[..., None]) -> Callable[..., None]:
         envvar="REDISCLI_AUTH",
         help="The password. Prefer the variable REDISCLI_AUTH, which `ps` does not show.",
     )
-    @_tls_options
+    @_tls_options()
     @functools.wraps(command)
     def with_address(
         host: str,
@@ -76,27 +77,76 @@ def server_address(command: Callable[..., None]) -> Callable[..., None]:
     return with_address
 
 
-def _tls_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add `redis-cli`'s options for TLS. The command gets them as one `tls`."""
+def named_server(name: str) -> Option:
+    """Add an argument that names one of several servers, and `--NAME-user` and the like for it."""
+    label = name.upper()
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @click.argument(name, callback=_parse_address)
+        @click.option(f"--{name}-user", default="", metavar="NAME", help=f"{label}'s ACL user.")
+        @click.option(
+            f"--{name}-password",
+            default="",
+            envvar=[f"REDISCLI_AUTH_{label}", "REDISCLI_AUTH"],
+            help=f"Its password. Prefer the variable REDISCLI_AUTH_{label}, or REDISCLI_AUTH.",
+        )
+        @_tls_options(f"{name}-")
+        @functools.wraps(command)
+        def with_server(**others: Any) -> None:
+            user, password, tls = (others.pop(f"{name}_{x}") for x in ("user", "password", "tls"))
+            others[name] = others[name]._replace(username=user, password=password, tls=tls)
+            command(**others)
+
+        return with_server
+
+    return decorate
+
+
+def _parse_address(context: click.Context, argument: click.Parameter, text: str) -> Address:
+    if "/" in text and "://" not in text:
+        return Address(unixsocket=text)
+    match = re.fullmatch(r"(?:(?:\[([^]]+)\]|([^:@/]+)):)?([0-9]{1,5})", text)
+    if (
+        match is None or not 0 < int(match[3]) < 65536
+    ):  # It is not shown: a URL may hold a password.
+        raise click.BadParameter("give PORT, HOST:PORT, or a socket's path with a / in it")
+    host = match[1] or match[2] or "127.0.0.1"
+    try:
+        host.encode("idna")
+    except UnicodeError:
+        raise click.BadParameter("that is not a host's name") from None
+    return Address(int(match[3]), host)
+
+
+def _tls_options(prefix: str = "") -> Option:
+    """Add `redis-cli`'s options for TLS. The command gets them as one `tls`, with the prefix."""
     file, folder = click.Path(exists=True, dir_okay=False), click.Path(exists=True, file_okay=False)
+    keyword = prefix.replace("-", "_")
 
-    @click.option("--tls", is_flag=True, help="Connect with TLS. The next six imply it.")
-    @click.option("--cacert", type=file, help="The authority to trust, in place of the system's.")
-    @click.option("--cacertdir", type=folder, help="A folder of such authorities.")
-    @click.option("--cert", type=file, help="The client's certificate.")
-    @click.option("--key", type=file, help="Its key, if that is not in the same file.")
-    @click.option("--sni", metavar="NAME", help="The name in the server's certificate.")
-    @click.option("--insecure", is_flag=True, help="Accept any certificate from the server.")
-    @functools.wraps(command)
-    def with_tls(tls: bool, insecure: bool, **others: Any) -> None:
-        given = [others.pop(name) or "" for name in ("cacert", "cacertdir", "cert", "key", "sni")]
-        ca_file, ca_dir, cert, key, sni = given
-        if key and not cert:
-            raise click.UsageError("--key needs --cert.")
-        chosen = Tls(ca_file, ca_dir, cert, key, server_name=sni, verify=not insecure)
-        command(tls=chosen if tls or insecure or any(given) else None, **others)
+    def option(name: str, help_text: str, **settings: Any) -> Option:
+        return click.option(f"--{prefix}{name}", help=help_text, **settings)
 
-    return with_tls
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @option("tls", "Connect with TLS. The next six imply it.", is_flag=True)
+        @option("cacert", "The authority to trust, in place of the system's.", type=file)
+        @option("cacertdir", "A folder of such authorities.", type=folder)
+        @option("cert", "The client's certificate.", type=file)
+        @option("key", "Its key, if that is not in the same file.", type=file)
+        @option("sni", "The name in the server's certificate.", metavar="NAME")
+        @option("insecure", "Accept any certificate from the server.", is_flag=True)
+        @functools.wraps(command)
+        def with_tls(**others: Any) -> None:
+            names = "cacert", "cacertdir", "cert", "key", "sni", "insecure", "tls"
+            given = [others.pop(keyword + name) or "" for name in names]
+            ca_file, ca_dir, cert, key, sni, insecure, _ = given
+            if key and not cert:
+                raise click.UsageError(f"--{prefix}key needs --{prefix}cert.")
+            chosen = Tls(ca_file, ca_dir, cert, key, server_name=sni, verify=not insecure)
+            command(**others, **{f"{keyword}tls": chosen if any(given) else None})
+
+        return with_tls
+
+    return decorate
 
 
 def timeout_option(default_s: float, help_text: str) -> Option:

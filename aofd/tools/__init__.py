@@ -1,8 +1,8 @@
-"""What `aofd check`, `repair`, `dump`, `backup` and `restore` do. `aofd.cli` only prints it."""
+"""What `aofd check`, `repair`, `compare` and the other tools do. `aofd.cli` only prints it."""
 
 from collections.abc import Callable
 
-# Is called with the task, its bytes done and its total bytes.
+# Is called with the task, how much of it is done, and its total.
 Progress = Callable[[str, int, int], None]
 
 

@@ -134,7 +134,7 @@ def _json_parts(value: Any) -> Iterator[str]:
 
 
 def _to_json(value: Any) -> str:
-    return json.dumps(value, default=_json_bytes, allow_nan=False)
+    return json.dumps(value, default=json_bytes, allow_nan=False)
 
 
 def _json_value(kind: int, value: Any) -> Any:
@@ -172,7 +172,7 @@ def _id(stream_id: int) -> str:
     return format_id(stream_id).decode()
 
 
-def _json_bytes(data: bytes) -> str | dict[str, str]:
+def json_bytes(data: bytes) -> str | dict[str, str]:
     try:
         return data.decode()
     except UnicodeDecodeError:
