@@ -1,5 +1,6 @@
 """How a running server is doing: what `aofd status` shows and `aofd metrics` serves."""
 
+import re
 import time
 from dataclasses import dataclass, field
 from typing import Final, Literal
@@ -8,11 +9,13 @@ import psutil
 
 from aofd.client import Address, Client, ReplyError
 from aofd.supervisor.restarts import read_restarts
+from protocol.phrases import counted, printable
 from protocol.settings import lock_folder, risks
 
 State = Literal["ok", "broken", "loading", "unreachable"]
 
 _ROLES: Final = ("coordinator", "writer", "rewriter", "loader")
+_REPLICA: Final = re.compile(r"ip=(.*),port=(-?\d+),state=(\w+),offset=(\d+),lag=(\d+)", re.DOTALL)
 
 
 @dataclass
@@ -44,11 +47,39 @@ class Log:
 
 @dataclass
 class Progress:
-    task: Literal["load", "rewrite", "save"]
+    task: Literal["load", "rewrite", "save", "sync"]
     done: int
     total: int
     unit: Literal["bytes", "keys"]
     diff_bytes: int = 0
+
+
+@dataclass
+class Link:
+    """A replica's link to its primary."""
+
+    primary: str
+    state: Literal["up", "syncing", "down"]
+    error: str  # why it last went down
+    lag_bytes: int  # received, and not yet applied
+    silent_s: int | None  # while it is up
+    down_s: int | None  # if it has been up before
+
+
+@dataclass
+class Replica:
+    address: str
+    state: str
+    lag_bytes: int  # not yet acknowledged
+    silent_s: int
+
+
+@dataclass
+class Replication:
+    role: Literal["primary", "replica"]
+    offset: int
+    link: Link | None
+    replicas: list[Replica]
 
 
 @dataclass
@@ -61,16 +92,18 @@ class Health:
     log: Log | None = None
     progress: Progress | None = None
     warnings: list[str] = field(default_factory=list)  # they leave the state as it is
+    replication: Replication | None = None
 
 
 def check_health(address: Address, timeout_s: float) -> Health:
     try:
         with Client(address, timeout_s) as client:
-            info = client.info("server", "persistence", "workers")
+            info = client.info("server", "persistence", "workers", "replication")
             if "aofd_version" not in info:
                 return Health("unreachable", [f"{address} is a Redis server, but not aofd"])
             appendfsync = client.config("appendfsync")
             workers = _workers(info, client)
+            required_replicas = int(client.config("min-replicas-to-write") or 0)
             warnings = risks.warnings(client.config)
     except TimeoutError:
         return Health("unreachable", [f"{address} did not answer in {timeout_s:g} s"])
@@ -79,8 +112,10 @@ def check_health(address: Address, timeout_s: float) -> Health:
     except ReplyError as error:
         hint = " Give the password in REDISCLI_AUTH." if error.code == "NOAUTH" else ""
         return Health("unreachable", [f"{address} answered: {error}{hint}"])
-    is_loading = info["loading"] == "1"
-    problems = _problems(info, workers)
+    replication = _replication(info)
+    link = replication.link
+    is_loading = info["loading"] == "1" or (link is not None and link.state != "up")
+    problems = _problems(info, workers) + _replication_problems(info, link, required_replicas)
     if cause := info.get("spool_error"):
         warnings.append(f"replies wait for the writer, as the spool cannot be used: {cause}")
     return Health(
@@ -92,6 +127,7 @@ def check_health(address: Address, timeout_s: float) -> Health:
         _log(info, appendfsync),
         _progress(info),
         warnings,
+        replication,
     )
 
 
@@ -134,6 +170,45 @@ def _problems(info: dict[str, str], workers: dict[str, Worker]) -> list[str]:
     return problems
 
 
+def _replication(info: dict[str, str]) -> Replication:
+    offset = int(info.get("master_repl_offset", 0))
+    replicas = []
+    for name, text in info.items():
+        # The address is the replica's own claim, and may hold commas.
+        if re.fullmatch(r"slave\d+", name) and (match := _REPLICA.fullmatch(text)):
+            host, port, state, acked, silent_s = match.groups()
+            address = printable(str(Address(int(port), host)))
+            replicas.append(Replica(address, state, max(offset - int(acked), 0), int(silent_s)))
+    link = _link(info) if info.get("role") == "slave" else None
+    return Replication("replica" if link else "primary", offset, link, replicas)
+
+
+def _link(info: dict[str, str]) -> Link:
+    def seconds(name: str) -> int | None:
+        return None if info.get(name, "-1") == "-1" else int(info[name])
+
+    is_up, is_syncing = info["master_link_status"] == "up", info["master_sync_in_progress"] == "1"
+    return Link(
+        primary=printable(str(Address(int(info["master_port"]), info["master_host"]))),
+        state="up" if is_up else "syncing" if is_syncing else "down",
+        error=printable(info["master_link_error"]),
+        lag_bytes=int(info["slave_read_repl_offset"]) - int(info["slave_repl_offset"]),
+        silent_s=seconds("master_last_io_seconds_ago"),
+        down_s=seconds("master_link_down_since_seconds"),
+    )
+
+
+def _replication_problems(info: dict[str, str], link: Link | None, required: int) -> list[str]:
+    if link is not None:
+        has_failed = link.state == "down" and link.error
+        return [f"the link to the primary is down: {link.error}"] if has_failed else []
+    good = int(info.get("min_slaves_good_slaves", required))
+    if good < required:
+        replicas = counted(good, "good replica")
+        return [f"writes are refused: {replicas}, and min-replicas-to-write is {required}"]
+    return []
+
+
 def _log(info: dict[str, str], appendfsync: str) -> Log:
     return Log(
         appendonly=info["aof_enabled"] == "1",
@@ -158,6 +233,9 @@ def _progress(info: dict[str, str]) -> Progress | None:
         return Progress(
             "load", number("loading_loaded_bytes"), number("loading_total_bytes"), "bytes"
         )
+    if number("master_sync_in_progress"):  # A snapshot that is sent as it is made has no size.
+        size = max(number("master_sync_total_bytes"), 0)
+        return Progress("sync", number("master_sync_read_bytes"), size, "bytes")
     done, total = number("current_save_keys_processed"), number("current_save_keys_total")
     if number("aof_rewrite_in_progress"):
         return Progress("rewrite", done, total, "keys", number("aof_rewrite_buffer_length"))

@@ -7,7 +7,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from aofd.client import Address
-from aofd.health import Health, State, check_health
+from aofd.health import Health, Replication, State, check_health
 
 _TIMEOUT_S: Final = 5.0
 
@@ -25,6 +25,8 @@ class WorkerCollector(Collector):
         yield _labelled("state", "The verdict of `aofd status`.", "state", states)
         yield from _worker_metrics(health)
         yield from _log_metrics(health)
+        if health.replication is not None:
+            yield from _replication_metrics(health.replication)
 
 
 def _worker_metrics(health: Health) -> Iterator[Metric]:
@@ -57,7 +59,34 @@ def _log_metrics(health: Health) -> Iterator[Metric]:
     yield _metric("fsyncs_total", "Syncs of the log.", log.fsyncs)
     if progress is not None and progress.total:
         ratio = {progress.task: progress.done / progress.total}
-        yield _labelled("progress_ratio", "How far a load, rewrite or save is.", "task", ratio)
+        yield _labelled(
+            "progress_ratio", "How far a load, rewrite, save or sync is.", "task", ratio
+        )
+
+
+def _replication_metrics(replication: Replication) -> Iterator[Metric]:
+    roles = {role: role == replication.role for role in ("primary", "replica")}
+    yield _labelled("replication_role", "The server's role.", "role", roles)
+    yield _metric("replication_offset_bytes", "Its place in the stream.", replication.offset)
+    if link := replication.link:
+        yield _metric("primary_link_up", "Whether it follows its primary.", link.state == "up")
+        for name, meaning, value in (
+            ("lag_bytes", "Received, and not yet applied.", link.lag_bytes),
+            ("silent_seconds", "Time since the primary was last heard.", link.silent_s),
+            ("down_seconds", "Time since the link went down.", link.down_s),
+        ):
+            if value is not None:
+                yield _metric(f"primary_link_{name}", meaning, value)
+    yield _metric("replicas", "Connected replicas.", len(replication.replicas))
+    replicas = {each.address: each for each in replication.replicas}
+    online = {address: each.state == "online" for address, each in replicas.items()}
+    yield _labelled("replica_online", "Whether the replica has had its sync.", "replica", online)
+    for name, meaning, attribute in (
+        ("replica_lag_bytes", "What the replica has not acknowledged.", "lag_bytes"),
+        ("replica_silent_seconds", "Time since the replica was last heard.", "silent_s"),
+    ):
+        values = {address: getattr(each, attribute) for address, each in replicas.items()}
+        yield _labelled(name, meaning, "replica", values)
 
 
 def _metric(name: str, meaning: str, value: float) -> Metric:

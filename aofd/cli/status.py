@@ -12,7 +12,7 @@ import click
 
 from aofd.cli.options import examples, server_address, timeout_option
 from aofd.client import Address
-from aofd.health import Health, Log, Progress, Worker, check_health
+from aofd.health import Health, Link, Log, Progress, Replication, Worker, check_health
 from protocol.phrases import counted
 
 # Status 2 is click's, for a wrong option.
@@ -34,10 +34,11 @@ _ROW: Final = "{:<12} {:>8} {:>17} {:>9} {:>10}"
 @click.option("--watch", is_flag=True, help="Look again every second, until Ctrl-C.")
 @timeout_option(5, "Seconds to wait for an answer.")
 def command(address: Address, as_json: bool, watch: bool, timeout_s: float) -> None:
-    """Show how a running server's workers and log are doing.
+    """Show how a running server's workers, log and replication are doing.
 
-    The exit status serves as a probe: 0 if all is well, 1 if writes are held up or refused, 3 while
-    the server loads its data, and 4 if it does not answer.
+    The exit status serves as a probe: 0 if all is well, 1 if writes are held up or refused or a
+    replica's link has failed, 3 while the server loads or syncs its data, and 4 if it does not
+    answer.
     """
     health = check_health(address, timeout_s)
     with contextlib.suppress(KeyboardInterrupt):
@@ -63,6 +64,8 @@ def describe(address: Address, health: Health) -> str:
     lines.append(_ROW.format("worker", "pid", "uptime", "restarts", "memory"))
     lines += [_describe_worker(role, worker) for role, worker in health.workers.items()]
     lines += ["", *_describe_log(health.log)]
+    if health.replication is not None:
+        lines += _describe_replication(health.replication)
     if health.progress is not None:
         lines.append(_describe_progress(health.progress))
     return "\n".join(lines)
@@ -95,7 +98,29 @@ def _describe_log(log: Log) -> list[str]:
     ]
 
 
+def _describe_replication(replication: Replication) -> list[str]:
+    link = replication.link
+    role = "primary" if link is None else f"replica of {link.primary}"
+    lines = [f"role      {role}, at offset {replication.offset:,}"]
+    if link is not None:
+        lines.append(f"link      {_describe_link(link)}")
+    return lines + [
+        f"replica   {each.address} {each.state}, {_size(each.lag_bytes)} behind, "
+        f"last heard {each.silent_s:,} s ago"
+        for each in replication.replicas
+    ]
+
+
+def _describe_link(link: Link) -> str:
+    if link.state == "up":
+        return f"up, {_size(link.lag_bytes)} to apply, last heard {link.silent_s:,} s ago"
+    since = "not yet up" if link.down_s is None else f"last up {link.down_s:,} s ago"
+    return f"{link.state}, {since}"
+
+
 def _describe_progress(progress: Progress) -> str:
+    if progress.task == "sync" and not progress.total:
+        return f"sync      {counted(progress.done, 'byte')} so far"
     share = f"{progress.done / progress.total:.0%}, " if progress.total else ""
     diffs = f"; {_size(progress.diff_bytes)} of diffs wait" if progress.diff_bytes else ""
     total = counted(progress.total, progress.unit.removesuffix("s"))

@@ -6,9 +6,11 @@ import signal
 import subprocess
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
 from click.testing import CliRunner
 from prometheus_client.parser import text_string_to_metric_families
 
+from aofd import ServerError
 from aofd.cli import cli
 from tests.support import free_port, wait_until
 from tests.support.processes import running_aofd
@@ -31,9 +33,13 @@ def scrape(port):
             return page.read().decode()
         return None
 
+    return samples_of(wait_until(fetch))
+
+
+def samples_of(page):
     return {
         (sample.name, *sample.labels.values()): sample.value
-        for family in text_string_to_metric_families(wait_until(fetch))
+        for family in text_string_to_metric_families(page)
         for sample in family.samples
     }
 
@@ -108,3 +114,51 @@ def test_metrics_are_served_while_the_server_is_up_and_after(start_aofd):
         assert samples["aofd_worker_restarts_total", "writer"] == 0
         server.crash()
         assert scrape(port)["aofd_up",] == 0
+
+
+def metrics(server):
+    page = CliRunner().invoke(cli, ["metrics", "--port", str(server.port), "--once"]).output
+    return samples_of(page)
+
+
+@pytest.mark.slow
+def test_both_ends_show_the_role_the_link_and_the_lag(start_aofd):
+    primary = start_aofd(repl_diskless_sync_delay=0, min_replicas_to_write=1)
+    assert "0 good replicas, and min-replicas-to-write is 1" in status(primary.port).output
+    replica = start_aofd(replicaof=primary)
+    replica.wait_for_link()
+    name = f"127.0.0.1:{replica.port}"
+    wait_until(lambda: status(primary.port).exit_code == 0)
+    result = status(replica.port)
+    assert result.exit_code == 0
+    assert f"replica of 127.0.0.1:{primary.port}" in result.output
+    assert "link      up" in result.output
+    assert f"replica   {name} online" in status(primary.port).output
+    samples = metrics(replica)
+    assert samples["aofd_replication_role", "replica"] == samples["aofd_primary_link_up",] == 1
+
+    with primary.client() as client, replica.freeze("coordinator"):
+        client.call("SET", "key", "x" * 5000)
+        wait_until(lambda: metrics(primary)["aofd_replica_lag_bytes", name] > 5000)
+    wait_until(lambda: status_json(primary.port)["replication"]["replicas"][0]["lag_bytes"] == 0)
+
+    primary.crash()
+    wait_until(lambda: status(replica.port).exit_code == 1)
+    assert status(replica.port).output.startswith("broken: the link to the primary is down: ")
+    assert metrics(replica)["aofd_primary_link_up",] == 0
+
+
+@pytest.mark.slow
+def test_a_replica_is_loading_until_its_sync_and_names_a_wrong_password(start_aofd, redis7):
+    primary = redis7(requirepass="secret", repl_diskless_sync_delay=1000)
+    replica = start_aofd(replicaof=primary, masterauth="secret")
+    assert status(replica.port).exit_code == 3
+    assert "secret" not in " ".join(replica.processes()[0].cmdline())
+    with replica.client() as client, primary.client() as other:
+        client.call("CONFIG", "SET", "masterauth", "wrong")
+        wait_until(lambda: other.call("CLIENT", "KILL", "TYPE", "replica"))
+    wait_until(lambda: "WRONGPASS" in status(replica.port).output)
+    with pytest.raises(ServerError, match="did not link up"):
+        replica.wait_for_link(1)
+    with pytest.raises(ServerError, match="not a replica"):
+        primary.wait_for_link()
