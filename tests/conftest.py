@@ -14,8 +14,9 @@ import pytest
 
 import aofd
 from aofd.redis_server import RedisServer
-from tests.support import peer_program
+from tests.support import ROOT, peer_program
 from tests.support.certificates import Authority
+from tests.support.migrating_page import open_terminal
 
 # Many containers set this. Each process of each server would then translate its source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -82,6 +83,14 @@ def redis88():
     """As `redis7`, for Redis 8.8."""
     with _peer_starter("redis88") as start:
         yield start
+
+
+@pytest.fixture
+def terminal(tmp_path, monkeypatch):
+    """`terminal.type(lines)` runs the lines of a page of the manual."""
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    with open_terminal(tmp_path) as opened:
+        yield opened
 
 
 @pytest.fixture(scope="session")

@@ -17,8 +17,10 @@ def start_worker():
     """`start_worker(*command)` runs a program, and all that it forks, until the test ends."""
     workers = []
 
-    def start(*command):
-        workers.append(subprocess.Popen(list(map(str, command)), cwd=ROOT, start_new_session=True))
+    def start(*command, **options):
+        words = list(map(str, command))
+        workers.append(subprocess.Popen(words, cwd=ROOT, start_new_session=True, **options))
+        return workers[-1]
 
     yield start
     for worker in workers:

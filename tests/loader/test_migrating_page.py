@@ -1,78 +1,14 @@
 """The commands of `docs/migrating.md` work as they are printed, on other ports."""
 
-import os
 import re
-import shlex
-import signal
-import subprocess
 
 import pytest
 
-from aofd.program import aofd_command
 from tests.loader.folders import fill, write_and_crash
-from tests.support import (
-    ROOT,
-    dump_state,
-    free_port,
-    peer_program,
-    redis_tool,
-    run_aofd,
-    wait_until,
-)
-from tests.support.processes import connect_when_loaded
+from tests.support import dump_state, run_aofd, wait_until
+from tests.support.migrating_page import PAGE, blocks
 
 pytestmark = pytest.mark.slow
-
-PAGE = (ROOT / "docs" / "migrating.md").read_text()
-
-
-def blocks(heading):
-    section = PAGE.split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return re.findall(r"```sh\n(.*?)```", section, re.DOTALL)
-
-
-class Terminal:
-    """Runs lines in a shell, and leaves those that start a server running."""
-
-    def __init__(self, folder):
-        self.ports = {"6379": free_port(), "6380": free_port()}
-        self.servers = {}
-        self._folder = folder
-
-    def type(self, text, redis="redis7"):
-        programs = {
-            "aofd": shlex.join(aofd_command()),
-            "redis-cli": shlex.quote(redis_tool("redis-cli")),
-            "redis-server": shlex.quote(peer_program(redis)),
-        }
-        for line in text.splitlines():
-            words = (self.ports.get(word, programs.get(word, word)) for word in line.split())
-            command = " ".join(map(str, words))
-            port = next((self.ports[name] for name in self.ports if name in line), None)
-            if line.startswith(("aofd serve", "redis-server")):
-                self._start(command + " --bind 127.0.0.1", port)
-                continue
-            subprocess.run(command, shell=True, cwd=self._folder, check=True)
-            if "SHUTDOWN" in line:
-                assert self.servers.pop(port).wait() == 0
-
-    def _start(self, command, port):
-        self.servers[port] = subprocess.Popen(
-            f"exec {command}", shell=True, cwd=self._folder, start_new_session=True
-        )
-        connect_when_loaded(port).close()
-
-
-@pytest.fixture
-def terminal(tmp_path, monkeypatch):
-    monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    (tmp_path / "data").mkdir()
-    (tmp_path / "redis.conf").write_text("appendonly no\n")
-    terminal = Terminal(tmp_path)
-    yield terminal
-    for server in terminal.servers.values():
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
 
 
 def filled(port, tag):

@@ -1,4 +1,4 @@
-// node bullmq.js URL add COUNT | work | results
+// node bullmq.js URL add COUNT | feed FIRST | work | results
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Queue, Worker } from "bullmq";
@@ -22,9 +22,22 @@ if (action === "work") {
   new Worker("squares", square, options).on("error", (error) => console.error(error.message));
 } else {
   const queue = new Queue("squares", { connection });
+  const add = (number) =>
+    queue.add("square", { number }, number % 10 ? {} : { delay: 100, priority: 1 });
   if (action === "add") {
     for (let number = 0; number < Number(count); number++) {
-      await queue.add("square", { number }, number % 10 ? {} : { delay: 100, priority: 1 });
+      await add(number);
+    }
+  } else if (action === "feed") {
+    // Prints each number once its job is acknowledged, until the server becomes a replica.
+    try {
+      for (let number = Number(count); ; number++) {
+        await add(number);
+        console.log(String(number));
+        await sleep(20);
+      }
+    } catch (error) {
+      if (!error.message.includes("READONLY")) throw error;
     }
   } else {
     const jobs = await queue.getCompleted();
