@@ -13,8 +13,6 @@ from aofd.tools.compared_server import ComparedServer
 from tests.support import free_port
 from tests.support.processes import running_aofd
 
-pytestmark = pytest.mark.slow
-
 LATER_MS = 4_000_000_000_000
 LIBRARY = "#!lua name=lib\nredis.register_function('f', function() return %d end)"
 MANY = range(1100)  # over two pages
@@ -84,6 +82,7 @@ def causes(report):
 
 
 @pytest.mark.parametrize("peer", ["redis62", "redis7", "redis88", "valkey"])
+@pytest.mark.slow
 def test_the_same_data_is_the_same_in_any_server_and_encoding(request, pair, compare, peer):
     other = request.getfixturevalue(peer)(set_max_intset_entries=2000, zset_max_ziplist_entries=0)
     run(other, *DATA, ("SELECT", 0), ("PFCOUNT", "hll"))
@@ -92,6 +91,7 @@ def test_the_same_data_is_the_same_in_any_server_and_encoding(request, pair, com
     assert (status, report["keys"], report["findings"]) == (0, 9, [])
 
 
+@pytest.mark.slow
 def test_each_kind_of_difference_is_found_and_named(pair, compare, redis7):
     a, b = pair[0], redis7()
     for change, cause in CHANGES:
@@ -103,6 +103,7 @@ def test_each_kind_of_difference_is_found_and_named(pair, compare, redis7):
         assert (status, causes(report)) == (1, {key: [cause]}), change
 
 
+@pytest.mark.slow
 def test_libraries_are_compared_also_with_a_server_that_has_no_functions(pair, compare, redis62):
     a, b = pair
     for server in pair:
@@ -113,6 +114,7 @@ def test_libraries_are_compared_also_with_a_server_that_has_no_functions(pair, c
     assert causes(compare(redis62(), b)[1]) == {"lib": ["only in B"]}
 
 
+@pytest.mark.slow
 def test_deadlines_of_fields_are_compared(pair, compare, redis88, valkey):
     servers = a, b, without = redis88(), valkey(), pair[0]
     for server in servers:
@@ -126,6 +128,7 @@ def test_deadlines_of_fields_are_compared(pair, compare, redis88, valkey):
         assert causes(compare(a, other)[1]) == {"hash": ["field deadlines"]}
 
 
+@pytest.mark.slow
 def test_an_unknown_type_is_never_passed_over(compare, redis88):
     a, b = redis88(), redis88()
     for server in a, b:
@@ -136,6 +139,7 @@ def test_an_unknown_type_is_never_passed_over(compare, redis88):
     assert (status, causes(report)) == (3, {"array": ["unknown type"]})
 
 
+@pytest.mark.slow
 def test_a_database_that_one_side_lacks_counts_as_empty(pair, compare, redis7):
     wide = redis7(databases=32)
     run(wide, ("SELECT", 20), ("SET", "far", 1))
@@ -177,6 +181,7 @@ def test_a_key_that_keeps_changing_is_undecided(pair, compare, between_looks):
     assert (status, causes(report)) == (3, {"hot": ["keeps changing"]})
 
 
+@pytest.mark.slow
 def test_keys_that_change_their_type_while_they_are_read_are_no_error(pair, compare):
     a, b = pair
     done = threading.Event()
@@ -198,6 +203,7 @@ def test_keys_that_change_their_type_while_they_are_read_are_no_error(pair, comp
         thread.join()
 
 
+@pytest.mark.slow
 def test_a_replica_that_lags_is_waited_for_and_not_called_different(compare, redis7, between_looks):
     primary = redis7(repl_diskless_sync_delay=0)
     replica = redis7(replicaof=primary)
@@ -211,6 +217,7 @@ def test_a_replica_that_lags_is_waited_for_and_not_called_different(compare, red
     assert compare(primary, replica)[0] == 0
 
 
+@pytest.mark.slow
 def test_huge_keys_and_elements_are_not_held_in_memory(compare, redis7):
     a, b = redis7(), redis7()
     fill = """local big = string.rep('x', 8e6)
@@ -240,6 +247,7 @@ def test_names_stay_data_and_the_list_has_its_limit(pair, aofd, compare):
     assert (report["different"], len(report["findings"])) == (251, 3)
 
 
+@pytest.mark.slow
 def test_each_side_has_its_own_login_and_tls(aofd, redis7, authority, tmp_path, monkeypatch):
     rights = "on >first ~* +@read +@connection +info +time +function|list"
     a = redis7(user={"reader": rights}, **authority.directives())
@@ -271,6 +279,7 @@ def test_what_cannot_be_compared_is_refused(pair, aofd):
         assert "secret" not in result.output
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_a_progress_bar(pair):
     for server in pair:
         run(server, ("SET", "key", 1))
