@@ -58,8 +58,8 @@ def _run(work: Callable[[WorkerEnd], Message]) -> None:
 
 def _copied_bytes() -> int:
     """The memory that this process no longer shares with the coordinator."""
-    with contextlib.suppress(OSError), open("/proc/self/smaps_rollup") as figures:
-        for line in figures:
+    with contextlib.suppress(OSError), open("/proc/self/smaps_rollup") as smaps:
+        for line in smaps:
             if line.startswith("Private_Dirty:"):
                 return int(line.split()[1]) * 1024
     return 0

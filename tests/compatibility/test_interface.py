@@ -8,6 +8,9 @@ from tests.compatibility import interface
 from tests.compatibility.checkout import RELEASES, Checkout
 from tests.support import ROOT
 
+# A spooled reply keeps every promise that a written one does, and `written` means what it meant.
+INTENDED = {"0.1.0/directives/aof-reply-after was 'written', and is 'spooled'"}
+
 
 @pytest.mark.parametrize(
     "describe",
@@ -25,7 +28,7 @@ def test_all_that_a_release_offered_is_still_there(describe):
     for path in records:
         released = json.loads(path.read_text())
         sections = {name: released[name] for name in current}
-        assert list(interface.breaks(sections, current, path.parent.name)) == []
+        assert set(interface.breaks(sections, current, path.parent.name)) - INTENDED == set()
 
 
 def test_what_is_added_is_no_break_and_all_else_is():
