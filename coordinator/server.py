@@ -160,6 +160,7 @@ class Server:
         connections, keyspace = self.connections, self.keyspace
         connections.accepted = connections.input_bytes = connections.output_bytes = 0
         keyspace.hits = keyspace.misses = keyspace.expired_keys = 0
+        keyspace.expired_fields = 0
         self.listeners.rejected_connections = self.memory.peak_bytes = 0
         self.acl_log.denials.clear()
         self.executor.reset_stats()

@@ -12,7 +12,7 @@ one, and every item has its shortest encoding.
 
 An element with an item of `LONG_ITEM_BYTES` or more travels alone, as a tuple, so that it need not
 be copied and may exceed the 4 GB of a listpack: `(item,)`, `(field, value)` or `(member, score)`,
-of `bytes` and a `float`.
+of `bytes` and a `float`. So does a field with a deadline, as `(field, value, Unix ms)`.
 
 A stream's pieces are tuples that begin with a tag, in this order:
 
@@ -30,7 +30,7 @@ from collections.abc import Iterable
 from typing import Any, Final, Protocol
 
 from protocol.memory.listpack import Listpack
-from protocol.records import HASH, SORTED_SET, STREAM
+from protocol.records import HASH, NO_DEADLINE, SORTED_SET, STREAM
 from protocol.streams.node import live_count
 
 PIECE_BYTES: Final = 8 * 1024  # what to aim for where a value has no blocks of its own
@@ -70,6 +70,16 @@ class Pieces:
 
     def pieces(self) -> Iterable[Piece]:
         return self._pieces
+
+    def earliest_deadline(self) -> int:
+        """Of a hash's fields. Every `Collection` that is a hash has this method."""
+        found = (piece[2] for piece in self._pieces if has_deadline(piece))
+        return min(found, default=NO_DEADLINE)
+
+
+def has_deadline(piece: Piece) -> bool:
+    """For a piece of a hash."""
+    return isinstance(piece, tuple) and len(piece) == 3
 
 
 def open_listpack(data: bytes) -> Listpack:

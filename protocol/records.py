@@ -11,6 +11,7 @@ HASH: Final = 4
 STREAM: Final = 5
 
 NO_DEADLINE: Final = -1
+MAX_FIELD_DEADLINE_MS: Final = 2**46 - 1  # in the year 4199; Redis takes no later one
 
 # Kind, key, value, and the deadline in Unix ms. A bare tuple, because there are millions.
 # A string's value is its bytes. Any other is a `pieces.Collection` on the way to a file, and a list
@@ -32,3 +33,4 @@ class Snapshot(NamedTuple):
 
     libraries: Sequence[bytes]  # the source of each function library
     sections: Sequence[Section]
+    has_field_deadlines: bool = False

@@ -82,11 +82,8 @@ class Rewrite:
                 compress=self._settings.rdbcompression,
                 checksum=True,  # whatever `rdbchecksum` says: damage to a log is never served
             )
-        except NotPortableError:
-            log.info(
-                "Writing the snapshot as commands: a stream has a field or value of a size that "
-                "Redis 7.0 and later servers encode differently in RDB"
-            )
+        except NotPortableError as error:
+            log.info("Writing the snapshot as commands: %s in RDB", error)
             self._out.clear()
             return False
         self._header_offset = self._out.size_bytes

@@ -39,7 +39,10 @@ class GroupState(NamedTuple):
 
 
 def elements_of(kind: int, piece: Piece) -> list[Any]:
-    """Items, or pairs of a field and its value or of a member and its score. Not for a stream."""
+    """Items, or pairs of a field and its value or of a member and its score. Not for a stream.
+
+    A field's deadline, if it has one, comes third.
+    """
     is_pair = kind in (HASH, SORTED_SET)
     if not isinstance(piece, bytes):
         return [tuple(piece) if is_pair else piece[0]]

@@ -1,6 +1,7 @@
 cimport cython
 
 from coordinator.datatypes.bucket cimport Bucket
+from coordinator.datatypes.hash cimport Hash
 from coordinator.db.key_table cimport KeyTable
 from coordinator.db.keyspace cimport Database, Keyspace
 
@@ -16,6 +17,10 @@ cdef class ActiveExpiry:
     cdef object _average_ttl_ms, _cursors
     cdef ssize _next_db
 
+    @cython.locals(keys=list)
+    cdef bint _sweep_hashes(self, Database db) except -1
+    @cython.locals(fields=Hash, due=list)
+    cdef _sweep_fields(self, Database db, bytes key)
     @cython.locals(
         values=KeyTable, cursor=ssize, sampled=ssize, visited=ssize, _=ssize, due=list
     )

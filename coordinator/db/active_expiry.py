@@ -1,11 +1,13 @@
 # cython: annotation_typing=False
-"""Active expiry: finds the keys whose time is up and that nobody asks for."""
+"""Active expiry: finds the keys and fields whose time is up and that nobody asks for."""
 
 import time
 from collections import defaultdict
+from contextlib import suppress
 from typing import Final
 
 from coordinator.datatypes.bucket import Bucket
+from coordinator.datatypes.hash import Hash
 from coordinator.db.keyspace import Database, Keyspace
 from protocol.numbers import INT64_MAX
 
@@ -14,6 +16,8 @@ _SLICE_SECONDS: Final = 0.003
 _TOLERATED_SHARE: Final = 0.1
 _SAMPLE_KEYS: Final = 400
 _SAMPLE_BUCKETS: Final = 2000
+_STEP_HASHES: Final = 20
+_STEP_FIELDS: Final = 200
 _POSITIONS: Final = 2**32
 
 
@@ -37,10 +41,38 @@ class ActiveExpiry:
         for _ in databases:
             db = databases[self._next_db]
             self._next_db = (self._next_db + 1) % len(databases)
-            while db.values.deadline_count and self._sweep_sample(db):
-                if time.monotonic() > deadline:
+            has_keys = has_fields = True
+            while has_keys or has_fields:
+                has_keys = has_keys and db.values.deadline_count > 0 and self._sweep_sample(db)
+                has_fields = has_fields and self._sweep_hashes(db)
+                if (has_keys or has_fields) and time.monotonic() > deadline:
                     return True
         return False
+
+    def _sweep_hashes(self, db: Database) -> bool:
+        """False if no field was due."""
+        keys = db.values.expiring_hashes.due_keys(self._keyspace.now_ms, _STEP_HASHES)
+        for key in keys:
+            self._keyspace.journal.begin_unit()
+            if not db.expire_if_due(key):
+                self._sweep_fields(db, key)
+            self._keyspace.journal.end_unit()
+        return len(keys) > 0
+
+    def _sweep_fields(self, db: Database, key: bytes) -> None:
+        value = db.values.read(key)
+        if type(value) is not Hash:  # Its write ran out of memory after it was noted.
+            db.values.expiring_hashes.remove(key)
+            return
+        fields: Hash = value
+        due = fields.due_fields(self._keyspace.now_ms, _STEP_FIELDS)
+        if due:
+            db.expire_fields(key, fields, due)
+        if fields.deadlines is None:
+            db.values.expiring_hashes.remove(key)
+        else:
+            with suppress(MemoryError):  # It stays due, and the next round tries again.
+                db.values.expiring_hashes.set_time(key, fields.earliest_deadline())
 
     def _sweep_sample(self, db: Database) -> bool:
         """Each bucket knows its earliest deadline, so only those with a key that is due are read.

@@ -1,7 +1,9 @@
 cimport cython
 
 from coordinator.datatypes.bucket cimport Bucket, position_of
+from coordinator.datatypes.hash cimport Hash
 from coordinator.datatypes.table cimport Table
+from coordinator.db.expiring_hashes cimport ExpiringHashes
 from coordinator.db.lazy_free cimport LazyFree
 from protocol.memory.value cimport Value
 
@@ -12,6 +14,7 @@ cdef ssize NO_DEADLINE, MAX_OPEN
 
 cdef class KeyTable(Table):
     cdef readonly ssize deadline_count
+    cdef readonly ExpiringHashes expiring_hashes
     cdef LazyFree _lazy_free
     cdef list _open_keys, _dying
     cdef ssize _max_open
@@ -20,7 +23,7 @@ cdef class KeyTable(Table):
     cpdef get(self, bytes key)
     cpdef read(self, bytes key)
     cpdef bint put(self, bytes key, value) except -1
-    @cython.locals(position=ssize, index=ssize, timed_before=ssize)
+    @cython.locals(position=ssize, index=ssize, timed_before=ssize, field_deadline_ms=cython.longlong)
     cpdef bint store(self, bytes key, value, long long deadline_ms) except -1
     cpdef bint remove(self, bytes key) except -1
     cpdef pop(self, bytes key)
@@ -39,3 +42,7 @@ cdef class KeyTable(Table):
     cdef _note_open(self, bytes key)
     @cython.locals(position=ssize, index=ssize)
     cdef bint _close(self, bytes key) except -1
+
+
+@cython.locals(fields=Hash)
+cdef long long _earliest_field_deadline(value) except -2

@@ -4,7 +4,9 @@
 from typing import Any, Final
 
 from coordinator.datatypes.bucket import Bucket, position_of
+from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.table import Table
+from coordinator.db.expiring_hashes import ExpiringHashes
 from coordinator.db.lazy_free import LazyFree
 from protocol import records
 from protocol.memory.value import Value
@@ -18,11 +20,19 @@ class KeyTable(Table):
     object, which stands in for those bytes until nobody holds it and the entry is closed again.
     """
 
-    __slots__ = ("_dying", "_lazy_free", "_max_open", "_open_keys", "deadline_count")
+    __slots__ = (
+        "_dying",
+        "_lazy_free",
+        "_max_open",
+        "_open_keys",
+        "deadline_count",
+        "expiring_hashes",
+    )
 
     def __init__(self, lazy_free: LazyFree) -> None:
         Table.__init__(self)
         self.deadline_count = 0
+        self.expiring_hashes = ExpiringHashes()
         self._lazy_free = lazy_free
         self._open_keys: list[bytes] = []
         self._max_open = MAX_OPEN
@@ -49,6 +59,9 @@ class KeyTable(Table):
 
     def store(self, key: bytes, value: Any, deadline_ms: int) -> bool:
         """True if the key is new. A large value that it had is freed lazily."""
+        field_deadline_ms = _earliest_field_deadline(value)
+        if field_deadline_ms != NO_DEADLINE:
+            self.expiring_hashes.note(key, field_deadline_ms)
         position = position_of(key)
         bucket = self.bucket_at(position)
         index = bucket.find(key, position)
@@ -64,6 +77,8 @@ class KeyTable(Table):
         if index < 0:
             self.after_insert(bucket, position)
         elif old is not None and old is not value:
+            if field_deadline_ms == NO_DEADLINE:
+                self.expiring_hashes.remove(key)
             self._lazy_free.discard(old)
         return index < 0
 
@@ -113,6 +128,8 @@ class KeyTable(Table):
         self._max_open = MAX_OPEN + 2 * len(self._open_keys)
 
     def free_some(self) -> bool:
+        if self.expiring_hashes.free_some():
+            return True
         if self._dying:
             if not self._dying[-1].free_some():
                 self._dying.pop()
@@ -138,8 +155,10 @@ class KeyTable(Table):
         self.deadline_count -= bucket.deadline(index) != NO_DEADLINE
         bucket.remove(index)
         self.after_remove(position)
-        if frees_value and value is not None:
-            self._lazy_free.discard(value)
+        if value is not None:
+            self.expiring_hashes.remove(key)
+            if frees_value:
+                self._lazy_free.discard(value)
         return True
 
     def _note_open(self, key: bytes) -> None:
@@ -155,3 +174,10 @@ class KeyTable(Table):
             return index < 0 or bucket.close(index)
         except MemoryError:
             return False  # It serves as well while it is open.
+
+
+def _earliest_field_deadline(value: Any) -> int:
+    if type(value) is not Hash:
+        return NO_DEADLINE
+    fields: Hash = value
+    return fields.earliest_deadline()

@@ -1,5 +1,6 @@
 cimport cython
 
+from coordinator.datatypes.hash cimport Hash
 from coordinator.db.journal cimport Journal
 from coordinator.db.key_table cimport KeyTable
 from coordinator.db.lazy_free cimport LazyFree
@@ -14,6 +15,7 @@ cdef class Keyspace:
     cdef readonly Journal journal
     cdef readonly WriteGate write_gate
     cdef public long long now_ms, hits, misses, expired_keys
+    cdef public long long expired_fields
     cdef public bint loading, reading
     cdef public object notify
     cdef readonly dict ready
@@ -57,6 +59,12 @@ cdef class Database:
     cpdef mark_unsafe(self, bytes key)
     cpdef notify(self, bytes key, bytes event)
     cpdef expire(self, bytes key)
+    @cython.locals(now_ms=cython.longlong, due=list)
+    cpdef Hash live_fields(self, bytes key, Hash fields, named)
+    cpdef Py_ssize_t due_field_count(self, Hash fields) except -1
+    cpdef expire_fields(self, bytes key, Hash fields, list due)
+    cpdef set_field_deadline(self, bytes key, Hash fields, named, long long deadline_ms)
+    cpdef lost_field_deadlines(self, bytes key, Hash fields)
     cpdef forget_safe_writes(self)
     cdef _wait_for(self, bytes key)
     cpdef bint expire_if_due(self, bytes key) except -1

@@ -1,10 +1,11 @@
 # cython: annotation_typing=False
 """The databases: values, deadlines, and everyone who must hear when a key changes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Final, TypeVar
 
 from coordinator.base.errors import NO_SUCH_DB, WRONG_TYPE, CommandError
+from coordinator.datatypes.hash import Hash
 from coordinator.db.journal import Journal
 from coordinator.db.key_table import KeyTable
 from coordinator.db.lazy_free import LazyFree
@@ -16,6 +17,7 @@ from protocol.memory.limits import EncodingLimits
 Value = TypeVar("Value")
 
 NO_DEADLINE: Final = records.NO_DEADLINE
+_FIELDS_PER_COMMAND: Final = 1000
 
 
 class Keyspace:
@@ -26,6 +28,7 @@ class Keyspace:
         self.loading = False  # nothing expires: a later command may have found the key alive
         self.reading = False  # no command that writes runs; lookups count as hits and misses
         self.hits = self.misses = self.expired_keys = 0
+        self.expired_fields = 0
         # Takes (database index, key, event) while keyspace notifications are on.
         self.notify: Callable[[int, bytes, bytes], None] | None = None
         self.ready: dict[tuple[Database, bytes], None] = {}  # changed keys that clients block on
@@ -213,6 +216,56 @@ class Database:
         self._journal.log_expiry(self.index, key)
         self._wake(key)
         self.notify(key, b"expired")
+
+    def live_fields(self, key: bytes, fields: Hash, named: Sequence[bytes] | None) -> Hash:
+        """The key's hash, once the named fields, or all, have expired if their time is up.
+
+        If that leaves none, the key is gone. A reader on a replica gets a copy of those fields.
+        """
+        now_ms = self.keyspace.now_ms
+        if self.due_field_count(fields) == 0:
+            return fields
+        if self.keyspace.write_gate.is_replica and self.keyspace.reading:
+            return fields.without_due(fields if named is None else named, now_ms, self.limits)
+        if named is None:
+            due = fields.due_fields(now_ms, fields.length())
+        else:
+            due = [field for field in dict.fromkeys(named) if fields.is_due(field, now_ms)]
+        if due:
+            self.expire_fields(key, fields, due)
+        return fields
+
+    def due_field_count(self, fields: Hash) -> int:
+        return 0 if self.keyspace.loading else fields.due_count(self.keyspace.now_ms)
+
+    def expire_fields(self, key: bytes, fields: Hash, due: list[bytes]) -> None:
+        for field in due:
+            fields.remove(field)
+        self.keyspace.expired_fields += len(due)
+        for start in range(0, len(due), _FIELDS_PER_COMMAND):
+            words = [b"HDEL", key, *due[start : start + _FIELDS_PER_COMMAND]]
+            self._journal.log_unawaited(self.index, words)
+        self.lost_field_deadlines(key, fields)
+        self._wake(key)
+        self.notify(key, b"hexpired")
+        if fields.length() == 0:
+            self.values.remove(key)
+            self.notify(key, b"del")
+
+    def set_field_deadline(
+        self, key: bytes, fields: Hash, named: Sequence[bytes], deadline_ms: int
+    ) -> None:
+        """For all of them, or none if memory runs out."""
+        try:
+            self.values.expiring_hashes.note(key, deadline_ms)
+            fields.set_deadline(named, deadline_ms, self.limits)
+        finally:
+            self.lost_field_deadlines(key, fields)
+
+    def lost_field_deadlines(self, key: bytes, fields: Hash) -> None:
+        """After a change that may have taken the hash's last one."""
+        if fields.deadlines is None:
+            self.values.expiring_hashes.remove(key)
 
     def clear(self) -> None:
         self._replacing_all(None)

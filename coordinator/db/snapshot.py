@@ -23,7 +23,8 @@ def snapshot_of(keyspace: Keyspace, libraries: list[bytes]) -> Snapshot:
         for db in keyspace.databases
         if db.values.size
     ]
-    return Snapshot(libraries, sections)
+    has_field_deadlines = any(db.values.expiring_hashes.count() for db in keyspace.databases)
+    return Snapshot(libraries, sections, has_field_deadlines)
 
 
 class _Batches:

@@ -12,7 +12,7 @@ _EVENTS: Final = {
     "$": b"set setrange append incrby incrbyfloat setbit pfadd",
     "l": b"lpush rpush lpop rpop linsert lset lrem ltrim sortstore",
     "s": b"sadd srem spop sinterstore sunionstore sdiffstore",
-    "h": b"hset hdel hincrby hincrbyfloat",
+    "h": b"hset hdel hincrby hincrbyfloat hexpire hpersist hexpired",
     "z": b"zadd zincr zrem zremrangebyscore zremrangebyrank zremrangebylex zpopmin zpopmax "
     b"zinterstore zunionstore zdiffstore zrangestore georadiusstore geosearchstore",
     "t": b"xadd xtrim xdel xsetid xgroup-create xgroup-setid xgroup-destroy "

@@ -29,5 +29,9 @@ class UnsupportedError(DecodeError):
     """A version, a type or a feature that aofd lacks."""
 
 
+class UnknownTypeError(UnsupportedError):
+    """One that aofd has no name for."""
+
+
 class NotPortableError(Exception):
-    """A stream has an item that Redis 7.0 packs in one way, and Redis 8 and Valkey in another."""
+    """Servers encode a value in ways that the others cannot read. The message says which."""

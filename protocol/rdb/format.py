@@ -12,7 +12,8 @@ OWN_AUX_FIELD: Final = b"aofd-ver"
 FIRST_CHECKSUMMED_VERSION: Final = 5
 REDIS_6_VERSION: Final = 9
 WRITTEN_VERSION: Final = 10
-NEWEST_REDIS_VERSION: Final = 12
+FIELD_EXPIRY_VERSION: Final = 12  # written only where a field has a deadline
+NEWEST_REDIS_VERSION: Final = 14
 VALKEY_VERSION: Final = 80
 
 # The byte before a key says how its value is encoded.
@@ -36,10 +37,19 @@ TYPE_LIST_QUICKLIST_2: Final = 18
 TYPE_STREAM_LISTPACKS_2: Final = 19  # adds the counters behind a group's lag
 TYPE_SET_LISTPACK: Final = 20
 TYPE_STREAM_LISTPACKS_3: Final = 21  # adds a consumer's time of last activity
-TYPES_FIELD_EXPIRY: Final = (22, 23, 24, 25)
+TYPE_HASH_METADATA_PRE_GA: Final = 22  # as the release candidates of Redis 7.4 wrote the next two
+TYPE_HASH_LISTPACK_EX_PRE_GA: Final = 23
+TYPE_HASH_METADATA: Final = 24  # This and the next have field deadlines.
+TYPE_HASH_LISTPACK_EX: Final = 25
+TYPE_STREAM_LISTPACKS_4: Final = 26  # adds idempotent producers
+TYPE_STREAM_LISTPACKS_5: Final = 27  # adds the pending entries that XNACK has released
+TYPE_ARRAY: Final = 28
+# From 22 on, Valkey gives the numbers meanings of its own.
+TYPE_HASH_2: Final = 22  # has field deadlines
 
 # In the same place, these bytes begin something other than a key.
-OPCODE_SLOT_IMPORT: Final = 243
+OPCODE_SLOT_IMPORT: Final = 243  # Valkey's
+OPCODE_KEY_META: Final = 243  # Redis's
 OPCODE_SLOT_INFO: Final = 244
 OPCODE_FUNCTION2: Final = 245
 OPCODE_FUNCTION_PRE_GA: Final = 246

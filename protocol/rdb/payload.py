@@ -6,7 +6,13 @@ from typing import Any, Final, TypeVar
 
 from protocol.pieces import Piece
 from protocol.rdb import format as rdb
-from protocol.rdb.errors import DecodeError, PayloadChecksumError, PayloadDataError
+from protocol.rdb.errors import (
+    DecodeError,
+    PayloadChecksumError,
+    PayloadDataError,
+    UnknownTypeError,
+    UnsupportedError,
+)
 from protocol.rdb.sink import Sink
 from protocol.rdb.source import Source
 from protocol.rdb.value_reader import ValueReader
@@ -25,8 +31,9 @@ def dump_value(kind: int, value: Any, *, redis_6: bool = False, portable: bool =
     """
     payload = BytesIO()
     sink = Sink(payload.write, True, True)
-    ValueWriter(sink, redis_6, portable).write(kind, None, value)
-    sink.integer(rdb.REDIS_6_VERSION if redis_6 else rdb.WRITTEN_VERSION, 2)
+    writer = ValueWriter(sink, redis_6, portable)
+    writer.write(kind, None, value)
+    sink.integer(writer.version, 2)
     sink.finish()
     return payload.getvalue()
 
@@ -39,6 +46,7 @@ def load_value(payload: bytes, build: Callable[[int, Iterator[Piece]], Any]) -> 
         if encoding == rdb.TYPE_STRING:
             return STRING, source.string()
         reader = ValueReader(source)
+        reader.is_valkey = _version_of(payload) == rdb.VALKEY_VERSION
         kind = reader.begin(encoding)
         return kind, build(kind, _pieces(reader))
 
@@ -77,11 +85,15 @@ def _read_libraries(source: Source) -> list[bytes]:
     return libraries
 
 
+def _version_of(payload: bytes) -> int:
+    return int.from_bytes(payload[-_FOOTER_BYTES : -rdb.CHECKSUM_BYTES], "little")
+
+
 def _read_body(payload: bytes, read: Callable[[Source], _Result]) -> _Result:
     size = len(payload) - _FOOTER_BYTES
     if size < 0:
         raise PayloadChecksumError("the payload is too short for a checksum", 0)
-    version = int.from_bytes(payload[size : size + 2], "little")
+    version = _version_of(payload)
     if version > rdb.NEWEST_REDIS_VERSION and version != rdb.VALKEY_VERSION:
         raise PayloadChecksumError(f"RDB version {version} is not supported", size)
     if rdb.crc64(memoryview(payload)[: size + 2]) != int.from_bytes(payload[size + 2 :], "little"):
@@ -92,5 +104,6 @@ def _read_body(payload: bytes, read: Callable[[Source], _Result]) -> _Result:
         if source.remaining():
             raise DecodeError("bytes follow the value")
     except DecodeError as error:
-        raise PayloadDataError(str(error), source.offset()) from None
+        is_named = isinstance(error, UnsupportedError) and not isinstance(error, UnknownTypeError)
+        raise PayloadDataError(str(error), source.offset(), unsupported=is_named) from None
     return result

@@ -27,6 +27,7 @@ cdef class PieceBuilder:
     cpdef int add_listpack(self, Listpack listpack) except -1
     cpdef int add_item(self, bytes item) except -1
     cpdef int add_pair(self, bytes field, bytes value) except -1
+    cpdef int add_field(self, bytes field, bytes value, deadline_ms) except -1
     cpdef add_scored(self, bytes member, double score)
     cdef int _add_alone(self, tuple element) except -1
     @cython.locals(needed=Py_ssize_t)

@@ -8,9 +8,9 @@ from protocol.memory.block import Block
 from protocol.memory.listpack import Listpack
 from protocol.memory.scores import score_at, write_score
 from protocol.pieces import LONG_ITEM_BYTES, PIECE_BYTES, Piece
-from protocol.rdb.errors import DecodeError
+from protocol.rdb.errors import DecodeError, UnsupportedError
 from protocol.rdb.listpacks import has_repeats
-from protocol.records import HASH, LIST, SET, SORTED_SET
+from protocol.records import HASH, LIST, MAX_FIELD_DEADLINE_MS, NO_DEADLINE, SET, SORTED_SET
 
 _REPEATED: Final = {
     SET: "a set holds a member twice",
@@ -62,6 +62,18 @@ class PieceBuilder:
         else:
             self._make_room(len(field) + len(value))
             self._at = self._open.write_item(self._open.write_item(self._at, field), value)
+
+    def add_field(self, field: Any, value: Any, deadline_ms: int) -> None:
+        if deadline_ms == NO_DEADLINE:
+            self.add_pair(field, value)
+        elif deadline_ms < 0:
+            raise DecodeError("a field's deadline is not a time")
+        elif deadline_ms > MAX_FIELD_DEADLINE_MS:
+            raise UnsupportedError(
+                "a field's deadline is after the year 4199, the last one allowed"
+            )
+        else:
+            self._add_alone((field, value, deadline_ms))
 
     def add_scored(self, member: Any, score: float) -> None:
         """In any order."""

@@ -7,8 +7,9 @@ from typing import Final, NamedTuple
 from protocol.pieces import Piece
 from protocol.rdb import format as rdb
 from protocol.rdb.errors import DecodeError, RdbError, UnsupportedError
+from protocol.rdb.refusals import KEY_METADATA, module_refusal
 from protocol.rdb.source import OnSlice, Source
-from protocol.rdb.value_reader import BATCH_BYTES, ValueReader, module_refusal
+from protocol.rdb.value_reader import BATCH_BYTES, ValueReader
 from protocol.records import NO_DEADLINE, STRING, Record
 from protocol.words import quote
 
@@ -80,6 +81,7 @@ class RdbReader:
     def __iter__(self) -> Iterator[Batch | Library | Aux]:
         try:
             self.version = _parse_signature(self._source.take(rdb.SIGNATURE_BYTES))
+            self._values.is_valkey = self.version == rdb.VALKEY_VERSION
             opcode = None
             while opcode != rdb.OPCODE_EOF:
                 records: list[Record] = []
@@ -162,6 +164,8 @@ class RdbReader:
 
     def _read_section(self, opcode: int) -> Library | Aux | None:
         source = self._source
+        if opcode == rdb.OPCODE_KEY_META and not self._values.is_valkey:
+            raise UnsupportedError(KEY_METADATA)
         if self._deadline_ms != NO_DEADLINE:
             raise DecodeError("a deadline belongs to no key")
         if opcode == rdb.OPCODE_AUX:

@@ -1,5 +1,5 @@
 # cython: annotation_typing=False
-"""Streams, with their groups and consumers, in the three encodings of Redis 5, 7.0 and 7.2."""
+"""Streams, with their groups and consumers, in the encodings of Redis 5 to 8.8."""
 
 from collections.abc import Iterator
 from typing import Final
@@ -8,7 +8,7 @@ from protocol.memory.listpack import Listpack
 from protocol.numbers import INT64_MAX
 from protocol.pieces import STREAM_GROUP, STREAM_NODE, STREAM_PENDING, STREAM_STATE, Piece
 from protocol.rdb import format as rdb
-from protocol.rdb.errors import DecodeError
+from protocol.rdb.errors import DecodeError, UnsupportedError
 from protocol.rdb.listpacks import load_listpack
 from protocol.rdb.source import Source
 from protocol.streams.ids import ID_BYTES, make_id, pack_id, unpack_id
@@ -38,6 +38,22 @@ def read_stream(source: Source, encoding: int, scratch: Listpack) -> Iterator[Pi
         while pending.block_count:
             yield STREAM_PENDING, pending.block(0).to_bytes()
             pending.remove_blocks(0, 1)
+    if encoding >= rdb.TYPE_STREAM_LISTPACKS_4:
+        _read_producers(source)
+
+
+def _read_producers(source: Source) -> None:
+    """Without a producer, their two limits and two counters have no effect."""
+    source.number()
+    source.number()
+    for _ in range(source.count()):
+        source.string()
+        if source.count():
+            raise UnsupportedError(
+                "a stream with idempotent producers (XADD IDMP), which aofd does not support"
+            )
+    source.number()
+    source.number()
 
 
 class _StreamReader:
@@ -110,9 +126,13 @@ class _StreamReader:
             if consumer_name in consumers:
                 raise DecodeError("a stream's group holds a consumer twice")
             consumers[consumer_name] = source.integer(8)
-            if self._encoding == rdb.TYPE_STREAM_LISTPACKS_3:
+            if self._encoding >= rdb.TYPE_STREAM_LISTPACKS_3:
                 source.take(8)  # the time of last activity, which Redis 7.0's commands do not show
             unowned -= self._read_owned(pending, owner)
+        if self._encoding >= rdb.TYPE_STREAM_LISTPACKS_5 and source.count():
+            raise UnsupportedError(
+                "a stream with entries that XNACK has released, which aofd does not support"
+            )
         if unowned:
             raise DecodeError("a stream's pending entry has no consumer")
         seen = list(consumers.items())

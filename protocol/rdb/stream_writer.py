@@ -56,7 +56,10 @@ class StreamWriter:
             node = self._scratch
             node.assign(piece[2])
             if self._portable and not is_portable(node):
-                raise NotPortableError
+                raise NotPortableError(
+                    "a stream has a field or value of a size that Redis 7.0 and later servers "
+                    "encode differently"
+                )
             if self._node_count == 0:
                 cursor = NodeCursor()
                 cursor.open(node, unpack_id(piece[1]))

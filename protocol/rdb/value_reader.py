@@ -3,27 +3,27 @@
 
 from collections.abc import Iterator
 from math import inf, nan
-from string import ascii_lowercase, ascii_uppercase, digits
 from struct import Struct
 from typing import Final
 
 from protocol.memory import integers
 from protocol.memory.integers import to_text
 from protocol.memory.listpack import Listpack
-from protocol.numbers import parse_float
+from protocol.numbers import parse_float, parse_int
 from protocol.pieces import LONG_ITEM_BYTES, Piece
 from protocol.rdb import format as rdb
-from protocol.rdb.errors import DecodeError, UnsupportedError
+from protocol.rdb.errors import DecodeError
 from protocol.rdb.legacy import decode_ziplist, decode_zipmap
 from protocol.rdb.listpacks import is_canonical, load_listpack
 from protocol.rdb.piece_builder import PieceBuilder, precedes
+from protocol.rdb.refusals import type_refusal
 from protocol.rdb.source import Source
 from protocol.rdb.stream_reader import read_stream
-from protocol.records import HASH, LIST, SET, SORTED_SET, STREAM
+from protocol.records import HASH, LIST, NO_DEADLINE, SET, SORTED_SET, STREAM
 
 BATCH_BYTES: Final = 256 * 1024
 
-# What an encoding is made of. The last four hold a whole collection in one string.
+# What an encoding is made of. The last five hold a whole collection in one string.
 _ITEMS: Final = 0
 _PAIRS: Final = 1
 _SCORED: Final = 2
@@ -31,10 +31,13 @@ _SCORED_AS_TEXT: Final = 3
 _NODES: Final = 4
 _ZIPLISTS: Final = 5
 _STREAM: Final = 6
-_LISTPACK: Final = 7
-_ZIPLIST: Final = 8
-_ZIPMAP: Final = 9
-_INTSET: Final = 10
+_DEADLINE_FIRST: Final = 7
+_DEADLINE_LAST: Final = 8
+_LISTPACK: Final = 9
+_ZIPLIST: Final = 10
+_ZIPMAP: Final = 11
+_INTSET: Final = 12
+_TRIPLES: Final = 13
 
 _LAYOUTS: Final = {
     rdb.TYPE_LIST: (LIST, _ITEMS),
@@ -56,11 +59,19 @@ _LAYOUTS: Final = {
     rdb.TYPE_STREAM_LISTPACKS_2: (STREAM, _STREAM),
     rdb.TYPE_STREAM_LISTPACKS_3: (STREAM, _STREAM),
 }
+_VALKEY_LAYOUTS: Final = _LAYOUTS | {rdb.TYPE_HASH_2: (HASH, _DEADLINE_LAST)}
+_REDIS_LAYOUTS: Final = _LAYOUTS | {
+    rdb.TYPE_HASH_METADATA_PRE_GA: (HASH, _DEADLINE_FIRST),
+    rdb.TYPE_HASH_LISTPACK_EX_PRE_GA: (HASH, _TRIPLES),
+    rdb.TYPE_HASH_METADATA: (HASH, _DEADLINE_FIRST),
+    rdb.TYPE_HASH_LISTPACK_EX: (HASH, _TRIPLES),
+    rdb.TYPE_STREAM_LISTPACKS_4: (STREAM, _STREAM),
+    rdb.TYPE_STREAM_LISTPACKS_5: (STREAM, _STREAM),
+}
 
 _unpack_double: Final = Struct("<d").unpack
 _SPECIAL_SCORES: Final = {253: nan, 254: inf, 255: -inf}
 _EXACT_SCORE: Final = 2**53
-_MODULE_ALPHABET: Final = ascii_uppercase + ascii_lowercase + digits + "-_"
 
 
 class ValueReader:
@@ -68,7 +79,9 @@ class ValueReader:
 
     def __init__(self, source: Source) -> None:
         self.is_done = True
+        self.is_valkey = False
         self._source = source
+        self._earliest_ms = 0  # A field's deadline is stored as 1 for this, and as 0 for none.
         self._builder = PieceBuilder()
         self._listpack = Listpack()
         self._kind = self._layout = self._parts_left = 0
@@ -76,11 +89,14 @@ class ValueReader:
 
     def begin(self, encoding: int) -> int:
         """Returns the kind of record."""
-        layout = _LAYOUTS.get(encoding)
+        layout = (_VALKEY_LAYOUTS if self.is_valkey else _REDIS_LAYOUTS).get(encoding)
         if layout is None:
-            raise _refusal(self._source, encoding)
+            raise type_refusal(self._source, encoding, self.is_valkey)
         self._kind, self._layout = layout
         self._builder.begin(self._kind)
+        if self._layout in (_DEADLINE_FIRST, _TRIPLES):
+            is_stated = encoding >= rdb.TYPE_HASH_METADATA
+            self._earliest_ms = self._source.integer(8) if is_stated else 1
         if self._layout == _STREAM:
             self._stream = read_stream(self._source, encoding, self._listpack)
         else:
@@ -131,9 +147,35 @@ class ValueReader:
             self._add_listpack(source.string())
         elif layout == _INTSET:
             self._add_intset(source.string())
+        elif layout in (_DEADLINE_FIRST, _DEADLINE_LAST):
+            self._read_field()
+        elif layout == _TRIPLES:
+            self._add_triples(source.string())
         else:
             decode = decode_zipmap if layout == _ZIPMAP else decode_ziplist
             self._add_items(decode(source.string()))
+
+    def _read_field(self) -> None:
+        source = self._source
+        stored = source.number() if self._layout == _DEADLINE_FIRST else 0
+        field = source.item(0)
+        value = source.item(1)
+        if self._layout == _DEADLINE_LAST:
+            deadline_ms = source.integer(8)
+        else:
+            deadline_ms = self._earliest_ms + stored - 1 if stored else NO_DEADLINE
+        self._builder.add_field(field, value, deadline_ms)
+
+    def _add_triples(self, data: bytes) -> None:
+        load_listpack(self._listpack, data)
+        items = self._listpack.items()
+        if len(items) % 3:
+            raise DecodeError("a hash has a field without a value or a deadline")
+        for index in range(0, len(items), 3):
+            deadline_ms = parse_int(items[index + 2])
+            if deadline_ms is None or deadline_ms < 0:
+                raise DecodeError("a field's deadline is not a time")
+            self._builder.add_field(items[index], items[index + 1], deadline_ms or NO_DEADLINE)
 
     def _read_list_node(self) -> None:
         container = self._source.number()
@@ -193,21 +235,6 @@ class ValueReader:
             raise DecodeError("a hash has a field without a value")
         if item_count & 1 and self._kind == SORTED_SET:
             raise DecodeError("a sorted set has a member without a score")
-
-
-def module_refusal(source: Source) -> UnsupportedError:
-    """A module's data begins with nine letters of six bits each, and ten bits of version."""
-    module_id = source.number()
-    name = "".join([_MODULE_ALPHABET[module_id >> shift & 0x3F] for shift in range(58, 4, -6)])
-    return UnsupportedError(f"data of the module type {name}, and aofd does not support modules")
-
-
-def _refusal(source: Source, encoding: int) -> UnsupportedError:
-    if encoding in rdb.TYPES_MODULE:
-        return module_refusal(source)
-    if encoding in rdb.TYPES_FIELD_EXPIRY:
-        return UnsupportedError("a hash with per-field expiry, which aofd does not support")
-    return UnsupportedError(f"unknown value type {encoding}")
 
 
 def _has_ascending_whole_scores(listpack: Listpack) -> bool:

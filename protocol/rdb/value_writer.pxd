@@ -12,7 +12,8 @@ cdef int HASH, LIST, SET, SORTED_SET, STREAM, STRING
 @cython.final
 cdef class ValueWriter:
     cdef Sink _sink
-    cdef bint _redis_6
+    cdef readonly int version
+    cdef bint _redis_6, _portable
     cdef StreamWriter _streams
     cdef Listpack _listpack
 
@@ -20,6 +21,8 @@ cdef class ValueWriter:
     cdef int _begin(self, int encoding, bytes key) except -1
     @cython.locals(length=Py_ssize_t)
     cdef _write_collection(self, int kind, bytes key, value)
+    @cython.locals(sink=Sink, index=Py_ssize_t)
+    cdef _write_with_deadlines(self, bytes key, value)
     cdef bint _can_copy(self, piece) except -1
     cdef bint _write_small(self, int kind, bytes key, piece) except -1
     @cython.locals(count=Py_ssize_t)

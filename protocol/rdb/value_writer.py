@@ -1,17 +1,20 @@
 # cython: annotation_typing=False
-"""From a value to an encoding of RDB version 10. Where it has a packed one, pieces are copied."""
+"""From a value to the oldest RDB encoding that suits it. Into a packed one, pieces are copied."""
 
 from collections.abc import Iterable
 from typing import Any, Final
 
 from protocol.memory.listpack import Listpack
 from protocol.memory.scores import score_at
-from protocol.pieces import Collection, Piece
+from protocol.pieces import Collection, Piece, has_deadline
 from protocol.rdb import format as rdb
+from protocol.rdb.errors import NotPortableError
 from protocol.rdb.listpacks import is_portable
 from protocol.rdb.sink import Sink
 from protocol.rdb.stream_writer import StreamWriter
-from protocol.records import HASH, LIST, SET, SORTED_SET, STREAM, STRING
+from protocol.records import HASH, LIST, NO_DEADLINE, SET, SORTED_SET, STREAM, STRING
+
+FIELD_DEADLINES: Final = "a hash has field deadlines, which Redis and Valkey encode differently"
 
 _PLAIN_ENCODINGS: Final = {
     LIST: rdb.TYPE_LIST,
@@ -22,12 +25,16 @@ _PLAIN_ENCODINGS: Final = {
 
 
 class ValueWriter:
-    """A stream has no plain encoding. One that not every server reads is written as Redis 7.0 has
-    it, or with `portable` raises `NotPortableError`.
+    """Streams and field deadlines have no plain encoding. What not every server reads is written
+    as Redis has it, or with `portable` raises `NotPortableError`.
     """
 
     def __init__(self, sink: Sink, redis_6: bool, portable: bool) -> None:
+        self.version = (
+            rdb.REDIS_6_VERSION if redis_6 else rdb.WRITTEN_VERSION
+        )  # that a reader needs
         self._sink = sink
+        self._portable = portable
         self._redis_6 = redis_6
         self._streams = StreamWriter(sink, not redis_6, portable)
         self._listpack = Listpack()
@@ -42,6 +49,8 @@ class ValueWriter:
                 rdb.TYPE_STREAM_LISTPACKS if self._redis_6 else rdb.TYPE_STREAM_LISTPACKS_2, key
             )
             self._streams.write(value)
+        elif kind == HASH and value.earliest_deadline() != NO_DEADLINE:
+            self._write_with_deadlines(key, value)
         else:
             self._write_collection(kind, key, value)
 
@@ -65,6 +74,25 @@ class ValueWriter:
         for piece in pieces:
             self._sink.flush_if_full()
             self._write_elements(kind, piece)
+
+    def _write_with_deadlines(self, key: bytes | None, value: Any) -> None:
+        if self._portable:
+            raise NotPortableError(FIELD_DEADLINES)
+        self.version = rdb.FIELD_EXPIRY_VERSION
+        sink, earliest_ms = self._sink, value.earliest_deadline()
+        self._begin(rdb.TYPE_HASH_METADATA, key)
+        sink.integer(earliest_ms, 8)
+        sink.number(len(value))
+        for piece in value.pieces():
+            sink.flush_if_full()
+            items = piece
+            if isinstance(piece, bytes):
+                self._listpack.assign(piece)
+                items = self._listpack.items()
+            for index in range(0, len(items) - 1, 2):
+                sink.number(piece[2] - earliest_ms + 1 if has_deadline(piece) else 0)
+                sink.string(items[index])
+                sink.string(items[index + 1])
 
     def _can_copy(self, piece: Piece) -> bool:
         """If so, `_listpack` holds it."""

@@ -1,13 +1,17 @@
 # cython: annotation_typing=False
-"""A snapshot as an RDB file that Redis 7.0 and later and Valkey load."""
+"""A snapshot as an RDB file that Redis 7.0 and later and Valkey load.
+
+With field deadlines, it takes Redis 7.4 or later.
+"""
 
 from collections.abc import Callable
 
 from protocol.rdb import format as rdb
+from protocol.rdb.errors import NotPortableError
 from protocol.rdb.sink import Sink
-from protocol.rdb.value_writer import ValueWriter
+from protocol.rdb.value_writer import FIELD_DEADLINES, ValueWriter
 from protocol.records import NO_DEADLINE, Record, Snapshot
-from protocol.version import REDIS_VERSION, VERSION
+from protocol.version import VERSION
 
 
 def write_rdb(
@@ -24,6 +28,8 @@ def write_rdb(
 
     The base of a log can take another form, so for one it may raise `NotPortableError`.
     """
+    if aof_base and snapshot.has_field_deadlines:
+        raise NotPortableError(FIELD_DEADLINES)
     sink = Sink(write, compress, checksum)
     values = ValueWriter(sink, False, aof_base)
     _write_head(sink, snapshot, time_ms, aof_base, aux)
@@ -47,9 +53,10 @@ def _write_head(
     aof_base: bool,
     aux: tuple[tuple[bytes, bytes], ...],
 ) -> None:
-    sink.raw(b"REDIS%04d" % rdb.WRITTEN_VERSION)
+    version = rdb.FIELD_EXPIRY_VERSION if snapshot.has_field_deadlines else rdb.WRITTEN_VERSION
+    sink.raw(b"REDIS%04d" % version)
     for name, value in (
-        (b"redis-ver", REDIS_VERSION.encode()),
+        (b"redis-ver", b"7.4.0" if snapshot.has_field_deadlines else b"7.0.0"),  # of that version
         (b"redis-bits", b"64"),
         (b"ctime", b"%d" % (time_ms // 1000)),
         (b"aof-base", b"1" if aof_base else b"0"),

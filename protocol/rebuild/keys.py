@@ -1,7 +1,7 @@
 # cython: annotation_typing=False
 """The commands for each key. None holds more than a piece, or a slice of a string."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Final
 
 from protocol.buffer import Buffer
@@ -9,7 +9,7 @@ from protocol.memory.integers import to_text
 from protocol.memory.listpack import Listpack
 from protocol.memory.scores import score_at
 from protocol.numbers import format_float
-from protocol.pieces import Piece
+from protocol.pieces import PIECE_BYTES, Piece, has_deadline
 from protocol.rebuild.streams import stream_commands
 from protocol.records import (
     HASH,
@@ -73,12 +73,38 @@ def _in_pieces(
         yield from stream_commands(key, value, redis_6)
     else:
         step = _ELEMENTS_PER_COMMAND * (1 if kind in (LIST, SET) else 2)
+        expiring: list[Any] = []
         for piece in value.pieces():
+            if kind == HASH and has_deadline(piece):
+                expiring.append(piece)
+                size_bytes = len(piece[0]) + len(piece[1])
+                if len(expiring) == _ELEMENTS_PER_COMMAND or size_bytes >= PIECE_BYTES:
+                    yield from _take_expiring(key, expiring)
+                continue
+            yield from _take_expiring(key, expiring)
             words = _words_of(kind, piece)
             for start in range(0, len(words), step):
                 yield [_COMMANDS[kind], key, *words[start : start + step]]
+        yield from _take_expiring(key, expiring)
     if deadline_ms != NO_DEADLINE:
         yield [b"PEXPIREAT", key, to_text(deadline_ms)]
+
+
+def field_deadline_command(key: bytes, fields: Sequence[bytes], deadline_ms: int) -> list[bytes]:
+    return [b"HPEXPIREAT", key, to_text(deadline_ms), b"FIELDS", to_text(len(fields)), *fields]
+
+
+def _take_expiring(key: bytes, pieces: list[Any]) -> list[list[bytes]]:
+    """The commands for these fields with deadlines. Empties the list."""
+    if not pieces:
+        return []
+    words = [b"HSET", key]
+    by_deadline: dict[int, list[bytes]] = {}
+    for field, value, deadline_ms in pieces:
+        words += field, value
+        by_deadline.setdefault(deadline_ms, []).append(field)
+    pieces.clear()
+    return [words] + [field_deadline_command(key, same, ms) for ms, same in by_deadline.items()]
 
 
 def _words_of(kind: int, piece: Piece) -> list[bytes]:

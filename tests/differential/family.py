@@ -27,6 +27,7 @@ class Generator:
 
 _generators = defaultdict(list)
 _reasons = {}
+_newer = set()
 
 
 def generates(*names, **options):
@@ -59,6 +60,12 @@ def tested_elsewhere(reason, *names):
     _reasons.update(dict.fromkeys(map(str.upper, names), reason))
 
 
+def newer_than_redis_7(*names):
+    """Commands with streams of their own, beside the server that brought them."""
+    _newer.update(names)
+    tested_elsewhere("Redis 7.0 lacks it", *names)
+
+
 @functools.cache
 def all_generators():
     """By family."""
@@ -70,3 +77,8 @@ def all_generators():
 def all_reasons():
     all_generators()
     return _reasons
+
+
+def all_newer():
+    all_generators()
+    return _newer

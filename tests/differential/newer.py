@@ -136,17 +136,17 @@ def hash_set_on_a_condition(d):
     return [("HSETEX", d.key("hash"), words[:: d.pick(1, 1, -1)])]
 
 
-@feature("hashes", BOTH)
+@feature("hashes", BOTH, loads=BOTH)
 def hash_set_with_a_deadline(d):
     return [("HSETEX", d.key("hash"), _deadline(d), _field_values(d))]
 
 
-@feature("hashes", REDIS)
+@feature("hashes", REDIS, loads=REDIS)
 def hash_set_with_a_deadline_after_the_fields(d):
     return [("HSETEX", d.key("hash"), _field_values(d), _deadline(d))]
 
 
-@feature("hashes", BOTH)
+@feature("hashes", BOTH, loads=BOTH)
 def hash_field_expiry(d):
     key, fill = _hash(d)
     name = d.pick("HEXPIRE", "HPEXPIRE", "HEXPIREAT", "HPEXPIREAT")
@@ -232,7 +232,7 @@ def vector_sets(d):
     return [("VADD", key, d.maybe("REDUCE", 1, p=0.1), vector, member, options), change]
 
 
-@feature("values", BOTH, loads=VALKEY)
+@feature("values", BOTH, loads=BOTH)
 def restore_of_a_newer_payload(d):
     payload = d.ask("DUMP", d.key())
     return [("RESTORE", d.key(), 0, payload, "REPLACE")] if type(payload) is bytes else []

@@ -30,7 +30,9 @@ def assert_every_form_of_log_holds_the_state(server, valkey):
 
 def _rewrite(server, preamble):
     with server.client() as client:
+        counts = client.info("keyspace").values()
+        has_field_deadlines = any("subexpiry=0" not in line for line in counts)
         client.call("CONFIG", "SET", "aof-use-rdb-preamble", preamble)
     rewrite(server)
     with (server.dir / "appendonly.aof").open("rb") as log:
-        assert (log.read(5) == b"REDIS") == (preamble == "yes")
+        assert (log.read(5) == b"REDIS") == (preamble == "yes" and not has_field_deadlines)

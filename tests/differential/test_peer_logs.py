@@ -8,14 +8,13 @@ import pytest
 
 from aofd.tools.check import check
 from loader.verdict import Outcome
-from protocol.rdb.format import NEWEST_REDIS_VERSION
 from tests.differential.arguments import RandomArguments, flatten
 from tests.differential.comparison import DIRECTIVES
 from tests.differential.newer import FEATURES
 from tests.differential.playing import play, play_round, scripted
 from tests.differential.state import differences, without
 from tests.differential.stream import Stream, plain, scenario_count
-from tests.differential.wire import Error, Wire
+from tests.differential.wire import Wire
 from tests.loader.folders import refusal
 from tests.support import dump_state, rewrite
 
@@ -65,7 +64,6 @@ def assert_same(theirs, ours, ignored=()):
 
 def assert_holds_the_state_of(name, peer, loaded, *, was_rewritten):
     """A peer's log leaves out some of what its groups know: that is as the peer reloads it."""
-    assert not expiring_fields(peer)
     assert_same(dump_state(peer), loaded, {"groups"})
     # The migration page names these two, where a command's meaning has changed since Redis 7.0.
     ignored = {"entries-read"} if name == "redis88" else set()
@@ -82,21 +80,8 @@ def each_key(peer):
                 yield wire, key, kind
 
 
-def expiring_fields(peer, persist=False):
-    found = []
-    for wire, key, kind in each_key(peer):
-        if kind == b"hash":
-            fields = wire.call("HKEYS", key)
-            times = wire.call(
-                "HPERSIST" if persist else "HTTL", key, "FIELDS", len(fields), *fields
-            )
-            found += [] if type(times) is Error else [key for time in times if time > 0]
-    return found
-
-
 def take_the_way_out(peer, importer):
     """Do as the refusal says, and delete each key that a later one names."""
-    expiring_fields(peer, persist=True)
     for wire, key, kind in each_key(peer):
         if kind not in KNOWN_TYPES:
             wire.call("DEL", key)
@@ -128,16 +113,6 @@ def fit_for_redis62(steps):
     return (step for step in steps if not any(is_unfit(each.words) for each in step))
 
 
-def fit_for_redis88(steps):
-    """Without its own payloads, which are among the newer features."""
-
-    def is_unfit(words):
-        is_restore = words[0].upper().startswith(b"RESTORE") and len(words) > 3
-        return is_restore and int.from_bytes(words[3][-10:-8], "little") > NEWEST_REDIS_VERSION
-
-    return (step for step in steps if not any(is_unfit(each.words) for each in step))
-
-
 def fill(server, seed, through, rounds):
     with Wire(server) as wire:
         stream = Stream(seed, wire.call)
@@ -157,8 +132,7 @@ def fill(server, seed, through, rounds):
 )
 def test_a_log_of_redis_7s_commands_replays_to_the_peers_state(request, importer, name, seed):
     peer = request.getfixturevalue(name)(**PLAIN_LOG)
-    fit = fit_for_redis88 if name == "redis88" else iter
-    through = (lambda steps: scripted(fit(steps))) if seed == 1 else fit
+    through = scripted if seed == 1 else iter
     fill(peer, (name, seed), through, rounds=3 if seed else 1)
     if seed == 2:
         rewrite(peer)

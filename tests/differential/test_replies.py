@@ -14,7 +14,7 @@ from tests.differential.comparison import (
     ScriptedComparison,
 )
 from tests.differential.families.sets import in_an_intset_s_order
-from tests.differential.family import all_generators, all_reasons
+from tests.differential.family import all_generators, all_newer, all_reasons
 from tests.differential.observers import Logs, Notifications
 from tests.differential.stream import Stream, scenario_count
 from tests.differential.wire import Wire
@@ -105,4 +105,4 @@ def test_every_command_is_generated_or_excused(servers):
 
 def test_every_write_command_is_generated(servers):
     writes = {entry.name.upper() for entry in _declared() if entry.write}
-    assert sorted(writes - _generated(servers)) == []
+    assert sorted(writes - all_newer() - _generated(servers)) == []

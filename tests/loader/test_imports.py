@@ -1,6 +1,5 @@
 """Folders pass between aofd and real Redis and Valkey servers, whole."""
 
-import re
 import shutil
 import subprocess
 
@@ -211,7 +210,7 @@ def test_folder_beside_the_log_is_refused_unless_it_was_imported(start_aofd, red
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda data: b"REDIS0013" + data[9:], "RDB version 13 is not supported"),
+        (lambda data: b"REDIS0015" + data[9:], "RDB version 15 is not supported"),
         (lambda data: data.replace(b"value", b"valuf"), "checksum mismatch"),
         (lambda data: data[: data.index(b"value") + 2], 'key "name"'),
         (lambda data: data.replace(b"\x05value", b"\x81\x7f" + b"\xff" * 7), 'key "name"'),
@@ -239,26 +238,12 @@ def test_manifest_that_names_a_missing_part_is_refused(start_aofd, redis7, tmp_p
     assert '"appendonly.aof.2.base.rdb", which is missing' in refusal(start_aofd, tmp_path)
 
 
-@pytest.mark.parametrize(("appendonly", "cause"), [(False, '"session"'), (True, "HPEXPIREAT")])
-def test_expiry_of_a_hash_field_is_refused(start_aofd, valkey, tmp_path, appendonly, cause):
-    other = valkey(tmp_path, appendonly=appendonly)
-    run(other, [("HSET", "session", "f", 1), ("HEXPIRE", "session", 9000, "FIELDS", 1, "f")])
-    other.stop()
-    assert cause in refusal(start_aofd, tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("command", "cause"),
-    [
-        ("HSETEX h EX 9000 FIELDS 1 f 1", r'"HSETEX" "h" fails: .* per-field expiry'),
-        pytest.param("GEOSEARCHSTORE to g BYPOLYGON 3 0 0 5 0 0 5", "GEOSEARCHSTORE", marks=SLOW),
-    ],
-)
-def test_what_only_valkey_can_do_is_refused(start_aofd, valkey, tmp_path, command, cause):
+def test_what_only_valkey_can_do_is_refused(start_aofd, valkey, tmp_path):
     other = valkey(tmp_path, appendonly=True, save="")
-    run(other, [("GEOADD", "g", 1, 1, "m"), command.split()])
+    search = "GEOSEARCHSTORE to g BYPOLYGON 3 0 0 5 0 0 5"
+    run(other, [("GEOADD", "g", 1, 1, "m"), search.split()])
     other.stop()
-    assert re.search(cause, refusal(start_aofd, tmp_path))
+    assert "GEOSEARCHSTORE" in refusal(start_aofd, tmp_path)
 
 
 @pytest.mark.parametrize("stated", [2, *slow(0, 9)])

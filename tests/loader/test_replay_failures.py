@@ -27,7 +27,7 @@ FAILURES = {
     "a newer option": (A, resp("XADD x ACKED MAXLEN 5 1-1 f 1"), A, '"XADD" "x" fails'),
     "too few arguments": (A, resp("SET k"), b"", "wrong number"),
     "a newer payload": (A, encode([b"RESTORE", b"k", b"0", NEWER_PAYLOAD]), b"", "DUMP payload"),
-    "a deadline after the fields": (A, resp("HSETEX h FIELDS 1 f v PXAT 9"), b"", "per-field"),
+    "an option after the fields": (A, resp("HSETEX h FIELDS 1 f v NEW"), b"", "unknown argument"),
     "in a transaction": (A + resp("MULTI") + A, BAD, resp("EXEC"), "WRONGTYPE"),
     "after comments and a stray EXEC": (
         b"#TS:1\r\n" + A + resp("EXEC", "MULTI") + b"#TS:2\r\n" + resp("EXEC") + b"#TS:3\r\n",

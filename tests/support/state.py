@@ -53,7 +53,23 @@ def _dump_database(client):
             raise reply
         value = _stream(reply) if kind == b"stream" else _READERS[kind][1](reply)
         database[key] = (kind.decode(), value, None if deadline == -1 else deadline)
+    _add_field_deadlines(client, database)
     return database
+
+
+def _add_field_deadlines(client, database):
+    """A field with a deadline has `(value, deadline in ms)` in the place of its value."""
+    hashes = {key: value for key, (kind, value, _) in database.items() if kind == "hash"}
+    requests = (("HPEXPIRETIME", key, "FIELDS", len(each), *each) for key, each in hashes.items())
+    for (key, fields), deadlines in zip(hashes.items(), client.pipeline(requests), strict=True):
+        if not isinstance(deadlines, ReplyError):  # as from a server that has none
+            for field, deadline in zip(list(fields), deadlines, strict=True):
+                if deadline == -2:  # it expired while it was read
+                    del fields[field]
+                elif deadline >= 0:
+                    fields[field] = fields[field], deadline
+        if not fields:
+            del database[key]
 
 
 def _read_command(key, kind):

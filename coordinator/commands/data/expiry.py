@@ -20,7 +20,7 @@ _LT: Final = 8
 
 def to_deadline_ms(call: Call, form: bytes, text: bytes, may_be_past: bool = False) -> int:
     """`form` names the way in which it is given as SET does: EX, PX, EXAT or PXAT."""
-    given, unit_ms, base_ms = to_int(text), _unit_ms(form), _base_ms(call, form)
+    given, unit_ms, base_ms = to_int(text), unit_of(form), base_of(call, form)
     lowest = -(_MAX_MS // unit_ms) - (unit_ms == 1) if may_be_past else 1
     if not lowest <= given <= (_MAX_MS - base_ms) // unit_ms:
         raise CommandError(f"ERR invalid expire time in '{call.name}' command")
@@ -139,18 +139,20 @@ def pexpiretime(call: Call, key: bytes) -> None:
     _reply_deadline(call, key, b"PXAT")
 
 
-def _unit_ms(form: bytes) -> int:
+def unit_of(form: bytes) -> int:
+    """In ms."""
     return 1000 if form[0] == ord("E") else 1
 
 
-def _base_ms(call: Call, form: bytes) -> int:
+def base_of(call: Call, form: bytes) -> int:
+    """The Unix ms from which a time in this form counts."""
     return call.db.keyspace.now_ms if len(form) == 2 else 0
 
 
 def _expire(call: Call, key: bytes, form: bytes, time: bytes, options: Sequence[bytes]) -> None:
     conditions = _parse_conditions(options)
     deadline_ms = to_deadline_ms(call, form, time, True)
-    allowed = call.db.exists(key) and not conditions & ~_holding(call, key, deadline_ms)
+    allowed = call.db.exists(key) and meets(conditions, call.db.values.deadline(key), deadline_ms)
     if allowed:
         expire_at(call, key, deadline_ms)
     call.reply.integer(allowed)
@@ -159,7 +161,7 @@ def _expire(call: Call, key: bytes, form: bytes, time: bytes, options: Sequence[
 def _parse_conditions(options: Sequence[bytes]) -> int:
     conditions = 0
     for option in options:
-        conditions |= _parse_condition(option)
+        conditions |= parse_condition(option)
     if conditions & _NX and conditions != _NX:
         raise CommandError("ERR NX and XX, GT or LT options at the same time are not compatible")
     if conditions & _GT and conditions & _LT:
@@ -167,7 +169,7 @@ def _parse_conditions(options: Sequence[bytes]) -> int:
     return conditions
 
 
-def _parse_condition(option: bytes) -> int:
+def parse_condition(option: bytes) -> int:
     if is_option(option, b"NX"):
         return _NX
     if is_option(option, b"XX"):
@@ -180,12 +182,11 @@ def _parse_condition(option: bytes) -> int:
     raise CommandError(f"ERR Unsupported option {shown}")
 
 
-def _holding(call: Call, key: bytes, new_ms: CInt) -> int:
-    """The conditions that a new deadline for the key meets."""
-    old_ms = call.db.values.deadline(key)
+def meets(conditions: CInt, old_ms: CInt, new_ms: CInt) -> bool:
+    """Whether a new deadline may take the place of the old one, which is negative for none."""
     if old_ms < 0:
-        return _NX | _LT
-    return _XX | (_GT if new_ms > old_ms else _LT if new_ms < old_ms else 0)
+        return not conditions & ~(_NX | _LT)
+    return not conditions & ~(_XX | (_GT if new_ms > old_ms else _LT if new_ms < old_ms else 0))
 
 
 def _reply_deadline(call: Call, key: bytes, form: bytes) -> None:
@@ -193,5 +194,5 @@ def _reply_deadline(call: Call, key: bytes, form: bytes) -> None:
     if deadline_ms < 0:
         call.reply.integer(deadline_ms)
     else:
-        time_ms, unit_ms = max(deadline_ms - _base_ms(call, form), 0), _unit_ms(form)
+        time_ms, unit_ms = max(deadline_ms - base_of(call, form), 0), unit_of(form)
         call.reply.integer(time_ms // unit_ms + (2 * (time_ms % unit_ms) >= unit_ms))

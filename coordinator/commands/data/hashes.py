@@ -4,16 +4,20 @@
 from collections.abc import Sequence
 from typing import Final
 
-from coordinator.base.arguments import checked_sum, to_int, to_int_between
-from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError, wrong_arity
+from coordinator.base.arguments import checked_sum, to_int
+from coordinator.base.c_types import CInt
+from coordinator.base.errors import OUT_OF_MEMORY, CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text, check_increment
 from coordinator.commands.helpers import sampling, scanning
+from coordinator.commands.helpers.storing import KEEP_DEADLINE
 from coordinator.datatypes.hash import Hash
-from coordinator.execution.registry import TABLE, command
+from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from coordinator.session.command import Command
+from protocol import records
 from protocol.memory.integers import to_text
+from protocol.rebuild import field_deadline_command
 
+NO_DEADLINE: Final = records.NO_DEADLINE
 _EMPTY: Final = Hash()
 
 
@@ -61,7 +65,7 @@ def hmget(call: Call, key: bytes, *wanted: bytes) -> None:
 
     HMGET key field [field ...]
     """
-    fields = _get_or_empty(call, key)
+    fields = _get_live(call, key, wanted)
     call.reply.array(len(wanted))
     for field in wanted:
         call.reply.bulk(fields.get(field))
@@ -73,15 +77,7 @@ def hdel(call: Call, key: bytes, *unwanted: bytes) -> None:
 
     HDEL key field [field ...]
     """
-    fields = _get_or_empty(call, key)
-    removed = fields.length()
-    for field in unwanted:
-        fields.remove(field)
-    removed -= fields.length()
-    if removed:
-        call.db.shrunk(key, fields, b"hdel")
-        call.log_request()
-    call.reply.integer(removed)
+    call.reply.integer(remove_fields(call, key, _get_live(call, key, unwanted), unwanted))
 
 
 @command("HLEN", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -89,8 +85,11 @@ def hlen(call: Call, key: bytes) -> None:
     """Count the fields of a hash.
 
     HLEN key
+
+    Differs: it never counts a field whose time is up.
     """
-    call.reply.integer(_get_or_empty(call, key).length())
+    fields = get_or_empty(call, key)
+    call.reply.integer(fields.length() - call.db.due_field_count(fields))
 
 
 @command("HSTRLEN", arity=3, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -145,13 +144,16 @@ def hincrby(call: Call, key: bytes, field: bytes, increment: bytes) -> None:
     HINCRBY key field increment
     """
     total = to_int(increment)
-    fields = _get_or_empty(call, key)
+    fields = _get_for_field(call, key, field)
     value = fields.get(field)
     if value is not None:
         total = checked_sum(total, to_int(value, "ERR hash value is not an integer"))
-    _put_pairs(call, key, fields, (field, to_text(total)))
+    put_pairs(call, key, fields, (field, to_text(total)), KEEP_DEADLINE)
     call.db.changed(key, b"hincrby")
-    call.log_request()
+    if fields.deadline(field) == NO_DEADLINE:
+        call.log_request()
+    else:
+        log_values(call, key, fields, (field, to_text(total)))
     call.reply.integer(total)
 
 
@@ -162,14 +164,14 @@ def hincrbyfloat(call: Call, key: bytes, field: bytes, increment: bytes) -> None
     HINCRBYFLOAT key field increment
     """
     check_increment(increment)
-    fields = _get_or_empty(call, key)
+    fields = _get_for_field(call, key, field)
     value = fields.get(field)
     total = add_as_text(
         b"0" if value is None else value, increment, "ERR hash value is not a float"
     )
-    _put_pairs(call, key, fields, (field, total))
+    put_pairs(call, key, fields, (field, total), KEEP_DEADLINE)
     call.db.changed(key, b"hincrbyfloat")
-    call.log_words((b"HSET", key, field, total))
+    log_values(call, key, fields, (field, total))
     call.reply.bulk(total)
 
 
@@ -185,13 +187,21 @@ def hrandfield(call: Call, key: bytes, *options: bytes) -> None:
 
 
 @command("HSCAN", arity=-3, keys=(1, 1, 1), flags="readonly")
-def hscan(call: Call, key: bytes, cursor: bytes, *options: bytes) -> None:
+def hscan(call: Call, key: bytes, cursor: bytes, *words: bytes) -> None:
     """Go through the fields of a hash, a few at a time.
 
-    HSCAN key cursor [MATCH pattern] [COUNT count]
+    HSCAN key cursor [MATCH pattern] [COUNT count] [NOVALUES]
     """
     position = scanning.parse_cursor(cursor)
-    scanning.scan_elements(call, call.db.get_as(key, Hash), position, options, 2)
+    fields = get_or_empty(call, key)
+    options = scanning.parse_options(words if fields.length() else (), False, True)
+    position, items = scanning.step(fields, position, options, 2)
+    if call.db.due_field_count(fields):
+        every, items = items, []
+        for at in range(0, len(every), 2):
+            if not fields.is_due(every[at], call.now_ms):
+                items += every[at : at + 2]
+    scanning.reply_step(call, position, items if options.with_values else items[::2])
 
 
 def _reply_value(call: Call, fields: Hash, field: bytes) -> int:
@@ -201,7 +211,7 @@ def _reply_value(call: Call, fields: Hash, field: bytes) -> int:
 
 
 def _reply_all(call: Call, key: bytes, with_fields: bool, with_values: bool) -> None:
-    fields = _get_or_empty(call, key)
+    fields = _get_live(call, key, None)
     if with_fields and with_values:
         call.reply.map(fields.length())
     else:
@@ -209,50 +219,60 @@ def _reply_all(call: Call, key: bytes, with_fields: bool, with_values: bool) -> 
     fields.reply_all(call.reply.buffer, with_fields, with_values)
 
 
-def _replay_hsetex(call: Call, key: bytes, *words: bytes) -> None:
-    """It is logged only if its condition held."""
-    _set_pairs(call, key, _logged_fields(words, 2))
+def log_values(call: Call, key: bytes, fields: Hash, pairs: Sequence[bytes]) -> None:
+    """Log new values of fields that have kept their deadlines, which HSET would clear.
+
+    Redis 8.8 would replay an increment as if a field whose deadline has since passed were gone.
+    """
+    call.log_words((b"HSET", key, *pairs))
+    for field in () if fields.deadlines is None else pairs[::2]:
+        if fields.deadline(field) != NO_DEADLINE:
+            call.log_words(field_deadline_command(key, (field,), fields.deadline(field)))
 
 
-def _replay_hgetdel(call: Call, key: bytes, *words: bytes) -> None:
-    hdel(call, key, *_logged_fields(words, 1))
-
-
-def _logged_fields(words: tuple[bytes, ...], words_per_field: int) -> tuple[bytes, ...]:
-    """The words after `FIELDS count`. Redis 8 takes options on either side of them."""
-    names = [word.upper() for word in words]
-    if b"FIELDS" not in names[:-1]:
-        raise CommandError(SYNTAX)
-    start = names.index(b"FIELDS") + 2
-    count = to_int_between(words[start - 1], 1, (len(words) - start) // words_per_field)
-    end = start + count * words_per_field
-    if not {*names[: start - 2], *names[end:]} <= {b"FNX", b"FXX", b"KEEPTTL"}:
-        raise CommandError(f"{SYNTAX}: a hash with per-field expiry is not supported")
-    return words[start:end]
-
-
-TABLE.replay_only[b"hsetex"] = Command("HSETEX", _replay_hsetex, arity=-6, write=True)
-TABLE.replay_only[b"hgetdel"] = Command("HGETDEL", _replay_hgetdel, arity=-5, write=True)
+def remove_fields(call: Call, key: bytes, fields: Hash, unwanted: Sequence[bytes]) -> int:
+    """Returns how many there were."""
+    removed = fields.length()
+    for field in unwanted:
+        fields.remove(field)
+    removed -= fields.length()
+    if removed:
+        call.db.lost_field_deadlines(key, fields)
+        call.db.shrunk(key, fields, b"hdel")
+        call.log_words((b"HDEL", key, *unwanted))
+    return removed
 
 
 def _set_pairs(call: Call, key: bytes, pairs: Sequence[bytes]) -> int:
+    """Returns how many fields are new."""
     if len(pairs) % 2:
         raise wrong_arity(call.name)
-    added = _put_pairs(call, key, _get_or_empty(call, key), pairs)
+    fields = get_or_empty(call, key)
+    if fields.deadlines is not None:
+        fields = call.db.live_fields(key, fields, pairs[::2])
+    length = fields.length()
+    fields = put_pairs(call, key, fields, pairs, NO_DEADLINE)
     call.db.changed(key, b"hset")
     call.log_request()
-    return added
+    return fields.length() - length
 
 
-def _put_pairs(call: Call, key: bytes, fields: Hash, pairs: Sequence[bytes]) -> int:
-    """All of them, or none if memory runs out. Returns how many fields are new."""
-    is_new, length = fields is _EMPTY, fields.length()
+def put_pairs(
+    call: Call, key: bytes, fields: Hash, pairs: Sequence[bytes], deadline_ms: CInt
+) -> Hash:
+    """All of them, or none if memory runs out. Returns the key's hash, a new one for an empty one.
+
+    `deadline_ms` may be `NO_DEADLINE` or `KEEP_DEADLINE`.
+    """
+    is_new = fields.length() == 0
     old_values: list[bytes | None] = []
     try:
         if is_new:
             fields = Hash()
         for at in range(0, len(pairs), 2):
             old_values.append(fields.put(pairs[at], pairs[at + 1], call.db.limits))
+        if deadline_ms >= 0:
+            call.db.set_field_deadline(key, fields, pairs[::2], deadline_ms)
         if is_new:
             call.db.set(key, fields)
     except MemoryError:
@@ -263,14 +283,27 @@ def _put_pairs(call: Call, key: bytes, fields: Hash, pairs: Sequence[bytes]) -> 
             else:
                 fields.put(pairs[2 * len(old_values)], old_value, call.db.limits)
         raise CommandError(OUT_OF_MEMORY) from None
-    return fields.length() - length
+    if deadline_ms == NO_DEADLINE and fields.deadlines is not None:
+        for at in range(0, len(pairs), 2):
+            fields.persist(pairs[at])
+        call.db.lost_field_deadlines(key, fields)
+    return fields
 
 
 def _get_field(call: Call, key: bytes, field: bytes) -> bytes | None:
-    return _get_or_empty(call, key).get(field)
+    return _get_for_field(call, key, field).get(field)
 
 
-def _get_or_empty(call: Call, key: bytes) -> Hash:
-    """Nothing may be added to the empty one."""
+def _get_for_field(call: Call, key: bytes, field: bytes) -> Hash:
+    fields = get_or_empty(call, key)
+    return fields if fields.deadlines is None else call.db.live_fields(key, fields, (field,))
+
+
+def _get_live(call: Call, key: bytes, named: Sequence[bytes] | None) -> Hash:
+    return call.db.live_fields(key, get_or_empty(call, key), named)
+
+
+def get_or_empty(call: Call, key: bytes) -> Hash:
+    """With the fields whose time is up. Nothing may be added to an empty one."""
     fields = call.db.get_as(key, Hash)
     return _EMPTY if fields is None else fields

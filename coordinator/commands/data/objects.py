@@ -18,7 +18,8 @@ def object_encoding(call: Call, key: bytes) -> None:
 
     OBJECT ENCODING key
 
-    Differs: a small set of strings is a `listpack`, as in Redis 7.2. Strings that have not been
+    Differs: a small set of strings is a `listpack`, as in Redis 7.2. A `listpackex` is a `listpack`
+    again once no field has a deadline. Strings that have not been
     changed in place are all kept as text, and are named as Redis would name them.
     """
     value = call.db.get(key)

@@ -28,7 +28,8 @@ def dump(call: Call, key: bytes) -> None:
 
     Differs: the bytes may not be those that Redis gives, but Redis 7.0 and later and Valkey
     restore them. The exception is a stream with a field or value of 16,378, 2,097,146 or
-    268,435,450 bytes, which only Redis 7 and aofd read correctly.
+    268,435,450 bytes, which only Redis 7 and aofd read correctly. A hash with field deadlines
+    takes Redis 7.4 or later: Valkey refuses it.
     """
     value = call.db.get(key)
     call.reply.bulk(None if value is None else dump_value(KINDS[type(value)], value))
@@ -72,7 +73,10 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
         kind, value = load_value(payload, partial(from_pieces, limits=call.db.limits))
     except PayloadChecksumError:
         raise CommandError("ERR DUMP payload version or checksum are wrong") from None
-    except (PayloadDataError, ValueError):
+    except PayloadDataError as error:
+        cause = f": it holds {error}" if error.unsupported else ""
+        raise CommandError(f"ERR Bad data format{cause}") from None
+    except ValueError:
         raise CommandError("ERR Bad data format") from None
     except MemoryError:
         raise CommandError(OUT_OF_MEMORY) from None

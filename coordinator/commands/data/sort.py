@@ -42,9 +42,12 @@ class _Lookup:
     def find(self, call: Call, item: bytes) -> bytes | None:
         if not self._has_star:
             return item if self._is_item else None
-        value = call.db.get(self._prefix + item + self._suffix)
+        key = self._prefix + item + self._suffix
+        value = call.db.get(key)
         if self._field:
-            value = value.get(self._field) if isinstance(value, Hash) else None
+            if not isinstance(value, Hash):
+                return None
+            return call.db.live_fields(key, value, (self._field,)).get(self._field)
         if isinstance(value, bytes):
             return value
         return bytes(value) if isinstance(value, bytearray) else None

@@ -6,6 +6,7 @@ from typing import Any, Final, Protocol
 
 from coordinator.base.arguments import is_option, to_int_between
 from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.table import random_index
 from coordinator.session.call import Call
 from protocol.numbers import INT64_MAX
@@ -56,6 +57,8 @@ def reply_random(
     reply = call.reply
     count = _parse_count(options, with_values) if options else 1
     population = call.db.get_as(key, kind)
+    if type(population) is Hash:
+        population = call.db.live_fields(key, population, None) or None
     if not options:
         reply.bulk(None if population is None else population.random_key())
         return

@@ -24,6 +24,7 @@ class ScanOptions:
         self.step_size = 10
         self.pattern = _EVERYTHING
         self.type_name: bytes | None = None
+        self.with_values = True
 
     def matches(self, name: bytes) -> bool:
         return self.pattern.matches(name)
@@ -39,9 +40,17 @@ def parse_cursor(text: bytes) -> int:
     return -magnitude % 2**64 if found[1] == b"-" else magnitude
 
 
-def parse_options(words: Sequence[bytes], with_type: bool = False) -> ScanOptions:
-    options = ScanOptions()
-    for at in range(0, len(words), 2):
+def parse_options(
+    words: Sequence[bytes], with_type: bool = False, of_hash: bool = False
+) -> ScanOptions:
+    options, at = ScanOptions(), 0
+    while at < len(words):
+        if is_option(words[at], b"NOVALUES"):
+            if not of_hash:
+                raise CommandError("ERR NOVALUES option can only be used in HSCAN")
+            options.with_values = False
+            at += 1
+            continue
         if at + 1 == len(words):
             raise CommandError(SYNTAX)
         if is_option(words[at], b"COUNT"):
@@ -54,6 +63,7 @@ def parse_options(words: Sequence[bytes], with_type: bool = False) -> ScanOption
             options.type_name = words[at + 1].lower()
         else:
             raise CommandError(SYNTAX)
+        at += 2
     return options
 
 
@@ -70,7 +80,11 @@ def scan_elements(
     if collection is None:
         reply_step(call, 0, ())
         return
-    options = parse_options(words)
+    cursor, items = step(collection, cursor, parse_options(words), width)
+    reply_step(call, cursor, items)
+
+
+def step(collection: Any, cursor: int, options: ScanOptions, width: int) -> tuple[int, list[bytes]]:
     if len(collection) <= _ONE_STEP_SIZE:
         cursor, options.step_size = 0, _ONE_STEP_SIZE
     cursor, items = collection.scan(cursor, options.step_size)
@@ -79,4 +93,4 @@ def scan_elements(
         for at in range(0, len(every), width):
             if options.matches(every[at]):
                 items += every[at : at + width]
-    reply_step(call, cursor, items)
+    return cursor, items

@@ -137,6 +137,7 @@ def _stats(server: Server) -> Section:
             name: server.replication.replicas.syncs[name]
             for name in ("sync_full", "sync_partial_ok", "sync_partial_err")
         },
+        "expired_subkeys": server.keyspace.expired_fields,
         "expired_keys": server.keyspace.expired_keys,
         "evicted_keys": 0,
         "evicted_clients": 0,
@@ -201,7 +202,8 @@ def _latencystats(server: Server) -> Section:
 def _keyspace(server: Server) -> Section:
     return {
         f"db{db.index}": f"keys={db.values.size},expires={db.values.deadline_count},"
-        f"avg_ttl={server.active_expiry.average_ttl_ms(db)}"
+        f"avg_ttl={server.active_expiry.average_ttl_ms(db)},"
+        f"subexpiry={db.values.expiring_hashes.count()}"
         for db in server.keyspace.databases
         if db.values.size
     }

@@ -7,10 +7,12 @@ from coordinator.commands import register_all
 from coordinator.commands.helpers import catalogue
 from coordinator.execution.registry import TABLE
 from docs.generate_commands import page
+from tests.differential.family import all_newer
 from tests.support import ROOT
 
 # From Redis 7.2.
 NEWER = {b"waitaof", b"client|setinfo"}
+NEWER |= {name.lower().encode() for name in all_newer()}
 
 
 def _table(server):

@@ -11,10 +11,12 @@ from protocol.resp import RequestParser
 
 LONG = "x" * 70
 SETUP = ["FLUSHALL", "SET s 1", "HSET h a 1 b 2", f"HSET big a {LONG}", "SADD i 1 2", "SADD m a b"]
+SETUP += ["HSETEX timed EXAT 9000000000 FIELDS 2 a 1 b 2"]
 STATE = [
     "MGET s new other",
     "PEXPIRETIME s",
-    *(f"HMGET {key} a b c d" for key in ("h", "big", "hash")),
+    *(f"HMGET {key} a b c d" for key in ("h", "big", "hash", "timed")),
+    *(f"HEXPIRETIME {key} FIELDS 3 a b c" for key in ("h", "hash", "timed")),
     *(f"SMISMEMBER {key} 1 2 70000 a b c {LONG}" for key in ("i", "m", "set")),
 ]
 
@@ -58,6 +60,13 @@ def coordinator(in_process):
         "HSET big b 1 a 2 c 3",
         f"HSET hash a 1 b {LONG}",
         "HINCRBY h c 1",
+        "HEXPIREAT h 8000000000 FIELDS 2 a b",
+        "HEXPIREAT timed 8000000000 FIELDS 2 a b",
+        f"HSETEX timed EXAT 8000000000 FIELDS 2 a 5 c {LONG}",
+        "HSETEX hash EXAT 8000000000 FIELDS 2 a 1 b 2",
+        f"HSET timed a 5 c {LONG}",
+        "COPY timed hash",
+        "RENAME timed hash",
         f"SADD i 70000 1 a {LONG} b",
         "SADD set a b",
         "SMOVE m i a",

@@ -15,6 +15,8 @@ DESCRIBED_BETTER = {
     *(b"pfmerge", b"replconf"),
 }
 
+NEWER_OPTIONS = {b"hscan"}
+
 
 @pytest.fixture(scope="module")
 def ours(shared_aofd):
@@ -82,7 +84,7 @@ def test_each_syntax_is_that_of_redis(ours, theirs):
 
     both = sorted(ours[0].keys() & theirs[0].keys())
     pairs = zip(both, outlines(ours[0]), outlines(theirs[0]), strict=True)
-    assert {name for name, one, other in pairs if one != other} == DESCRIBED_BETTER
+    assert {name for name, one, other in pairs if one != other} == DESCRIBED_BETTER | NEWER_OPTIONS
 
 
 def test_key_specifications_are_those_of_redis(ours, theirs):
@@ -93,11 +95,13 @@ def test_key_specifications_are_those_of_redis(ours, theirs):
     assert {n for n in both if specs(ours[1][n]) != specs(theirs[1][n])} == set()
 
 
-def test_each_key_of_each_command_has_the_flags_that_redis_gives_it(ours, client, shared_redis7):
+def test_each_key_of_each_command_has_the_flags_that_redis_gives_it(
+    ours, theirs, client, shared_redis7
+):
     requests = [
         request
         for name, entry in ours[1].items()
-        if entry[8]
+        if entry[8] and name in theirs[1]
         for request in example_requests(name, ours[0][name])
     ]
     requests += [
@@ -115,6 +119,17 @@ def test_each_key_of_each_command_has_the_flags_that_redis_gives_it(ours, client
         differing = [each for each in requests if _flags(client, each) != _flags(peer, each)]
     # Redis 7.0 runs this one, yet finds no key in it.
     assert differing == [[b"pfmerge", b"w0"]]
+
+
+def test_newer_commands_have_the_arity_flags_and_keys_of_redis_8(ours, theirs, redis88):
+    def outline(entry):
+        return entry[:6], set(entry[6]), [as_dict(spec)[b"flags"] for spec in entry[8]]
+
+    with redis88().client() as peer:
+        entries = peer.call("COMMAND", "INFO", *ours[1].keys() - theirs[1].keys())
+    with_keys = [entry for entry in entries if entry and entry[8]]
+    assert with_keys
+    assert [outline(ours[1][entry[0]]) for entry in with_keys] == list(map(outline, with_keys))
 
 
 def test_help_gives_the_syntax(client):

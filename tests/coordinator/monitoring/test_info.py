@@ -28,7 +28,7 @@ def test_counters_equal_those_of_redis(shared_aofd, shared_redis7):
             info = client.info("everything")
         wanted = r"cmdstat|errorstat|keyspace_|total_(error|comm|conn)|db\d|evicted_keys|role"
         return {
-            name: re.sub(r"(usec\w*|avg_ttl)=[\d.]+", "", value)
+            name: re.sub(r"(usec\w*|avg_ttl|,subexpiry)=[\d.]+", "", value)
             for name, value in info.items()
             if re.match(wanted, name)
         }

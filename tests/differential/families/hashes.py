@@ -2,6 +2,13 @@ import operator
 
 from tests.differential import exact, generates, same_shape, unordered, unordered_pairs
 from tests.differential.elements import sample_is_from, scan_options, scanned
+from tests.differential.family import newer_than_redis_7
+
+FIELD_EXPIRY = (
+    *("HEXPIRE", "HPEXPIRE", "HEXPIREAT", "HPEXPIREAT", "HPERSIST", "HGETEX", "HSETEX", "HGETDEL"),
+    *("HTTL", "HPTTL", "HEXPIRETIME", "HPEXPIRETIME"),
+)
+newer_than_redis_7(*FIELD_EXPIRY)  # See test_field_expiry.py.
 
 
 def _field(d):

@@ -120,14 +120,18 @@ def test_every_flipped_bit_is_refused():
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (unchecked_file(b"", b"REDIS0013"), "version 13 is not supported"),
+        (unchecked_file(b"", b"REDIS0015"), "version 15 is not supported"),
         (unchecked_file(b"", b"REDIS0000"), "version 0 is not supported"),
         (unchecked_file(b"", b"VALKEY081"), "version 81 is not supported"),
         (unchecked_file(b"", b"REDIS+010"), "not an RDB file"),
         (unchecked_file(b"\xfc" + bytes(8)), "a deadline belongs to no key"),
         (unchecked_file(b"\xf6"), "release candidate"),
-        (unchecked_file(b"\xf3"), "slot import"),
-        (unchecked_file(b"\x19\x02k\n", b"REDIS0012"), r'key "k\\n": a hash with per-field expiry'),
+        (unchecked_file(b"\xf3", b"VALKEY080"), "slot import"),
+        (unchecked_file(b"\xf3", b"REDIS0013"), "a module's metadata"),
+        (unchecked_file(b"\x19\x01k", b"VALKEY080"), "unknown value type 25"),
+        (unchecked_file(b"\x16\x01k\x01\x01f\x01v" + b"\x7f" * 8, b"VALKEY080"), "year 4199"),
+        (unchecked_file(b"\x16\x01k\x01\x01f\x01v" + b"\x80" * 8, b"VALKEY080"), "not a time"),
+        (unchecked_file(b"\x1c\x02k\n", b"REDIS0014"), r'key "k\\n": an array'),
     ],
 )
 def test_what_cannot_be_loaded_is_named(data, cause):
@@ -215,7 +219,7 @@ def test_a_length_allocates_no_more_than_the_input_can_fill(start, length):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("payload", [b"", sealed(b"\0\0", 13), sealed(b"\0\0")[:-8] + bytes(8)])
+@pytest.mark.parametrize("payload", [b"", sealed(b"\0\0", 15), sealed(b"\0\0")[:-8] + bytes(8)])
 def test_a_payload_needs_a_known_version_and_its_checksum(payload):
     with pytest.raises(PayloadChecksumError):
         load_plain(payload)

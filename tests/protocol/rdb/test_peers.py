@@ -78,16 +78,6 @@ def test_module_data_is_refused_by_name(sample, module):
         read_snapshot((SAMPLES / f"{sample}.rdb").read_bytes())
 
 
-def test_per_field_expiry_is_refused_with_its_key(valkey):
-    server = valkey()
-    with server.client() as client:
-        client.call("HSET", "session", "token", "x")
-        client.call("HEXPIRE", "session", 1000, "FIELDS", 1, "token")
-        client.call("SAVE")
-    with pytest.raises(RdbError, match='key "session": a hash with per-field expiry'):
-        read_snapshot((server.dir / "dump.rdb").read_bytes())
-
-
 @pytest.mark.parametrize("peer", ["redis7", "valkey"])
 def test_payloads_pass_between_aofd_and_a_peer(peer, request):
     server = request.getfixturevalue(peer)(
