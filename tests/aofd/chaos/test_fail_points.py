@@ -215,6 +215,7 @@ def test_an_error_at_a_point_is_named_and_loses_nothing(scenario, occasion, poin
 
 
 def test_a_stall_holds_the_replies_for_its_time_and_then_lets_them_go(scenario):
+    scenario.server.directives["aof_reply_after"] = "written"
     with scenario.load as load:
         scenario.server.start()
         load.wait_for_writes()

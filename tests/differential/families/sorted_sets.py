@@ -41,7 +41,7 @@ def _name_score(d):
     """Among unequal scores, Redis finds a range by name the same way twice only in a listpack."""
     if not d.chance(0.05):
         return 0
-    reply = d.ask("CONFIG", "GET", "zset-max-listpack-entries")
+    reply = d.ask("CONFIG", "GET", "zset-max-ziplist-entries")  # the name that Redis 6.2 knows too
     *_, max_entries = reply.values() if isinstance(reply, dict) else reply
     return int(int(max_entries) >= len(_NAMES))
 
