@@ -13,11 +13,12 @@ _TITLES: Final = {"hyperloglog": "HyperLogLog", "pubsub": "Pub/sub", "generic": 
 _INTRODUCTION: Final = """\
 # Commands
 
-aofd knows every command of Redis 7.0, and gives its replies and error texts in RESP2 and RESP3.
+aofd has the commands of Redis 7.4 and many of Redis 8.8 and Valkey 9.1, in RESP2 and RESP3. A reply
+or an error text is that of Redis 7.0, or else of the server that brought the command or option.
 This page lists the commands, and each known difference. In the syntax, a word in capitals is typed
 as it stands, `[a]` may be left out, `<a | b>` is a choice, and `...` repeats what comes before it.
 
-Cluster mode, replication, `MIGRATE`, modules and client tracking are not supported.
+Cluster mode, replication, modules and client tracking are not supported.
 Their commands answer with an error that says so.
 
 `make docs` generates this page from the declarations in `coordinator/commands/`.

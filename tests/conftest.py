@@ -16,6 +16,7 @@ import aofd
 from aofd.redis_server import RedisServer
 from tests.support import ROOT, peer_program
 from tests.support.certificates import Authority
+from tests.support.command_table import described_by_origin
 from tests.support.migrating_page import open_terminal
 
 # Many containers set this. Each process of each server would then translate its source anew.
@@ -111,6 +112,13 @@ def shared_redis7():
     """One Redis 7.0 for all tests of a module, with `DEBUG` allowed and no save points."""
     with _peer_starter("redis7") as start:
         yield start(enable_debug_command="yes", save="")
+
+
+@pytest.fixture(scope="module")
+def described_by_peers(shared_redis7):
+    """As `command_table.described`, with each command as the server that last changed it has it."""
+    with _peer_starter("redis88") as redis, _peer_starter("valkey") as valkey:
+        return described_by_origin(shared_redis7, redis(), valkey())
 
 
 @pytest.fixture

@@ -79,14 +79,17 @@ def index_range(first: int, last: int, size: int) -> tuple[int, int]:
 
 
 def counted_keys(
-    position: int, *, with_target: bool = False
+    position: int, *, with_target: bool = False, step: int = 1
 ) -> Callable[[Sequence[bytes]], Sequence[bytes]]:
     """A `find_keys` for keys that follow their count. `with_target` adds the first argument."""
 
     def find_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
         count = numbers.parse_int(argv[position])
-        if count is None or not 0 < count < len(argv) - position:
+        if count is None or not 0 < count * step < len(argv) - position:
             return ()
-        return [*argv[1 : 1 + with_target], *argv[position + 1 : position + 1 + count]]
+        return [
+            *argv[1 : 1 + with_target],
+            *argv[position + 1 : position + 1 + count * step : step],
+        ]
 
     return find_keys

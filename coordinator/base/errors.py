@@ -36,5 +36,9 @@ def bad_subcommand_syntax(argv: Sequence[bytes]) -> CommandError:
     )
 
 
+def not_supported(feature: str) -> CommandError:
+    return CommandError(f"ERR {feature} is not supported by aofd")
+
+
 def wrong_arity(name: str) -> CommandError:
     return CommandError(f"ERR wrong number of arguments for '{name}' command")

@@ -6,7 +6,7 @@ from protocol.memory.limits cimport EncodingLimits
 from protocol.memory.listpack cimport Listpack
 from protocol.memory.value cimport Value
 from protocol.streams.ids cimport pack_id, uint128, unpack_id
-from protocol.streams.index cimport BlockIndex
+from protocol.streams.index cimport BlockIndex, IdList
 from protocol.streams.node cimport append_entry, entry_count, live_count, new_node
 
 ctypedef long long int64
@@ -41,9 +41,15 @@ cdef class Stream(Value):
     cpdef Py_ssize_t trim(
         self, int64 max_length, uint128 min_id, bint whole_nodes, int64 limit
     ) except -1
+    @cython.locals(group=Group)
+    cpdef bint is_referenced(self, uint128 entry_id) except -1
+    @cython.locals(ids=IdList, cursor=StreamCursor, index=Py_ssize_t, live=int64, is_spent=bint)
+    cpdef IdList trimmable(self, int64 max_length, uint128 min_id, int64 limit, bint only_acked)
     cpdef int advance(self, Group group, uint128 entry_id) except -1
     @cython.locals(entries_read=int64)
     cpdef lag(self, Group group)
+    @cython.locals(group=Group)
+    cdef bint _is_unread(self, uint128 entry_id) except -1
     cdef Group _newest_group(self)
     @cython.locals(cursor=StreamCursor)
     cdef int _find_first(self) except -1

@@ -11,7 +11,7 @@ from protocol.memory.listpack import Listpack
 from protocol.memory.value import Value
 from protocol.pieces import STREAM_GROUP, STREAM_NODE, STREAM_STATE, Piece
 from protocol.streams.ids import MAX_ID, pack_id, unpack_id
-from protocol.streams.index import BlockIndex
+from protocol.streams.index import BlockIndex, IdList
 from protocol.streams.node import append_entry, entry_count, live_count, new_node
 
 _MAX_NODE_BYTES: Final = 2**30
@@ -84,7 +84,7 @@ class Stream(Value):
         elif piece[0] == STREAM_GROUP:
             group = self.groups[piece[1]] = Group(piece[1], unpack_id(piece[2]), piece[3])
             for name, seen_ms in piece[5]:
-                group.add_consumer(name, seen_ms)
+                group.add_consumer(name, seen_ms).active_ms = seen_ms
         else:
             self._newest_group().add_rows(piece[1])
 
@@ -152,6 +152,34 @@ class Stream(Value):
             self._trim_first_node(max_length, min_id)
         return before - self.count
 
+    def is_referenced(self, entry_id: int) -> bool:
+        """Whether a group has yet to read this id, or to acknowledge it."""
+        for group in self.groups.values():
+            if group.pending.find(entry_id):
+                return True
+        return self._is_unread(entry_id)
+
+    def trimmable(self, max_length: int, min_id: int, limit: int, only_acked: bool) -> IdList:
+        """The entries that trimming one by one takes. As in Redis, `limit` counts whole nodes."""
+        ids, cursor = IdList(), self.cursor()
+        for index in range(self.nodes.block_count):
+            live = live_count(self.nodes.block(index))
+            if 0 < limit < ids.count + live:
+                break
+            if only_acked and self._is_unread(self.nodes.base_id(index)):
+                break
+            is_spent = self.count - ids.count - live >= max_length
+            is_spent = is_spent or self._is_below(index, min_id, False)
+            cursor.enter(index)
+            while cursor.next_live() and (
+                self.count - ids.count > max_length or cursor.id < min_id
+            ):
+                if not (only_acked and self.is_referenced(cursor.id)):
+                    ids.append(cursor.id)
+            if not is_spent:
+                break
+        return ids
+
     def advance(self, group: Group, entry_id: int) -> None:
         """Move a group on to the next entry."""
         if self._can_count_on(group, entry_id):
@@ -166,6 +194,12 @@ class Stream(Value):
             return self.entries_added - group.entries_read
         entries_read = self._added_up_to(group.last_id)
         return None if entries_read == UNKNOWN_COUNT else self.entries_added - entries_read
+
+    def _is_unread(self, entry_id: int) -> bool:
+        for group in self.groups.values():  # noqa: SIM110
+            if group.last_id < entry_id:
+                return True
+        return False
 
     def _newest_group(self) -> Group:
         return next(reversed(self.groups.values()))

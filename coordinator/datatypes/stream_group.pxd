@@ -20,7 +20,7 @@ cpdef int64 one_more(int64 count) noexcept
 @cython.final
 cdef class Consumer(Counted):
     cdef readonly bytes name
-    cdef public int64 seen_ms
+    cdef public int64 seen_ms, active_ms
     cdef readonly Py_ssize_t index
     cdef readonly IdTable pending
 

@@ -21,6 +21,7 @@ from protocol.streams.pending import (
 )
 
 UNKNOWN_COUNT: Final = -1
+NEVER: Final = -1
 
 _PAGE_ROWS: Final = 64
 _NAME_BYTES: Final = 96  # a name's object and its place in a dict, beyond its length
@@ -35,7 +36,8 @@ def one_more(count: int) -> int:
 class Consumer(Counted):
     def __init__(self, name: bytes, seen_ms: int, index: int) -> None:
         self.name = name
-        self.seen_ms = seen_ms
+        self.seen_ms = seen_ms  # when it last asked for entries
+        self.active_ms = NEVER  # when it last got any
         self.index = index  # by which the group's rows name it
         self.pending = IdTable(ID_BYTES, 2 * _PAGE_ROWS)
         self.charge(_NAME_BYTES + len(name))

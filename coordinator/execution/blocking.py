@@ -11,7 +11,7 @@ from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Database, Keyspace
 from coordinator.execution.executor import Executor
 from coordinator.network.connections import Connections
-from coordinator.session.call import Answer, Call, Serve
+from coordinator.session.call import Answer, Call, Serve, Wait
 from coordinator.session.client import Client
 
 
@@ -42,6 +42,8 @@ class Blocking:
             time_out = functools.partial(self.time_out, client)
             timer = self._timers.after(wait.timeout_ms / 1000, time_out)
         self.blocked[client] = timer
+        if wait.retry_ms:
+            self._timers.after(wait.retry_ms / 1000, functools.partial(self._retry, client, wait))
 
     def wait_until(
         self, client: Client, is_done: Callable[[], bool], timeout_ms: int, answer: Answer
@@ -135,6 +137,15 @@ class Blocking:
                 if (queues := db.waiters.get(key)) is not None and None in queues:
                     for client in list(queues[None]):
                         self._serve(client, key)
+
+    def _retry(self, client: Client, wait: Wait) -> None:
+        self._executor.read_clock()
+        self._executor.fix_time()
+        for key in wait.keys:
+            if client.call.wait is wait and self._keyspace.write_gate.is_open():
+                self._serve(client, key)
+        if client.call.wait is wait:
+            self._timers.after(wait.retry_ms / 1000, functools.partial(self._retry, client, wait))
 
     def _serve_in_turn(self, db: Database, key: bytes) -> None:
         """Until one finds nothing: a push must not cost a try for each idle worker."""

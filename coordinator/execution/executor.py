@@ -10,7 +10,7 @@ from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.base.vectorcall import call_with
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
-from coordinator.execution import error_recovery
+from coordinator.execution import absent, error_recovery
 from coordinator.execution.authorizer import Authorizer
 from coordinator.execution.registry import TABLE, CommandTable
 from coordinator.session.call import Call, Serve
@@ -137,7 +137,7 @@ class Executor:
     def _fail(self, call: Call, reply_start: int, error: Exception) -> None:
         call.reply.buffer.truncate(reply_start)
         if isinstance(error, CommandError):
-            self.reply_error(call, str(error))
+            self.reply_error(call, absent.explain(call.name, call.argv, str(error)))
         else:
             self.reply_error(call, error_recovery.recover(call, error, self._on_divergence))
 

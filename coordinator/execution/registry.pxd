@@ -5,7 +5,7 @@ from coordinator.session.command cimport Command
 
 @cython.final
 cdef class CommandTable:
-    cdef readonly dict commands, replay_only, offered
+    cdef readonly dict commands, offered
     cdef dict _spellings, _new_names
 
     @cython.locals(found=Command)

@@ -6,6 +6,7 @@ from types import MethodType
 from typing import Any, Final, TypeVar
 
 from coordinator.base.errors import CommandError, as_c_text, wrong_arity
+from coordinator.execution.absent import why_absent
 from coordinator.session.call import Call
 from coordinator.session.command import Command
 
@@ -17,7 +18,6 @@ _QUOTED_BYTES: Final = 128
 class CommandTable:
     def __init__(self) -> None:
         self.commands: dict[bytes, Command] = {}  # by lower-case name
-        self.replay_only: dict[bytes, Command] = {}  # what newer servers log; no client may send it
         self.offered: dict[bytes, Command] = {}  # by the name that `rename-command` has left it
         self._new_names: dict[Command, bytes] = {}
         self._spellings: dict[bytes, Command] = {}  # the usual ones, of those that keep their names
@@ -73,7 +73,7 @@ class CommandTable:
         return top.subcommands.get(subname) if top is not None and bar else top
 
     def replayable_names(self) -> frozenset[bytes]:
-        return frozenset(self.commands | self.replay_only)
+        return frozenset(self.commands)
 
     def find(self, argv: list[bytes]) -> Command:
         """The command or subcommand that a client's `argv` names. Its arity is not checked.
@@ -96,7 +96,7 @@ class CommandTable:
             name = argv[0].lower()
             if from_redis and name in self.offered:
                 return self.find(argv)
-            found = self.commands.get(name) or self.replay_only.get(name)
+            found = self.commands.get(name)
             if found is None:
                 raise _unknown_command(argv)
         return _subcommand(found, argv) if found.subcommands else found
@@ -149,7 +149,7 @@ def _subcommand(parent: Command, argv: list[bytes]) -> Command:
     if found is None:
         raise CommandError(
             f"ERR unknown subcommand '{_shown(argv[1], _QUOTED_BYTES)}'. "
-            f"Try {parent.name.upper()} HELP."
+            + (why_absent(argv[:2]) or f"Try {parent.name.upper()} HELP.")
         )
     return found
 
@@ -163,6 +163,8 @@ def _shown(word: bytes, limit: int) -> str:
 
 
 def _unknown_command(argv: list[bytes]) -> CommandError:
+    if reason := why_absent(argv[:1]):  # Clients look for the usual words, and then do without.
+        return CommandError(f"ERR unknown command '{_shown(argv[0], _QUOTED_BYTES)}'. {reason}")
     shown = ""
     for word in argv[1:]:
         if len(shown) >= _QUOTED_BYTES:

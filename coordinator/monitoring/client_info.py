@@ -26,6 +26,7 @@ def describe(client: Client, pubsub: PubSub, now: float) -> bytes:
         "psub": len(pubsub.patterns.of(client)),
         "ssub": len(pubsub.shard_channels.of(client)),
         "multi": -1 if queued is None else len(queued),
+        "watch": len(client.watched),
         "qbuf": input_bytes,
         "qbuf-free": 0,
         "argv-mem": sum(map(len, call.argv)),

@@ -2,13 +2,11 @@
 
 import time
 from collections import deque
-from typing import Final, NamedTuple
+from typing import NamedTuple
 
 from coordinator.monitoring.redaction import redacted
 from coordinator.session.client import Client
-
-_MAX_WORDS: Final = 32
-_MAX_WORD_BYTES: Final = 128
+from protocol.settings import Settings
 
 
 class Entry(NamedTuple):
@@ -32,20 +30,21 @@ class Slowlog:
             self.entries = deque(list(self.entries)[:max_length], max_length)
 
     def add(self, client: Client, duration_us: int) -> None:
-        words = _abridged(redacted(client.call.argv))
+        words = _abridged(redacted(client.call.argv), client.call.settings)
         self.entries.appendleft(
             Entry(self._next_id, int(time.time()), duration_us, words, client.address, client.name)
         )
         self._next_id += 1
 
 
-def _abridged(argv: list[bytes]) -> list[bytes]:
+def _abridged(argv: list[bytes], settings: Settings) -> list[bytes]:
+    max_words, max_bytes = settings.slowlog_entry_max_argc, settings.slowlog_entry_max_string_len
     words = [
         word
-        if len(word) <= _MAX_WORD_BYTES
-        else b"%b... (%d more bytes)" % (word[:_MAX_WORD_BYTES], len(word) - _MAX_WORD_BYTES)
-        for word in argv[:_MAX_WORDS]
+        if len(word) <= max_bytes
+        else b"%b... (%d more bytes)" % (word[:max_bytes], len(word) - max_bytes)
+        for word in argv[:max_words]
     ]
-    if len(argv) > _MAX_WORDS:
-        words[-1] = b"... (%d more arguments)" % (len(argv) - _MAX_WORDS + 1)
+    if len(argv) > max_words:
+        words[-1] = b"... (%d more arguments)" % (len(argv) - max_words + 1)
     return words

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import functools
+import grp
 import ipaddress
 import itertools
 import logging
@@ -133,6 +134,8 @@ class Listeners:
                     os.unlink(path)  # A dead server left it.
         listener = socket.socket(socket.AF_UNIX)
         listener.bind(path)
+        if group := self._settings.unixsocketgroup:
+            os.chown(path, -1, _group_id(group))
         if mode:
             os.chmod(path, mode)
         self._start(listener, "unixsocket")
@@ -243,3 +246,10 @@ def _raise_fd_limit(wanted: int) -> None:
             hard,
             max(hard - RESERVED_FDS, 0),
         )
+
+
+def _group_id(name: str) -> int:
+    try:
+        return grp.getgrnam(name).gr_gid
+    except KeyError:
+        raise StartError(f"unixsocketgroup: there is no group {name!r}") from None

@@ -60,5 +60,6 @@ cdef list _command_words(Lua lua)
 cpdef int _on_must_stop(Lua lua) except -2
 cpdef int _on_error_table(Lua lua) except -2
 cpdef int _on_sha1_hex(Lua lua) except -2
+cpdef int _on_clock(Lua lua) except -2
 cpdef int _on_log(Lua lua) except -2
 cpdef int _on_read_module(Lua lua) except -2

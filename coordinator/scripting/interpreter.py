@@ -6,6 +6,7 @@ No Python object is within a script's reach. The callbacks are locals of the mod
 
 import hashlib
 import logging
+import time
 from collections.abc import Callable
 from importlib import resources
 from typing import Final, NamedTuple
@@ -18,6 +19,7 @@ from coordinator.scripting.replies import COUNTED, ValueBuilder
 from coordinator.scripting.shebang import FLAGS
 from coordinator.scripting.stack import NO_MEMORY, Lua
 from coordinator.session.reply import Reply
+from protocol.version import REDIS_VERSION, VALKEY_VERSION
 from protocol.words import quote
 
 log = logging.getLogger(__name__)
@@ -241,6 +243,7 @@ class Interpreter:
                 "error_table": _on_error_table,
                 "sha1_hex": _on_sha1_hex,
                 "log": _on_log,
+                "clock": _on_clock,
                 "read_module": _on_read_module,
                 "new_cjson_options": cjson.new_options,
             }
@@ -252,6 +255,10 @@ class Interpreter:
         lua.set_field(b"math")
         self._push_list(FLAGS, 0, len(FLAGS))
         lua.set_field(b"flags")
+        lua.push_bytes(REDIS_VERSION.encode())
+        lua.set_field(b"redis_version")
+        lua.push_bytes(VALKEY_VERSION.encode())
+        lua.set_field(b"valkey_version")
         lua.push_null()
         lua.set_field(b"null")
 
@@ -326,6 +333,11 @@ def _on_error_table(lua: Lua) -> int:
 def _on_sha1_hex(lua: Lua) -> int:
     lua.spend(lua.length(1))
     lua.push_bytes(sha1_hex(lua.to_bytes(1)))
+    return 1
+
+
+def _on_clock(lua: Lua) -> int:
+    lua.push_number(time.process_time())
     return 1
 
 

@@ -9,6 +9,7 @@ from coordinator.session.reply cimport Reply
 @cython.final
 cdef class Wait:
     cdef readonly object keys, kind, serve, timeout_ms, on_timeout
+    cdef public long long retry_ms
 
 
 @cython.final

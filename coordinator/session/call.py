@@ -30,6 +30,7 @@ class Wait:
         self.serve = serve
         self.timeout_ms = timeout_ms
         self.on_timeout = on_timeout
+        self.retry_ms = 0  # if `serve` is tried at intervals too
 
 
 class Call:
@@ -77,6 +78,11 @@ class Call:
         With `kind`, only while the key has a value of that type and nobody has waited longer.
         """
         self.wait = Wait(list(dict.fromkeys(keys)), kind, serve, timeout_ms, _null_array)
+
+    def retry_every(self, interval_ms: int) -> None:
+        """After `block`, where time alone may give the command something to take."""
+        assert self.wait is not None
+        self.wait.retry_ms = interval_ms
 
     def park(self, timeout_ms: int, on_timeout: Answer) -> None:
         """In place of a reply: wait for `Blocking.finish`."""

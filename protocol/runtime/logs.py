@@ -4,6 +4,7 @@ import contextlib
 import logging
 import signal
 import sys
+import time
 from typing import Final, TextIO
 
 from protocol.settings import Settings
@@ -13,6 +14,7 @@ _LEVELS: Final = {
     "verbose": logging.DEBUG,
     "notice": logging.INFO,
     "warning": logging.WARNING,
+    "nothing": logging.CRITICAL + 1,
 }
 
 
@@ -49,18 +51,49 @@ class _Handler(logging.Handler):
             old.close()
 
 
+class _Formatter(logging.Formatter):
+    """Follows `log-format` and `log-timestamp-format`."""
+
+    def __init__(self, role: str, settings: Settings) -> None:
+        super().__init__()
+        self._role = role
+        self._settings = settings
+
+    def format(self, record: logging.LogRecord) -> str:
+        message, timestamp = super().format(record), self._timestamp(record.created)
+        if self._settings.log_format == "legacy":
+            return f"{timestamp} {self._role}[{record.process}] {record.levelname} {message}"
+        import json
+
+        fields = {
+            "pid": record.process,
+            "role": self._role,
+            "timestamp": timestamp,
+            "level": record.levelname.lower(),
+            "message": message,
+        }
+        if self._settings.log_format == "json":
+            return json.dumps(fields)
+        quoted = {name: json.dumps(fields[name]) for name in ("timestamp", "message")}
+        return " ".join(f"{name}={value}" for name, value in (fields | quoted).items())
+
+    def _timestamp(self, seconds: float) -> str:
+        form, local = self._settings.log_timestamp_format, time.localtime(seconds)
+        milliseconds = int(seconds * 1000)
+        if form == "milliseconds":
+            return str(milliseconds)
+        text = time.strftime(f"%Y-%m-%d %H:%M:%S.{milliseconds % 1000:03}", local)
+        zone = time.strftime("%z", local)
+        return text if form == "legacy" else f"{text.replace(' ', 'T')}{zone[:3]}:{zone[3:]}"
+
+
 def start(role: str, settings: Settings) -> None:
     """Send this process's log where the settings say. A forked child calls it again.
 
     Raises OSError if the log file cannot be opened.
     """
     handler = _Handler(settings.logfile)
-    handler.setFormatter(
-        logging.Formatter(
-            f"%(asctime)s.%(msecs)03d {role}[%(process)d] %(levelname)s %(message)s",
-            "%Y-%m-%d %H:%M:%S",
-        )
-    )
+    handler.setFormatter(_Formatter(role, settings))
     logging.addLevelName(logging.INFO, "NOTICE")
     logging.basicConfig(handlers=[handler], force=True)
     set_level(settings.loglevel)

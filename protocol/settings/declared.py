@@ -40,6 +40,7 @@ class Settings:
     bind = declare(Addresses(), "127.0.0.1")
     unixsocket = declare(Path(), "", "immutable")
     unixsocketperm = declare(Octal(0, 0o777), "0", "immutable")
+    unixsocketgroup = declare(Text(), "", "immutable")
     tcp_backlog = declare(Integer(0, INT_MAX), "511", "immutable")
     tcp_keepalive = declare(Integer(0, INT_MAX), "300")
 
@@ -81,6 +82,7 @@ class Settings:
     tls_auto_reload_interval = declare(Integer(0, INT_MAX), "0")
     tls_handshake_timeout = declare(Integer(1, INT_MAX), "10")
     tls_replication = declare(Flag(), "no")
+    tls_cluster = declare(Flag(), "no")
     max_new_tls_connections_per_cycle = declare(Integer(1, 1000), "1")
 
     # Files
@@ -156,10 +158,15 @@ class Settings:
     supervised = declare(Choice("upstart", "systemd", "auto", "no"), "no", "immutable")
     pidfile = declare(Path(), "", "immutable")
     logfile = declare(Path(), "", "immutable")
-    loglevel = declare(Choice("debug", "verbose", "notice", "warning"), "notice")
+    loglevel = declare(Choice("debug", "verbose", "notice", "warning", "nothing"), "notice")
+    log_format = declare(Choice("legacy", "logfmt", "json"), "legacy")
+    log_timestamp_format = declare(Choice("legacy", "iso8601", "milliseconds"), "legacy")
+    availability_zone = declare(Text(), "")
     latency_monitor_threshold = declare(Integer(), "0")
     slowlog_log_slower_than = declare(Integer(-1), "10000")
     slowlog_max_len = declare(Integer(), "128")
+    slowlog_entry_max_argc = declare(Integer(2, INT_MAX), "32")
+    slowlog_entry_max_string_len = declare(Size(1), "128")
 
     # Experiments; the delays are in microseconds
     aof_flush_sleep = declare(Integer(0, INT_MAX), "0")

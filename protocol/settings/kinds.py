@@ -231,8 +231,11 @@ class EventFlags(Kind[str]):
     ALL: Final = "g$lshzxetd"
 
     def parse(self, text: bytes) -> str:
-        flags = set(text.decode("latin-1").replace("A", self.ALL))
+        flags = set(text.decode("latin-1").replace("A", self.ALL)) - {"a"}  # There are no arrays.
         order = self.ALL + "nKEm"
-        if not flags <= set(order):
+        unknown = flags - set(order)
+        if unknown and unknown <= set("ocSTIV"):
+            raise ValueError(f"aofd does not support Redis 8's event class '{min(unknown)}'")
+        if unknown:
             raise ValueError("Invalid event class character. Use 'Ag$lshzxeKEtmdn'.")
         return "".join(flag for flag in order if flag in flags).replace(self.ALL, "A")

@@ -10,6 +10,12 @@ from tests.support import ROOT
 
 # A spooled reply keeps every promise that a written one does, and `written` means what it meant.
 INTENDED = {"0.1.0/directives/aof-reply-after was 'written', and is 'spooled'"}
+# These only accept requests that were refused.
+INTENDED |= {f"0.1.0/commands/{name}/arity was 3, and is -3" for name in ("zrank", "zrevrank")}
+INTENDED |= {
+    f"0.1.0/commands/{name}/flags has lost noscript"
+    for name in ("blmove", "blpop", "brpop", "brpoplpush", "bzpopmax", "bzpopmin")
+}
 
 
 @pytest.mark.parametrize(

@@ -125,6 +125,8 @@ class ScriptedComparison(Comparison):
         command = TABLE.named(request.generator.name.encode())
         if command is None or not command.function.__module__.startswith(data_commands.__name__):
             return request.words
+        if "blocking" in command.flags:  # Redis lets scripts call them all from 7.2 on.
+            return request.words
         return ["EVAL", self._script, 0, *request.words]
 
 

@@ -1,13 +1,16 @@
-"""The writes that Redis 8.8 and Valkey 9.1 have, and Redis 7.0 lacks. No client of aofd has them.
+"""The writes that Redis 8.8 and Valkey 9.1 have, and Redis 7.0 lacks.
 
-A feature gives a few commands, which are mixed into a scenario of its family.
+A feature gives a few commands, which are mixed into a scenario of its family. Clients of aofd have
+those that are `offered`.
 """
 
 import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
-from tests.differential.arguments import YEAR_2100_S
+from xxhash import xxh3_64_hexdigest
+
+from tests.differential.arguments import YEAR_2100_S, RandomArguments, flatten
 
 BOTH, REDIS, VALKEY = ("redis88", "valkey"), ("redis88",), ("valkey",)
 
@@ -17,9 +20,14 @@ class Feature(NamedTuple):
     peers: tuple[str, ...]
     loads: tuple[str, ...]  # the peers that log it in a form which aofd must take
     make: Callable
+    offered: bool = False
 
 
 FEATURES = {}
+# Of a stream's state; XTRIM's entry in the manual says why.
+DIFFERING_FIELDS = {
+    "trim_with_regard_to_groups": frozenset({"max-deleted-entry-id", "entries-read"})
+}
 
 
 def feature(family, peers, loads=()):
@@ -28,6 +36,22 @@ def feature(family, peers, loads=()):
         return make
 
     return declare
+
+
+def offered(family, peers):
+    """The first of the peers decides what the replies are."""
+
+    def declare(make):
+        FEATURES[make.__name__] = Feature(family, peers, peers, make, offered=True)
+        return make
+
+    return declare
+
+
+def offered_commands():
+    rng = RandomArguments(0, lambda *words: b"0")
+    makers = [each.make for each in FEATURES.values() if each.offered] * 50
+    return {words[0].decode() for make in makers for words in map(flatten, make(rng))}
 
 
 def _deadline(d):
@@ -72,14 +96,14 @@ def _references(d):
     return d.pick("KEEPREF", "DELREF", "ACKED")
 
 
-@feature("strings", BOTH, loads=BOTH)
+@offered("strings", BOTH)
 def set_if_equal(d):
     key, value, fill = _string(d)
     options = d.maybe("GET"), d.pick(None, "KEEPTTL", _deadline(d))
     return [fill, ("SET", key, d.value(), "IFEQ", d.pick(value, value, "other"), options)]
 
 
-@feature("strings", REDIS)
+@offered("strings", REDIS)
 def set_if_different_or_by_digest(d):
     key = d.key("string")
     digest = d.ask("DIGEST", key)
@@ -88,20 +112,25 @@ def set_if_different_or_by_digest(d):
     return [("SET", key, d.value(), condition, d.pick(None, "GET", _deadline(d)))]
 
 
-@feature("strings", VALKEY, loads=VALKEY)
+@offered("strings", VALKEY)
 def delete_if_equal(d):
     key, value, fill = _string(d)
     return [fill, ("DELIFEQ", key, d.pick(value, "other"))]
 
 
-@feature("strings", REDIS)
+@offered("strings", REDIS)
 def delete_on_a_condition(d):
     key, value, fill = _string(d)
-    conditions = None, ("IFEQ", value), ("IFNE", "x"), ("IFDEQ", "0" * 16), ("IFDNE", "0" * 16)
-    return [fill, ("DELEX", key, d.choice(conditions))]
+    digest = d.pick(xxh3_64_hexdigest(flatten(value)[0]).upper(), "0" * 16, "short")
+    conditions = None, ("IFEQ", value), ("IFNE", d.member()), ("IFDEQ", digest), ("IFDNE", digest)
+    return [
+        fill,
+        ("DIGEST", d.key("string")),
+        ("DELEX", d.pick(key, key, d.key()), d.choice(conditions)),
+    ]
 
 
-@feature("strings", BOTH, loads=BOTH)
+@offered("strings", BOTH)
 def set_several_with_a_deadline(d):
     pairs = d.several(lambda: (d.key("string"), d.pick(d.value(), "NX")), high=3)
     options = d.options(d.pick("NX", "XX"), d.pick("KEEPTTL", _deadline(d), ("PXAT", 1)), p=0.6)
@@ -116,11 +145,12 @@ def increment_within_bounds(d):
     return [("INCREX", f"{d.prefix}:counter", bounds, expiry)]
 
 
-@feature("bitmaps", REDIS)
+@offered("bitmaps", REDIS)
 def bit_operators(d):
     operator = d.pick("DIFF", "DIFF1", "ANDOR", "ONE")
+    others = d.several(lambda: d.key("string"), low=0, high=3)
     key, _, fill = _string(d)
-    return [fill, ("BITOP", operator, d.key("string"), key, d.key("string"))]
+    return [fill, ("BITOP", operator, d.key("string"), key, others)]
 
 
 @feature("hashes", BOTH, loads=BOTH)
@@ -162,11 +192,26 @@ def hash_fields_that_expire_at_once(d):
     return [fill, d.pick(("HEXPIRE", key, 0, _fields(d)), ("HGETEX", key, "EXAT", 1, _fields(d)))]
 
 
-@feature("sorted_sets", REDIS)
+@offered("sorted_sets", REDIS)
 def count_as_an_aggregate(d):
     key = d.key("zset")
     store = d.pick("ZUNIONSTORE", "ZINTERSTORE"), d.key("zset"), 2, key, key, "AGGREGATE", "COUNT"
-    return [("ZADD", key, 5, d.member()), store]
+    weighted = 2, key, d.key("zset"), "WEIGHTS", 2, 0.5, "AGGREGATE", "COUNT", "WITHSCORES"
+    return [("ZADD", key, 5, d.member()), (d.pick("ZUNION", "ZINTER"), weighted), store]
+
+
+@offered("sorted_sets", REDIS)
+def rank_with_a_score(d):
+    key, member = d.key("zset"), d.member()
+    rank = d.pick("ZRANK", "ZREVRANK"), key, d.pick(member, d.member()), d.maybe("WITHSCORE", p=0.8)
+    return [("ZADD", key, d.randint(-9, 9) / 4, member), rank]
+
+
+@offered("streams", REDIS)
+def read_the_last_entry(d):
+    key, fill = _stream(d)
+    read = "XREAD", d.maybe("COUNT", 2), "STREAMS", key, d.key("stream"), "+", d.pick("+", 0)
+    return [*fill, ("XDEL", key, f"1-{d.randint(0, 9)}"), read]
 
 
 @feature("geo", VALKEY)
@@ -176,14 +221,16 @@ def search_in_a_polygon(d):
     return [("GEOADD", key, 1, 1, d.member()), ("GEOSEARCHSTORE", d.key("zset"), key, polygon)]
 
 
-@feature("streams", REDIS)
+@offered("streams", REDIS)
 def trim_with_regard_to_groups(d):
     key, fill = _stream(d)
-    add = "XADD", key, _references(d), "MAXLEN", 2, "1-*", "f", 1
-    return [*fill, d.pick(add, ("XTRIM", key, "MAXLEN", 1, _references(d)))]
+    bound = d.pick(("MAXLEN", d.maybe("~"), d.randint(0, 5)), ("MINID", f"1-{d.randint(0, 30)}"))
+    add = "XADD", key, _references(d), bound, "1-*", "f", 1
+    ack = "XACK", key, "g", d.several(lambda: f"1-{d.randint(0, 20)}", high=9)
+    return [*fill, ack, d.pick(add, ("XTRIM", key, bound, _references(d)))]
 
 
-@feature("streams", REDIS)
+@offered("streams", REDIS)
 def delete_with_regard_to_groups(d):
     key, fill = _stream(d)
     name = d.pick(("XDELEX", key), ("XACKDEL", key, "g"))
@@ -206,10 +253,10 @@ def release_pending_entries(d):
     return [*fill, ("XNACK", key, "g", d.pick("SILENT", "FAIL", "FATAL"), _ids(d), options)]
 
 
-@feature("streams", REDIS, loads=REDIS)
+@offered("streams", REDIS)
 def claim_while_reading(d):
     key, fill = _stream(d)
-    options = "CLAIM", 0, d.maybe("NOACK", p=0.2), d.maybe("COUNT", 3)
+    options = "CLAIM", 0, d.maybe("NOACK", p=0.2), d.maybe("COUNT", 99)
     return [*fill, ("XREADGROUP", "GROUP", "g", "bob", options, "STREAMS", key, ">")]
 
 
@@ -238,7 +285,7 @@ def restore_of_a_newer_payload(d):
     return [("RESTORE", d.key(), 0, payload, "REPLACE")] if type(payload) is bytes else []
 
 
-@feature("scripting", VALKEY)
+@offered("scripting", VALKEY)
 def library_with_valkeys_names(d):
     code = "#!lua name=new\nserver.register_function('new', function() return 1 end)"
     return [("FUNCTION", "LOAD", "REPLACE", code)]

@@ -3,7 +3,7 @@
 import itertools
 
 from tests.differential.family import all_generators
-from tests.differential.stream import Request
+from tests.differential.stream import Request, plain
 from tests.differential.wire import Error
 
 
@@ -29,3 +29,15 @@ def play_round(wire, stream, through=iter, families=None):
     """Each scenario leaves its keys behind, so the last state tells of the whole stream."""
     scenarios = (stream.scenario(family, wipes=False) for family in families or all_generators())
     return play(wire, through(itertools.chain.from_iterable(scenarios)))
+
+
+def with_feature(stream, feature):
+    """A scenario, and now and then the feature: plainly, in a transaction or in scripts."""
+    rng = stream.rng
+    for number, step in enumerate(stream.scenario(feature.family, wipes=False)):
+        yield step
+        if number % 4 == 3:
+            requests = [plain(*words) for words in feature.make(rng)]
+            steps = [[request] for request in requests]
+            transaction = [[plain("MULTI"), *requests, plain("EXEC")]]
+            yield from rng.pick(steps, steps, transaction, scripted(steps))

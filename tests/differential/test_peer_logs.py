@@ -10,10 +10,10 @@ from aofd.tools.check import check
 from loader.verdict import Outcome
 from tests.differential.arguments import RandomArguments, flatten
 from tests.differential.comparison import DIRECTIVES
-from tests.differential.newer import FEATURES
-from tests.differential.playing import play, play_round, scripted
+from tests.differential.newer import DIFFERING_FIELDS, FEATURES
+from tests.differential.playing import play, play_round, scripted, with_feature
 from tests.differential.state import differences, without
-from tests.differential.stream import Stream, plain, scenario_count
+from tests.differential.stream import Stream, scenario_count
 from tests.differential.wire import Wire
 from tests.loader.folders import refusal
 from tests.support import dump_state, rewrite
@@ -62,11 +62,11 @@ def assert_same(theirs, ours, ignored=()):
     assert not found, f"the peer, then aofd:{found}"
 
 
-def assert_holds_the_state_of(name, peer, loaded, *, was_rewritten):
+def assert_holds_the_state_of(name, peer, loaded, *, was_rewritten, ignored=frozenset()):
     """A peer's log leaves out some of what its groups know: that is as the peer reloads it."""
-    assert_same(dump_state(peer), loaded, {"groups"})
+    assert_same(dump_state(peer), loaded, {"groups", *ignored})
     # The migration page names these two, where a command's meaning has changed since Redis 7.0.
-    ignored = {"entries-read"} if name == "redis88" else set()
+    ignored |= {"entries-read"} if name == "redis88" else set()
     ignored |= {"consumers"} if was_rewritten and name != "redis7" else set()
     assert_same(dump_state(peer.restart()), loaded, ignored)
 
@@ -91,13 +91,10 @@ def take_the_way_out(peer, importer):
         if verdict is None:
             return loaded
         name, named = re.search(r'"(\w+)" "(.*?)"', verdict.cause).groups()
-        assert name in ("XCFGSET", "XIDMPRECORD", "XNACK", "FUNCTION"), verdict.cause
+        assert name in ("XCFGSET", "XIDMPRECORD", "XNACK"), verdict.cause
         for wire, key, _ in each_key(peer):
             if key == named.encode():
                 wire.call("DEL", key)
-        if name == "FUNCTION":
-            with Wire(peer) as wire:
-                wire.call("FUNCTION", "DELETE", "new")
     raise AssertionError(verdict.describe())
 
 
@@ -160,18 +157,6 @@ def test_a_log_of_redis_6_replays_to_its_state(redis62, redis7, importer, seed):
     assert_same(dump_state(redis7(peer.dir, **directives)), loaded)
 
 
-def with_feature(stream, feature):
-    """A scenario, and now and then the feature: plainly, in a transaction or in scripts."""
-    rng = stream.rng
-    for number, step in enumerate(stream.scenario(feature.family, wipes=False)):
-        yield step
-        if number % 4 == 3:
-            requests = [plain(*words) for words in feature.make(rng)]
-            steps = [[request] for request in requests]
-            transaction = [[plain("MULTI"), *requests, plain("EXEC")]]
-            yield from rng.pick(steps, steps, transaction, scripted(steps))
-
-
 @pytest.mark.parametrize(
     ("name", "feature_name"),
     [
@@ -190,7 +175,10 @@ def test_a_newer_feature_loads_to_the_same_state_or_is_refused_with_a_way_out(
     assert (verdict is None) == (name in feature.loads), verdict and verdict.describe()
     if verdict is not None:
         loaded = take_the_way_out(peer, importer)
-    assert_holds_the_state_of(name, peer, loaded, was_rewritten=verdict is not None)
+    ignored = DIFFERING_FIELDS.get(feature_name, frozenset())
+    assert_holds_the_state_of(
+        name, peer, loaded, was_rewritten=verdict is not None, ignored=ignored
+    )
 
 
 def words_of_writes(server):

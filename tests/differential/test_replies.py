@@ -15,6 +15,7 @@ from tests.differential.comparison import (
 )
 from tests.differential.families.sets import in_an_intset_s_order
 from tests.differential.family import all_generators, all_newer, all_reasons
+from tests.differential.newer import offered_commands
 from tests.differential.observers import Logs, Notifications
 from tests.differential.stream import Stream, scenario_count
 from tests.differential.wire import Wire
@@ -100,9 +101,10 @@ def _is_excused(name):
 
 def test_every_command_is_generated_or_excused(servers):
     missing = {entry.name.upper() for entry in _declared()} - _generated(servers)
-    assert sorted(name for name in missing if not _is_excused(name)) == []
+    assert sorted(name for name in missing - offered_commands() if not _is_excused(name)) == []
 
 
 def test_every_write_command_is_generated(servers):
     writes = {entry.name.upper() for entry in _declared() if entry.write}
-    assert sorted(writes - all_newer() - _generated(servers)) == []
+    writes -= {"MIGRATE", *all_newer(), *offered_commands()}
+    assert sorted(writes - _generated(servers)) == []

@@ -1,5 +1,12 @@
 """A server's own description of its commands, and requests that are made from it."""
 
+# Commands of Redis 7.0 that aofd has as they are in Redis 8.8.
+EXTENDED = {
+    *(b"blmove", b"blpop", b"brpop", b"brpoplpush", b"bzpopmax", b"bzpopmin"),
+    *(b"hscan", b"set", b"xadd", b"xtrim", b"xreadgroup", b"zrank", b"zrevrank"),
+    *(b"zinter", b"zinterstore", b"zunion", b"zunionstore"),
+}
+
 
 def as_dict(flat):
     return dict(zip(flat[::2], flat[1::2], strict=True))
@@ -24,6 +31,13 @@ def described(server):
         arguments = dict(_docs(client.call("COMMAND", "DOCS")))
         info = {entry[0]: entry for top in client.call("COMMAND") for entry in (top, *top[9])}
     return arguments, info
+
+
+def described_by_origin(redis7, redis88, valkey):
+    return tuple(
+        other | new | old | {name: new[name] for name in EXTENDED}
+        for old, new, other in zip(*map(described, (redis7, redis88, valkey)), strict=True)
+    )
 
 
 def example_requests(name, arguments):

@@ -8,13 +8,15 @@ from coordinator.base.arguments import is_option, to_int, to_int_between
 from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.strings import clamp, editable
-from coordinator.commands.helpers.storing import store
+from coordinator.commands.helpers.storing import log_result, store
 from coordinator.datatypes import bits
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from protocol.memory import integers
 
 _MAX_UNITS: Final = 2**56  # so that 64 times as many bits still fit a C integer
+_OLD_OPERATORS: Final = (b"AND", b"OR", b"XOR", b"NOT")  # which Redis 7.0 replays
+_FIRST_AGAINST_REST: Final = (b"DIFF", b"DIFF1", b"ANDOR")
 
 
 def to_bit_offset(call: Call, text: bytes, unit_bits: CInt) -> int:
@@ -136,22 +138,54 @@ def bitpos(call: Call, key: bytes, value: bytes, *bounds: bytes) -> None:
 def bitop(call: Call, operation: bytes, destination: bytes, *keys: bytes) -> None:
     """Combine strings bit by bit, and store the result.
 
-    BITOP <AND | OR | XOR | NOT> destination key [key ...]
+    BITOP <AND | OR | XOR | NOT | DIFF | DIFF1 | ANDOR | ONE> destination key [key ...]
     """
     name = operation.upper()
-    if name not in (b"AND", b"OR", b"XOR", b"NOT"):
+    if name not in _OLD_OPERATORS + _FIRST_AGAINST_REST and name != b"ONE":
         raise CommandError(SYNTAX)
     if name == b"NOT" and len(keys) > 1:
         raise CommandError("ERR BITOP NOT must be called with a single source key.")
-    sources = [call.db.get_string(key) or b"" for key in keys]
-    sources.sort(key=len)
-    result = bytearray(sources.pop())
+    if name in _FIRST_AGAINST_REST and len(keys) < 2:
+        raise CommandError(
+            f"ERR BITOP {name.decode()} must be called with at least two source keys."
+        )
+    result = _operate(name, [call.db.get_string(key) or b"" for key in keys])
+    if not store(call, destination, result, b"set"):
+        return
+    if name in _OLD_OPERATORS:
+        call.log_request()
+    elif result:
+        log_result(call, destination, result)
+    else:
+        call.log(b"DEL", destination)
+
+
+def _operate(name: bytes, sources: list[Any]) -> bytearray:
+    size = max(map(len, sources))
+    result = bytearray(sources[0])
+    result += bytes(size - len(result))
     if name == b"NOT":
         bits.invert(result)
-    for source in sources:
-        bits.combine(name, result, source)
-    if store(call, destination, result, b"set"):
-        call.log_request()
+    elif name in _OLD_OPERATORS:
+        for source in sources[1:]:
+            bits.combine(name, result, source)
+    elif name == b"ONE":
+        _keep_single_bits(result, sources[1:])
+    else:
+        rest = _operate(b"OR", [bytes(size), *sources[1:]])
+        if name != b"ANDOR":
+            bits.invert(rest if name == b"DIFF" else result)
+        bits.combine(b"AND", result, rest)
+    return result
+
+
+def _keep_single_bits(result: bytearray, others: list[Any]) -> None:
+    """Leave the bits that just one of all these strings has."""
+    repeated = bytearray(len(result))
+    for source in others:
+        bits.combine(b"OR", repeated, _operate(b"AND", [result, source]))
+        bits.combine(b"OR", result, source)
+    bits.combine(b"XOR", result, repeated)
 
 
 def _unit_bits(bounds: Sequence[bytes]) -> int:

@@ -51,7 +51,7 @@ def rpoplpush(call: Call, source: bytes, target: bytes) -> None:
     keys=(1, 2, 1),
     key_flags="RW access delete, RW insert",
     write=True,
-    flags="denyoom noscript blocking",
+    flags="denyoom blocking",
 )
 def blmove(
     call: Call, source: bytes, target: bytes, from_end: bytes, to_end: bytes, timeout: bytes
@@ -71,7 +71,7 @@ def blmove(
     keys=(1, 2, 1),
     key_flags="RW access delete, RW insert",
     write=True,
-    flags="denyoom noscript blocking",
+    flags="denyoom blocking",
 )
 def brpoplpush(call: Call, source: bytes, target: bytes, timeout: bytes) -> None:
     """Move the last element of one list to the head of another, or wait until there is one.
@@ -88,7 +88,7 @@ def brpoplpush(call: Call, source: bytes, target: bytes, timeout: bytes) -> None
     keys=(1, -2, 1),
     key_flags="RW access delete",
     write=True,
-    flags="noscript blocking",
+    flags="blocking",
 )
 def blpop(call: Call, *words: bytes) -> None:
     """Pop the first element of the first list that has one, or wait for one.
@@ -108,7 +108,7 @@ def blpop(call: Call, *words: bytes) -> None:
     keys=(1, -2, 1),
     key_flags="RW access delete",
     write=True,
-    flags="noscript blocking",
+    flags="blocking",
 )
 def brpop(call: Call, *words: bytes) -> None:
     """Pop the last element of the first list that has one, or wait for one.

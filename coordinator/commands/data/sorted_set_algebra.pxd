@@ -26,7 +26,7 @@ cdef class _Source:
 cdef class _Request:
     cdef list sources
     cdef int aggregate
-    cdef bint is_weighted, with_scores, is_exact
+    cdef bint counts, is_weighted, with_scores, is_exact
     cdef double _exact_below
 
     cdef double weigh(self, _Source source, double score) noexcept

@@ -20,7 +20,7 @@ from protocol.memory import integers
 Entries = tuple[list[bytes], list[float]]  # members, and their scores
 
 _ABSENT: Final = float("nan")
-_AGGREGATES: Final = (b"SUM", b"MIN", b"MAX")
+_AGGREGATES: Final = (b"SUM", b"MIN", b"MAX", b"COUNT")
 _LENGTH: Final = attrgetter("length")
 _STORES: Final = {"find_keys": counted_keys(2, with_target=True), "write": True, "flags": "denyoom"}
 
@@ -61,18 +61,19 @@ class _Request:
     def __init__(self, sources: list[_Source]) -> None:
         self.sources = sources
         self.aggregate = 0  # its index in `_AGGREGATES`
+        self.counts = False  # each score is taken as 1, and they are summed
         self.is_weighted = self.with_scores = False
         self.is_exact = True  # all numbers so far are whole, and so small that no sum is rounded
         self._exact_below = 2.0**53 / len(sources)
 
     def weigh(self, source: _Source, score: float) -> float:
-        product = source.weight * score
+        product = source.weight if self.counts else source.weight * score
         if not abs(product) < self._exact_below or math.fmod(score, 1) != 0:
             self.is_exact = False
         return product
 
     def combine(self, first: float, second: float) -> float:
-        if self.aggregate == 0:
+        if self.aggregate == 0 or self.counts:
             return _not_nan(first + second)
         return second if (second < first if self.aggregate == 1 else second > first) else first
 
@@ -85,8 +86,8 @@ class _Request:
 def zunion(call: Call, *words: bytes) -> None:
     """Get the members that any of the sorted sets has.
 
-    ZUNION numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>]
-        [WITHSCORES]
+    ZUNION numkeys key [key ...] [WEIGHTS weight [weight ...]]
+        [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]
     """
     _reply(call, _union, _parse(call, words, weighs=True, stores=False))
 
@@ -95,8 +96,8 @@ def zunion(call: Call, *words: bytes) -> None:
 def zinter(call: Call, *words: bytes) -> None:
     """Get the members that all the sorted sets have.
 
-    ZINTER numkeys key [key ...] [WEIGHTS weight [weight ...]] [AGGREGATE <SUM | MIN | MAX>]
-        [WITHSCORES]
+    ZINTER numkeys key [key ...] [WEIGHTS weight [weight ...]]
+        [AGGREGATE <SUM | MIN | MAX | COUNT>] [WITHSCORES]
     """
     _reply(call, _intersection, _parse(call, words, weighs=True, stores=False))
 
@@ -115,7 +116,7 @@ def zunionstore(call: Call, target: bytes, *words: bytes) -> None:
     """Store the members that any of the sorted sets has.
 
     ZUNIONSTORE destination numkeys key [key ...] [WEIGHTS weight [weight ...]]
-        [AGGREGATE <SUM | MIN | MAX>]
+        [AGGREGATE <SUM | MIN | MAX | COUNT>]
     """
     _store(call, target, _union, _parse(call, words, weighs=True, stores=True))
 
@@ -125,7 +126,7 @@ def zinterstore(call: Call, target: bytes, *words: bytes) -> None:
     """Store the members that all the sorted sets have.
 
     ZINTERSTORE destination numkeys key [key ...] [WEIGHTS weight [weight ...]]
-        [AGGREGATE <SUM | MIN | MAX>]
+        [AGGREGATE <SUM | MIN | MAX | COUNT>]
     """
     _store(call, target, _intersection, _parse(call, words, weighs=True, stores=True))
 
@@ -188,6 +189,7 @@ def _parse(call: Call, words: Sequence[bytes], weighs: bool, stores: bool) -> _R
             if words[at].upper() not in _AGGREGATES:
                 raise CommandError(SYNTAX)
             request.aggregate = _AGGREGATES.index(words[at].upper())
+            request.counts = is_option(words[at], b"COUNT")
             at += 1
         elif not stores and is_option(word, b"WITHSCORES"):
             request.with_scores = True
@@ -281,7 +283,8 @@ def _store(
     result = build_result(call, members, scores)
     # Weights and the order of a longer sum are where another server may round differently.
     is_sum = operation is not _difference and request.aggregate == 0
-    if not request.is_exact and (request.is_weighted or (is_sum and len(request.sources) > 2)):
+    may_round = request.is_weighted or (is_sum and len(request.sources) > 2)
+    if request.counts or (may_round and not request.is_exact):  # Redis 7.0 has no COUNT.
         store_and_log(call, target, result, call.name.encode())
     elif store(call, target, result, call.name.encode()):
         call.log_request()

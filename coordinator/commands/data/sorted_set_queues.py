@@ -43,7 +43,7 @@ def zpopmax(call: Call, key: bytes, *count: bytes) -> None:
     keys=(1, -2, 1),
     key_flags="RW access delete",
     write=True,
-    flags="noscript blocking fast",
+    flags="blocking fast",
 )
 def bzpopmin(call: Call, *words: bytes) -> None:
     """Pop the lowest member of the first sorted set that has one, or wait for one.
@@ -63,7 +63,7 @@ def bzpopmin(call: Call, *words: bytes) -> None:
     keys=(1, -2, 1),
     key_flags="RW access delete",
     write=True,
-    flags="noscript blocking fast",
+    flags="blocking fast",
 )
 def bzpopmax(call: Call, *words: bytes) -> None:
     """Pop the highest member of the first sorted set that has one, or wait for one.

@@ -21,4 +21,4 @@ cdef bint _has_hexadecimal(tuple words, Py_ssize_t first) except -1
 cdef _check(int options, Py_ssize_t word_count)
 cdef bint _allows(int options, double old_score, double score) noexcept
 cpdef _reply_score(Call call, SortedSet zset, bytes member)
-cdef _reply_rank(Call call, SortedSet zset, bytes member, bint reverse)
+cdef _reply_rank(Call call, bytes key, bytes member, tuple options, bint reverse)

@@ -7,7 +7,7 @@ from typing import Final
 
 from coordinator.base.arguments import is_option, to_float
 from coordinator.base.c_types import CInt
-from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError
+from coordinator.base.errors import OUT_OF_MEMORY, SYNTAX, CommandError, wrong_arity
 from coordinator.commands.helpers import sampling, scanning
 from coordinator.datatypes.sorted_set import Cursor, SortedSet, sorted_set_of
 from coordinator.execution.registry import command
@@ -93,22 +93,22 @@ def zmscore(call: Call, key: bytes, *members: bytes) -> None:
         _reply_score(call, zset, member)
 
 
-@command("ZRANK", arity=3, keys=(1, 1, 1), flags="readonly fast")
-def zrank(call: Call, key: bytes, member: bytes) -> None:
+@command("ZRANK", arity=-3, keys=(1, 1, 1), flags="readonly fast")
+def zrank(call: Call, key: bytes, member: bytes, *options: bytes) -> None:
     """Get a member's index, from the lowest score.
 
-    ZRANK key member
+    ZRANK key member [WITHSCORE]
     """
-    _reply_rank(call, get_or_empty(call, key), member, False)
+    _reply_rank(call, key, member, options, False)
 
 
-@command("ZREVRANK", arity=3, keys=(1, 1, 1), flags="readonly fast")
-def zrevrank(call: Call, key: bytes, member: bytes) -> None:
+@command("ZREVRANK", arity=-3, keys=(1, 1, 1), flags="readonly fast")
+def zrevrank(call: Call, key: bytes, member: bytes, *options: bytes) -> None:
     """Get a member's index, from the highest score.
 
-    ZREVRANK key member
+    ZREVRANK key member [WITHSCORE]
     """
-    _reply_rank(call, get_or_empty(call, key), member, True)
+    _reply_rank(call, key, member, options, True)
 
 
 @command("ZRANDMEMBER", arity=-2, keys=(1, 1, 1), flags="readonly")
@@ -287,9 +287,22 @@ def _reply_score(call: Call, zset: SortedSet, member: bytes) -> None:
         call.reply.double(score)
 
 
-def _reply_rank(call: Call, zset: SortedSet, member: bytes, reverse: bool) -> None:
+def _reply_rank(
+    call: Call, key: bytes, member: bytes, options: Sequence[bytes], reverse: bool
+) -> None:
+    if len(options) > 1:
+        raise wrong_arity(call.name)
+    if options and not is_option(options[0], b"WITHSCORE"):
+        raise CommandError(SYNTAX)
+    zset = get_or_empty(call, key)
     rank = zset.rank(member)
-    if rank < 0:
+    if rank < 0 and options:
+        call.reply.null_array()
+    elif rank < 0:
         call.reply.null()
     else:
+        if options:
+            call.reply.array(2)
         call.reply.integer(zset.length() - 1 - rank if reverse else rank)
+        if options:
+            _reply_score(call, zset, member)

@@ -16,6 +16,9 @@ cdef _store_pairs(Call call, tuple pairs)
 @cython.locals(at=Py_ssize_t)
 cdef _store_if_new(Call call, tuple pairs)
 cdef _store_until(Call call, bytes key, bytes value, long long deadline_ms)
+cdef _store_and_log(Call call, bytes key, bytes value, long long deadline_ms)
+cdef long long _chosen_deadline(Call call, SetOptions chosen) except? -3
+cdef bint _meets_condition(Call call, bytes key, SetOptions chosen) except -1
 @cython.locals(deadline_ms=cython.longlong)
 cdef _set_with_options(Call call, bytes key, bytes value, tuple options)
 @cython.locals(total=cython.longlong)

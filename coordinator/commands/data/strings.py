@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from coordinator.base.arguments import checked_sum, to_int, to_int_between
+from coordinator.base.arguments import checked_sum, counted_keys, to_int, to_int_between
 from coordinator.base.c_types import CInt
 from coordinator.base.errors import OUT_OF_MEMORY, CommandError, wrong_arity
 from coordinator.base.long_double import add_as_text
@@ -14,16 +14,18 @@ from coordinator.commands.data.expiry import (
     remove,
     to_deadline_ms,
 )
+from coordinator.commands.data.string_comparisons import satisfies
 from coordinator.commands.helpers.set_options import (
+    COMPARISONS,
     GETEX_OPTIONS,
-    LOGGED_SET_OPTIONS,
+    MSETEX_OPTIONS,
     SET_OPTIONS,
+    SetOptions,
     parse_options,
 )
 from coordinator.commands.helpers.storing import KEEP_DEADLINE, store_value
-from coordinator.execution.registry import TABLE, command
+from coordinator.execution.registry import command
 from coordinator.session.call import Call
-from coordinator.session.command import Command
 from protocol.memory.integers import to_text
 from protocol.numbers import INT64_MIN
 from protocol.records import NO_DEADLINE
@@ -39,14 +41,17 @@ def get(call: Call, key: bytes) -> None:
 
 
 def _set_key_flags(argv: Sequence[bytes]) -> str:
-    return "RW access update" if b"GET" in map(bytes.upper, argv[3:]) else "OW update"
+    options = set(map(bytes.upper, argv[3:]))
+    if b"GET" in options:
+        return "RW access update"
+    return "OW update" if options.isdisjoint(COMPARISONS) else "RW update"
 
 
 @command("SET", arity=-3, keys=(1, 1, 1), key_flags=_set_key_flags, write=True, flags="denyoom")
 def set_(call: Call, key: bytes, value: bytes, *options: bytes) -> None:
     """Store a string, in place of a value of any type.
 
-    SET key value [NX | XX] [GET]
+    SET key value [NX | XX | IFEQ value | IFNE value | IFDEQ digest | IFDNE digest] [GET]
         [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]
     """
     if options:
@@ -160,15 +165,34 @@ def msetnx(call: Call, *pairs: bytes) -> None:
     _store_if_new(call, pairs)
 
 
-def _replay_msetex(call: Call, count: bytes, *words: bytes) -> None:
-    """Valkey logs its MSETEX only if the condition held, so each key can be set by itself."""
-    end = 2 * to_int_between(count, 1, len(words) // 2)
-    options = tuple([word for word in words[end:] if word.upper() not in (b"NX", b"XX")])
+@command(
+    "MSETEX",
+    arity=-4,
+    find_keys=counted_keys(1, step=2),
+    key_flags="OW update",
+    write=True,
+    flags="denyoom",
+)
+def msetex(call: Call, count: bytes, *words: bytes) -> None:
+    """Store several strings with one deadline, perhaps only if all or none of the keys exist.
+
+    MSETEX numkeys key value [key value ...] [NX | XX]
+        [EX seconds | PX milliseconds | EXAT unix-seconds | PXAT unix-milliseconds | KEEPTTL]
+
+    Differs: a key's `set` event comes before its `expire`, as for `SET`.
+    """
+    end = 2 * to_int_between(count, 1, 2**31 - 1, "ERR invalid numkeys value")
+    if end > len(words):
+        raise CommandError("ERR wrong number of key-value pairs")
+    chosen = parse_options(words[end:], MSETEX_OPTIONS)
+    deadline_ms = _chosen_deadline(call, chosen)
     for at in range(0, end, 2):
-        _set_with_options(call, words[at], words[at + 1], options)
-
-
-TABLE.replay_only[b"msetex"] = Command("MSETEX", _replay_msetex, arity=-4, write=True)
+        if not _meets_condition(call, words[at], chosen):
+            call.reply.integer(0)
+            return
+    for at in range(0, end, 2):
+        _store_and_log(call, words[at], words[at + 1], deadline_ms)
+    call.reply.integer(1)
 
 
 @command("STRLEN", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
@@ -350,26 +374,44 @@ def _store_until(call: Call, key: bytes, value: bytes, deadline_ms: CInt) -> Non
     call.log_words((b"SET", key, value, b"PXAT", to_text(deadline_ms)))
 
 
+def _store_and_log(call: Call, key: bytes, value: bytes, deadline_ms: CInt) -> None:
+    """`deadline_ms` may be `NO_DEADLINE` or `KEEP_DEADLINE`."""
+    if deadline_ms >= 0:
+        _store_until(call, key, value, deadline_ms)
+        return
+    store_value(call.db, key, value, deadline_ms)
+    call.db.changed(key, b"set")
+    keeps = deadline_ms == KEEP_DEADLINE
+    call.log_words((b"SET", key, value, b"KEEPTTL") if keeps else (b"SET", key, value))
+
+
+def _chosen_deadline(call: Call, chosen: SetOptions) -> int:
+    if chosen.expiry is None:
+        return NO_DEADLINE
+    if chosen.time is None:
+        return KEEP_DEADLINE
+    return to_deadline_ms(call, chosen.expiry, chosen.time)
+
+
+def _meets_condition(call: Call, key: bytes, chosen: SetOptions) -> bool:
+    if chosen.condition is None:
+        return True
+    if chosen.operand is None:
+        return chosen.condition == (b"XX" if call.db.exists(key) else b"NX")
+    return satisfies(call.db.get_string(key), chosen.condition, chosen.operand)
+
+
 def _set_with_options(call: Call, key: bytes, value: bytes, options: Sequence[bytes]) -> None:
-    chosen = parse_options(options, LOGGED_SET_OPTIONS if call.db.keyspace.loading else SET_OPTIONS)
-    expiry, time = chosen.expiry, chosen.time
-    deadline_ms = 0 if expiry is None or time is None else to_deadline_ms(call, expiry, time)
+    chosen = parse_options(options, SET_OPTIONS)
+    deadline_ms = _chosen_deadline(call, chosen)
     if chosen.get:
         call.reply.bulk(call.db.get_string(key))
-    if chosen.condition is not None and chosen.condition == (
-        b"NX" if call.db.exists(key) else b"XX"
-    ):
+    if _meets_condition(call, key, chosen):
+        _store_and_log(call, key, value, deadline_ms)
         if not chosen.get:
-            call.reply.null()
-        return
-    if deadline_ms:
-        _store_until(call, key, value, deadline_ms)
-    else:
-        store_value(call.db, key, value, NO_DEADLINE if expiry is None else KEEP_DEADLINE)
-        call.db.changed(key, b"set")
-        call.log_words((b"SET", key, value) if expiry is None else (b"SET", key, value, expiry))
-    if not chosen.get:
-        call.reply.ok()
+            call.reply.ok()
+    elif not chosen.get:
+        call.reply.null()
 
 
 def _increment(call: Call, key: bytes, step: CInt) -> None:

@@ -35,7 +35,8 @@ def key_specs(command: Command) -> list[KeySpec]:
     if command.find_keys is None:
         specs.append(_range(rest, first, last if last < 0 else last - first, step))
     elif "numkeys" in words:
-        counted = ("keynum", {"keynumidx": 0, "firstkey": 1, "keystep": 1})
+        stride = 2 if "value" in words else 1
+        counted = ("keynum", {"keynumidx": 0, "firstkey": 1, "keystep": stride})
         specs.append(KeySpec(rest, ("index", {"index": words.index("numkeys")}), counted))
     else:
         specs += _after_keywords(command, words, rest)
@@ -65,7 +66,8 @@ def _keyword(flags: list[str], word: str, start: int, last: int = 0, limit: int 
 
 def _declared(command: Command) -> list[list[str]]:
     if callable(command.key_flags):
-        return _split(f"{_MOST} variable_flags")
+        deletes = "delete" in command.key_flags([b""] * abs(command.arity))
+        return _split(f"{'RW delete' if deletes else _MOST} variable_flags")
     return _split(command.key_flags)
 
 

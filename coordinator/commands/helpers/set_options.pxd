@@ -5,7 +5,7 @@ from coordinator.base.arguments cimport is_option
 
 @cython.final
 cdef class SetOptions:
-    cdef readonly bytes condition, expiry, time
+    cdef readonly bytes condition, operand, expiry, time
     cdef readonly bint get
 
 

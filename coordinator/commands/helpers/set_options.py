@@ -1,5 +1,5 @@
 # cython: annotation_typing=False
-"""The options of SET and GETEX."""
+"""The options of SET, MSETEX and GETEX."""
 
 from collections.abc import Sequence
 from typing import Final
@@ -9,9 +9,9 @@ from coordinator.base.errors import SYNTAX, CommandError
 
 _TIME_FORMS: Final = (b"EX", b"PX", b"EXAT", b"PXAT")
 GETEX_OPTIONS: Final = (*_TIME_FORMS, b"PERSIST")
-SET_OPTIONS: Final = (b"NX", *_TIME_FORMS, b"XX", b"GET", b"KEEPTTL")
-# Valkey logs this condition with the SET that met it.
-LOGGED_SET_OPTIONS: Final = (*SET_OPTIONS, b"IFEQ")
+COMPARISONS: Final = (b"IFEQ", b"IFNE", b"IFDEQ", b"IFDNE")
+MSETEX_OPTIONS: Final = (b"NX", *_TIME_FORMS, b"XX", b"KEEPTTL")
+SET_OPTIONS: Final = (*MSETEX_OPTIONS, b"GET", *COMPARISONS)
 
 
 class SetOptions:
@@ -19,6 +19,7 @@ class SetOptions:
 
     def __init__(self) -> None:
         self.condition: bytes | None = None
+        self.operand: bytes | None = None  # if `condition` is a comparison
         self.expiry: bytes | None = None
         self.time: bytes | None = None  # if `expiry` takes one
         self.get = False
@@ -35,8 +36,9 @@ def parse_options(options: Sequence[bytes], known: tuple[bytes, ...]) -> SetOpti
             raise CommandError(SYNTAX)
         if name == b"GET":
             chosen.get = True
-        elif name in (b"NX", b"XX", b"IFEQ"):
+        elif name in (b"NX", b"XX") or name.startswith(b"IF"):
             chosen.condition = _only(chosen.condition, name)
+            chosen.operand = options[at - 1] if has_argument else None
         else:
             chosen.expiry = _only(chosen.expiry, name)
             chosen.time = options[at - 1] if has_argument else None

@@ -46,8 +46,6 @@ def client_setinfo(client: Client, attribute: bytes, value: bytes) -> None:
     """Record the name or the version of the client's library.
 
     CLIENT SETINFO <LIB-NAME name | LIB-VER version>
-
-    Differs: Redis has it from 7.2 on.
     """
     if attribute.upper() == b"LIB-NAME":
         client.lib_name = to_label(value, as_text(attribute))
@@ -73,8 +71,7 @@ def client_list(server: Server, client: Client, *filters: bytes) -> None:
 
     CLIENT LIST [TYPE <NORMAL | MASTER | REPLICA | PUBSUB> | ID client-id [client-id ...]]
 
-    Differs: the buffer sizes are those of aofd's own buffers, and `lib-name` and `lib-ver` follow
-    as in Redis 7.2.
+    Differs: the buffer sizes are those of aofd's own buffers.
     """
     clients = _all_clients(server)
     if len(filters) == 2 and filters[0].upper() == b"TYPE":
@@ -91,10 +88,10 @@ def client_list(server: Server, client: Client, *filters: bytes) -> None:
 
 @server_command("CLIENT|KILL", arity=-3, flags=_ADMIN)
 def client_kill(server: Server, client: Client, *filters: bytes) -> None:
-    """Close the connections that match `ID`, `ADDR`, `LADDR`, `TYPE`, `USER` and `SKIPME`.
+    """Close the connections that match `ID`, `ADDR`, `LADDR`, `TYPE`, `USER`, `MAXAGE`, `SKIPME`.
 
     CLIENT KILL <ip:port | <ID client-id | TYPE <NORMAL | MASTER | REPLICA | PUBSUB> |
-        USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO>> ...>
+        USER username | ADDR ip:port | LADDR ip:port | SKIPME <YES | NO> | MAXAGE seconds> ...>
     """
     is_old_form = len(filters) == 1
     words = (b"ADDR", *filters, b"SKIPME", b"no") if is_old_form else filters
@@ -234,6 +231,11 @@ def _kill_filter(server: Server, caller: Client, name: bytes, value: bytes) -> F
         if value not in server.users.by_name:
             raise CommandError(f"ERR No such user '{as_text(value)}'")
         return lambda client: client.call.user.name == value
+    if name == b"MAXAGE":
+        age_s = to_int(value, "ERR maxage is not an integer or out of range")
+        if age_s <= 0:
+            raise CommandError("ERR maxage should be greater than 0")
+        return lambda client: server.timers.now - client.created_at >= age_s
     if name == b"SKIPME" and value.lower() in (b"yes", b"no"):
         return lambda client: client is not caller or value.lower() == b"no"
     raise CommandError(SYNTAX)

@@ -86,6 +86,7 @@ def hello(server: Server, client: Client, version: bytes | None = None, *options
             "the RESP protocol version at the same time"
         )
     client.reply.resp3 = protocol == 3
+    zone = client.call.settings.availability_zone
     client.reply.value(
         {
             "server": "redis",
@@ -95,6 +96,7 @@ def hello(server: Server, client: Client, version: bytes | None = None, *options
             "mode": "standalone",
             "role": "master" if client.call.settings.replicaof is None else "replica",
             "modules": [],
+            **({"availability_zone": zone} if zone else {}),
         }
     )
 

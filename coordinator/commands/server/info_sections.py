@@ -57,6 +57,7 @@ def _server(server: Server) -> Section:
         "redis_mode": "standalone",
         "os": f"{system.sysname} {system.release} {system.machine}",
         "arch_bits": sys.maxsize.bit_length() + 1,
+        "availability_zone": server.settings.availability_zone,
         "multiplexing_api": "epoll",
         "python_version": sys.version.split()[0],
         "process_id": os.getpid(),

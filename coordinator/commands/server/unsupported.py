@@ -1,18 +1,13 @@
 """What aofd lacks. Each command is declared as Redis does, and says that it is not supported."""
 
-from collections.abc import Sequence
 from typing import Final
 
-from coordinator.base.errors import SYNTAX, CommandError
+from coordinator.base.errors import SYNTAX, CommandError, not_supported
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
 _OWN: Final = "noscript loading stale"
 _MODULE: Final = "admin noscript no_async_loading"
-
-
-def _not_supported(feature: str) -> CommandError:
-    return CommandError(f"ERR {feature} is not supported by aofd")
 
 
 @command("CLUSTER", arity=-2)
@@ -25,35 +20,7 @@ def cluster(call: Call, *arguments: bytes) -> None:
     CLUSTER subcommand [arg [arg ...]]
     """
     # Clients look for Redis's words to tell a standalone server from a cluster.
-    raise _not_supported("This instance has cluster support disabled: cluster mode")
-
-
-def _migrate_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
-    at = 6
-    while at < len(argv):
-        option = argv[at].upper()
-        if option == b"KEYS":
-            return () if argv[3] else argv[at + 1 :]
-        at += {b"AUTH": 2, b"AUTH2": 3}.get(option, 1)
-    return argv[3:4]
-
-
-@command(
-    "MIGRATE",
-    arity=-6,
-    keys=(3, 3, 1),
-    find_keys=_migrate_keys,
-    key_flags="RW access delete",
-    flags="write",
-    acl="keyspace dangerous",
-)
-def migrate(call: Call, *arguments: bytes) -> None:
-    """Not supported: move a key with `DUMP` and `RESTORE`.
-
-    MIGRATE host port <key | ""> destination-db timeout [COPY] [REPLACE]
-        [AUTH password | AUTH2 username password] [KEYS key [key ...]]
-    """
-    raise CommandError("ERR MIGRATE is not supported by aofd; use DUMP and RESTORE")
+    raise not_supported("This instance has cluster support disabled: cluster mode")
 
 
 @command("MODULE|LIST", arity=2, flags="admin noscript")
@@ -83,7 +50,7 @@ def client_tracking(call: Call, mode: bytes, *options: bytes) -> None:
         [OPTIN] [OPTOUT] [NOLOOP]
     """
     if mode.upper() == b"ON":
-        raise _not_supported("Client tracking")
+        raise not_supported("Client tracking")
     if mode.upper() != b"OFF":
         raise CommandError(SYNTAX)
     call.reply.ok()
@@ -95,7 +62,7 @@ def client_caching(call: Call, mode: bytes) -> None:
 
     CLIENT CACHING <YES | NO>
     """
-    raise _not_supported("Client tracking")
+    raise not_supported("Client tracking")
 
 
 @command("CLIENT|GETREDIR", arity=2, flags=_OWN)

@@ -37,6 +37,7 @@ local function new_globals(api)
   local globals = readonly.strict({})
   local view = readonly.view(globals)
   local own = { _G = view, redis = readonly.view(api) }
+  own.server = own.redis
   for _, source in ipairs({ standard(view), libraries, own }) do
     for name, value in pairs(source) do
       globals[name] = value
@@ -47,7 +48,8 @@ end
 
 local script_globals, script_view = new_globals(redis.script_api)
 local function_globals, function_view = new_globals(redis.function_api)
-local loading_globals = readonly.strict({ redis = readonly.view(registration.api) })
+local loading_api = readonly.view(registration.api)
+local loading_globals = readonly.strict({ redis = loading_api, server = loading_api })
 
 -- Should a script ever get hold of these globals, it finds no way out in them.
 dofile, loadfile, debug = nil

@@ -1,7 +1,12 @@
--- The `redis` table.
+-- The `redis` table, which Valkey calls `server`.
 local import, host = ...
 local errors = import("errors")
 local raise, select, type = errors.raise, select, type
+
+local function version_number(text)
+  local major, minor, patch = string.match(text, "(%d+)%.(%d+)%.(%d+)")
+  return (major * 256 + minor) * 256 + patch
+end
 
 -- What a library's code has while it loads, too.
 local basics = {
@@ -9,8 +14,11 @@ local basics = {
   LOG_VERBOSE = 1,
   LOG_NOTICE = 2,
   LOG_WARNING = 3,
-  REDIS_VERSION = "7.0.0",
-  REDIS_VERSION_NUM = 0x070000,
+  REDIS_VERSION = host.redis_version,
+  REDIS_VERSION_NUM = version_number(host.redis_version),
+  SERVER_NAME = "aofd",
+  VALKEY_VERSION = host.valkey_version,
+  VALKEY_VERSION_NUM = version_number(host.valkey_version),
 }
 
 function basics.log(...)

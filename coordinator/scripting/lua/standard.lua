@@ -74,6 +74,7 @@ local shared = pick(
     pcall = watchdog.pcall,
     xpcall = watchdog.xpcall,
     unpack = guard_if_second(unpack, bounded_unpack),
+    os = readonly.view({ clock = host.clock }),
     string = readonly.view(strings),
     coroutine = readonly.view(pick(coroutine, "running status yield", {
       create = watchdog.create,

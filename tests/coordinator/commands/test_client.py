@@ -25,7 +25,9 @@ def wait_blocked(client, other):
 def test_list_has_the_fields_of_redis_in_their_order(client, other, shared_redis7):
     with shared_redis7.client() as peer:
         theirs = fields(peer, peer.call("CLIENT", "ID"))
-    assert list(fields(client, other.id)) == [*theirs, "lib-name", "lib-ver"]
+    names = [*theirs, "lib-name", "lib-ver"]
+    names.insert(names.index("multi") + 1, "watch")
+    assert list(fields(client, other.id)) == names
 
 
 def test_list_tells_the_state_of_a_connection(client, other):
@@ -139,7 +141,6 @@ def test_reset_makes_a_connection_new(client, other):
     [
         "CLUSTER INFO",
         "READONLY",
-        "MIGRATE nowhere 1 k 0 1",
         "MODULE LOAD nothing.so",
         "CLIENT TRACKING ON",
     ],

@@ -1,4 +1,4 @@
-"""The command table beside Redis 7.0's, and the page that is made from it."""
+"""The command table beside those of Redis and Valkey, and the page that is made from it."""
 
 import pytest
 import redis
@@ -7,12 +7,7 @@ from coordinator.commands import register_all
 from coordinator.commands.helpers import catalogue
 from coordinator.execution.registry import TABLE
 from docs.generate_commands import page
-from tests.differential.family import all_newer
 from tests.support import ROOT
-
-# From Redis 7.2.
-NEWER = {b"waitaof", b"client|setinfo"}
-NEWER |= {name.lower().encode() for name in all_newer()}
 
 
 def _table(server):
@@ -22,20 +17,27 @@ def _table(server):
 
 
 @pytest.fixture(scope="module")
-def tables(shared_aofd, shared_redis7):
-    return _table(shared_aofd), _table(shared_redis7)
+def tables(shared_aofd, described_by_peers):
+    ours, theirs = _table(shared_aofd), dict(described_by_peers[1])
+    # WAITAOF is declared as WAIT is in Redis 7.0: no script may call either.
+    theirs[b"waitaof"] = [*theirs[b"waitaof"][:2], *theirs[b"wait"][2:]]
+    return ours, theirs
 
 
 def test_the_page_of_commands_is_up_to_date():
     assert (ROOT / "docs/commands.md").read_text() == page(), "run `make docs`"
 
 
-def test_each_command_of_redis_is_there(tables):
+def test_each_command_of_redis_is_there(tables, shared_redis7):
     ours, theirs = tables
     # CLUSTER answers for all of its subcommands.
-    lacking = {name for name in theirs.keys() - ours.keys() if not name.startswith(b"cluster|")}
+    lacking = {
+        name
+        for name in _table(shared_redis7).keys() - ours.keys()
+        if not name.startswith(b"cluster|")
+    }
     assert lacking == set()
-    assert ours.keys() - theirs.keys() == NEWER
+    assert ours.keys() - theirs.keys() == set()
 
 
 def test_arity_flags_and_key_positions_are_those_of_redis(tables):

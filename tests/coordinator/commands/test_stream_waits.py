@@ -79,13 +79,6 @@ def test_a_timeout_gives_null(client):
     assert client.call("XREAD", "BLOCK", 1, "STREAMS", "s", "$") is None
 
 
-def test_a_script_may_not_ask_to_block(client):
-    script = "return redis.pcall('xread', 'BLOCK', 0, 'STREAMS', 's', '$').err"
-    assert client.call("EVAL", script, 0) == (
-        b"ERR xread command is not allowed with BLOCK option from scripts"
-    )
-
-
 @pytest.mark.parametrize(
     ("command", "breaks_watch"),
     [

@@ -1,4 +1,4 @@
-"""Each command's declared syntax and key flags, beside its arity and beside Redis 7.0's."""
+"""Each command's declared syntax and key flags, beside its arity and beside Redis's."""
 
 import math
 
@@ -6,7 +6,7 @@ import pytest
 
 from aofd.client import ReplyError
 from coordinator.commands.helpers import syntax
-from tests.support.command_table import as_dict, described, example_requests
+from tests.support.command_table import EXTENDED, as_dict, described, example_requests
 
 # Redis's own description is missing, vaguer than what it takes, or at odds with it.
 DESCRIBED_BETTER = {
@@ -14,8 +14,7 @@ DESCRIBED_BETTER = {
     *(b"command|getkeysandflags", b"debug", b"geohash", b"geopos", b"migrate", b"pfdebug"),
     *(b"pfmerge", b"replconf"),
 }
-
-NEWER_OPTIONS = {b"hscan"}
+LACKS_AN_OPTION = {b"xadd"}
 
 
 @pytest.fixture(scope="module")
@@ -24,8 +23,8 @@ def ours(shared_aofd):
 
 
 @pytest.fixture(scope="module")
-def theirs(shared_redis7):
-    return described(shared_redis7)
+def theirs(described_by_peers):
+    return described_by_peers
 
 
 def _outline(argument):
@@ -84,7 +83,9 @@ def test_each_syntax_is_that_of_redis(ours, theirs):
 
     both = sorted(ours[0].keys() & theirs[0].keys())
     pairs = zip(both, outlines(ours[0]), outlines(theirs[0]), strict=True)
-    assert {name for name, one, other in pairs if one != other} == DESCRIBED_BETTER | NEWER_OPTIONS
+    assert {
+        name for name, one, other in pairs if one != other
+    } == DESCRIBED_BETTER | LACKS_AN_OPTION
 
 
 def test_key_specifications_are_those_of_redis(ours, theirs):
@@ -96,16 +97,16 @@ def test_key_specifications_are_those_of_redis(ours, theirs):
 
 
 def test_each_key_of_each_command_has_the_flags_that_redis_gives_it(
-    ours, theirs, client, shared_redis7
+    ours, client, shared_redis7, redis88, valkey
 ):
     requests = [
         request
         for name, entry in ours[1].items()
-        if entry[8] and name in theirs[1]
+        if entry[8]
         for request in example_requests(name, ours[0][name])
     ]
     requests += [
-        text.split()
+        text.encode().split()
         for text in (
             "set k get",
             "set k v get",
@@ -115,21 +116,16 @@ def test_each_key_of_each_command_has_the_flags_that_redis_gives_it(
         )
     ]
     assert len(requests) > 1000
-    with shared_redis7.client() as peer:
-        differing = [each for each in requests if _flags(client, each) != _flags(peer, each)]
+    unchanged = described(shared_redis7)[1].keys() - EXTENDED
+    with shared_redis7.client() as old, redis88().client() as new, valkey().client() as other:
+        peers = dict.fromkeys(unchanged, old) | {b"delifeq": other}
+        differing = [
+            each
+            for each in requests
+            if _flags(client, each) != _flags(peers.get(each[0], new), each)
+        ]
     # Redis 7.0 runs this one, yet finds no key in it.
     assert differing == [[b"pfmerge", b"w0"]]
-
-
-def test_newer_commands_have_the_arity_flags_and_keys_of_redis_8(ours, theirs, redis88):
-    def outline(entry):
-        return entry[:6], set(entry[6]), [as_dict(spec)[b"flags"] for spec in entry[8]]
-
-    with redis88().client() as peer:
-        entries = peer.call("COMMAND", "INFO", *ours[1].keys() - theirs[1].keys())
-    with_keys = [entry for entry in entries if entry and entry[8]]
-    assert with_keys
-    assert [outline(ours[1][entry[0]]) for entry in with_keys] == list(map(outline, with_keys))
 
 
 def test_help_gives_the_syntax(client):

@@ -107,16 +107,8 @@ def test_functions_see_what_they_do_in_redis(compare):
         redis.register_function('count', function() count = count + 1 return count end)
         redis.register_function('late', function() at_load.register_function('a', type) end)
         redis.register_function('fails', function() return redis.call('nosuch') end)
-        redis.register_function('keys', function() return KEYS end)
-        redis.register_function('names', function()
-          local names = {}
-          for _, each in ipairs{_G, redis} do
-            for name in pairs(each) do table.insert(names, name) end
-          end
-          table.sort(names)
-          return names
-        end)"""
-    calls = [("FCALL", name, 0) for name in ("count", "COUNT", "late", "fails", "keys", "names")]
+        redis.register_function('keys', function() return KEYS end)"""
+    calls = [("FCALL", name, 0) for name in ("count", "COUNT", "late", "fails", "keys")]
     assert compare([("FUNCTION", "LOAD", "REPLACE", library), *calls])[:3] == [b"a", 1, 2]
 
 

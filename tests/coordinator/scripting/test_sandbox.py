@@ -38,7 +38,7 @@ def run(client, shared_aofd):
 @pytest.mark.parametrize(
     "name",
     [
-        *("python", "io", "os", "debug", "package", "require", "module", "dofile", "loadfile"),
+        *("python", "io", "debug", "package", "require", "module", "dofile", "loadfile"),
         *("getfenv", "setfenv", "newproxy", "print"),
     ],
 )

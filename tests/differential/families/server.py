@@ -52,8 +52,9 @@ tested_elsewhere(
     "it is not supported",
     *("CLUSTER", "ASKING", "READONLY", "READWRITE", "SYNC", "PSYNC", "REPLCONF", "FAILOVER"),
     "CLIENT|CACHING",
-    *("MODULE|LOAD", "MODULE|LOADEX", "MODULE|UNLOAD", "MIGRATE"),
+    *("MODULE|LOAD", "MODULE|LOADEX", "MODULE|UNLOAD"),
 )
+tested_elsewhere("it needs another server", "MIGRATE")
 tested_elsewhere(
     "tests/coordinator/acl compares it with Redis 8.8",
     *("ACL|SETUSER", "ACL|DELUSER", "ACL|LOAD", "ACL|SAVE", "ACL|LOG"),
@@ -157,7 +158,15 @@ def wait(d):
 
 @generates("CONFIG|GET", check=unordered_pairs, mutate=False)
 def config_get(d):
-    names = ("maxclients", "TIMEOUT", "slowlog-*", "hash-max-*", "lua-time-limit", "data?ases", "x")
+    names = (
+        "maxclients",
+        "TIMEOUT",
+        "slowlog-[lm]*",
+        "hash-max-*",
+        "lua-time-limit",
+        "data?ases",
+        "x",
+    )
     return d.sample(names, d.randint(1, 3))
 
 
@@ -212,7 +221,12 @@ def command_list(d):
     return "FILTERBY", d.pick(patterns, ("ACLCAT", d.pick("hash", "x")), ("MODULE", "x"), "x")
 
 
-@generates("ACL|CAT", check=unordered)
+def _includes(ours, theirs, request):
+    """aofd has newer commands too. `test_introspection.py` compares the categories of each."""
+    return type(ours) is type(theirs) and set(ours) >= set(theirs) and bool(ours) == bool(theirs)
+
+
+@generates("ACL|CAT", check=_includes)
 def category(d):
     return d.maybe(d.pick("hash", "STRING", "other"))
 

@@ -88,7 +88,8 @@ def members(d):
     return d.key("zset"), d.several(d.member)
 
 
-@scored("ZSCORE", "ZRANK", "ZREVRANK")
+@scored("ZSCORE")
+@scored("ZRANK", "ZREVRANK", mutate=False)  # A further word is an option from Redis 7.2 on.
 def one_member(d):
     return d.key("zset"), d.member()
 

@@ -1,6 +1,7 @@
 from tests.differential import copy_keys, generates, same, tested_elsewhere
 from tests.differential.arguments import flatten
 from tests.differential.resync import CLOCK_TOLERANCE_MS
+from tests.differential.wire import Map
 
 _TOP = 2**64 - 1
 _ID_EDGES = (
@@ -62,8 +63,18 @@ def _spoiled(d, words, min_idle_at):
     return words
 
 
+def _without_activity(fields):
+    """Redis has these from 7.2 on. In a script they change the order of the others."""
+    pairs = list(zip(fields[::2], fields[1::2], strict=True))
+    pairs = sorted(pairs, key=lambda pair: pair[0]) if type(fields) is Map else pairs
+    newer = b"inactive", b"active-time"
+    return type(fields)(word for pair in pairs if pair[0] not in newer for word in pair)
+
+
 def _same_but_times(ours, theirs, request=None):
     """For XINFO. Redis's radix tree has inner nodes too, which aofd has nothing like."""
+    if isinstance(ours, list) and (b"inactive" in ours[::2] or b"active-time" in ours[::2]):
+        ours, theirs = _without_activity(ours), _without_activity(theirs)
     if not isinstance(ours, list) or type(ours) is not type(theirs) or len(ours) != len(theirs):
         return same(ours, theirs)
     for name, our, their in zip([None, *ours], ours, theirs, strict=False):
@@ -144,7 +155,8 @@ def xsetid(d):
 
 def _streams(d, position):
     keys = d.several(lambda: _key(d), high=d.pick(1, 1, 2))
-    return "STREAMS", keys, [position if d.chance(0.7) else _id(d) for _ in keys]
+    ids = [position if d.chance(0.7) else _id(d) for _ in keys]
+    return "STREAMS", keys, ["-" if each == "+" else each for each in ids]  # Redis 7.4 has `+`.
 
 
 def _reading(d, *more):

@@ -58,7 +58,10 @@ def test_values_are_taken_and_refused_as_redis_does(redis7):
                 expected = redis_answer(client, name, value)
                 if "Active defragmentation cannot be enabled" in expected:
                     continue
-                assert answer(settings, name.encode(), value) == expected, (name, value)
+                given = answer(settings, name.encode(), value)
+                if "one of the following" in expected:  # Newer servers have added choices.
+                    given = given[: len(expected)]
+                assert given == expected, (name, value)
                 if expected == "OK" and name != "repl-backlog-size":  # Redis rounds that up
                     assert text(settings, name).decode() == client.config(name), (name, value)
 

@@ -22,6 +22,8 @@ cdef class GroupAccess:
 
     @cython.locals(group=Group, now_ms=int64, known=Consumer, consumer=Consumer)
     cpdef Consumer consumer(self, bytes name, IdList reserved)
+    @cython.locals(known=Consumer)
+    cpdef int note_attempt(self, bytes name) except -1
     @cython.locals(group=Group)
     cpdef int log_position(self, bytes subcommand, tuple options) except -1
     @cython.locals(group=Group, alike=list, delivered_ms=int64, deliveries=int64, index=Py_ssize_t)

@@ -29,6 +29,7 @@ class GroupAccess:
         try:
             if reserved is not None:
                 group.reserve(reserved, consumer)
+                consumer.active_ms = now_ms
         except MemoryError:
             if known is None:
                 group.remove_consumer(consumer)
@@ -38,6 +39,12 @@ class GroupAccess:
             self.call.log(b"XGROUP", b"CREATECONSUMER", self.key, group.name, name)
         consumer.seen_ms = now_ms
         return consumer
+
+    def note_attempt(self, name: bytes) -> None:
+        """A consumer that asks for entries has been seen, even if it gets none."""
+        known = self.group.consumers.get(name)
+        if known is not None:
+            known.seen_ms = self.call.db.keyspace.now_ms
 
     def log_position(self, subcommand: bytes, options: tuple[bytes, ...]) -> None:
         group = self.group

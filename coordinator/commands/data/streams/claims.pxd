@@ -47,6 +47,10 @@ cdef class _Claim:
     cdef int64 _deliveries(self) noexcept
 
 
+@cython.locals(call=Call, group=Group, claim=_Claim, idle=IdList, more=bint, idle_ms=int64)
+cpdef tuple claim_longest_idle(
+    GroupAccess access, bytes consumer_name, int64 min_idle_ms, int64 limit
+)
 @cython.locals(count=Py_ssize_t, index=Py_ssize_t, entry_id=uint128)
 cdef int _consider_given(_Claim claim, tuple words) except -1
 @cython.locals(count=int64, index=Py_ssize_t)

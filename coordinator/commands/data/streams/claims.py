@@ -1,5 +1,6 @@
 """Handing pending entries to another consumer."""
 
+import heapq
 from typing import Final
 
 from coordinator.base.arguments import is_option, to_int, to_int_between
@@ -59,6 +60,7 @@ class _Claim:
     def carry_out(self) -> IdList:
         """Returns what was claimed. An id that was given twice may not be idle the second time."""
         access, group, chosen = self.access, self.access.group, self.chosen
+        access.note_attempt(self.consumer_name)
         if chosen.count:
             consumer, count = access.consumer(self.consumer_name, chosen), 0
             for index in range(chosen.count):
@@ -148,6 +150,27 @@ def xautoclaim(
     reply_id(call.reply.buffer, next_id)
     claim.reply(claimed)
     reply_ids(call.reply, claim.deleted)
+
+
+def claim_longest_idle(
+    access: GroupAccess, consumer_name: bytes, min_idle_ms: CInt, limit: CInt
+) -> tuple[IdList, list[tuple[int, int]]]:
+    """For XREADGROUP. Returns the ids, and the idle time and the deliveries that each had."""
+    call, group, claim = access.call, access.group, _Claim(access.call, consumer_name)
+    claim.open(access)
+    idle, found = IdList(), []
+    more = group.pending.seek(0)
+    while more:
+        idle_ms = idle_since(call, group.delivered_ms())
+        if idle_ms >= min_idle_ms and claim.cursor.find(group.pending.id()):
+            found.append((group.delivered_ms(), idle.count, idle_ms, group.deliveries()))
+            idle.append(group.pending.id())
+        more = group.pending.step()
+    pasts = []
+    for _, index, idle_ms, deliveries in heapq.nsmallest(limit, found):
+        claim.chosen.append(idle.get(index))
+        pasts.append((idle_ms, deliveries))
+    return claim.carry_out(), pasts
 
 
 def _consider_given(claim: _Claim, words: Words) -> None:

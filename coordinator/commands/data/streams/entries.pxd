@@ -2,6 +2,7 @@ cimport cython
 
 from coordinator.base.arguments cimport is_option, to_int
 from coordinator.commands.data.streams.access cimport find_stream
+from coordinator.commands.data.streams.deletion cimport trim_entries
 from coordinator.commands.data.streams.ids cimport is_sign, to_end, to_id, to_ids, to_start
 from coordinator.commands.data.streams.replies cimport reply_range
 from coordinator.datatypes.stream cimport Stream, pairs_bytes
@@ -23,11 +24,13 @@ cdef class _Options:
     cdef bint trims, approximate, make_stream
     cdef int64 max_length, limit
     cdef uint128 min_id
+    cdef bytes policy
 
     @cython.locals(index=Py_ssize_t, word=bytes, has_more=bint)
     cdef Py_ssize_t read(self, tuple words, bint adding) except -1
     cdef int check(self, Call call, bint adding) except -1
-    @cython.locals(limit=int64, node_entries=int64, removed=int64)
+    cdef bint regards_groups(self) except -1
+    @cython.locals(limit=int64, node_entries=int64, removed=int64, ids=IdList)
     cdef Py_ssize_t trim(self, Call call, bytes key, Stream stream) except -1
     @cython.locals(at=Py_ssize_t)
     cdef Py_ssize_t _read_threshold(self, tuple words, Py_ssize_t index) except -1
@@ -43,6 +46,7 @@ cdef class _Options:
     found=Stream,
     stream=Stream,
     entry_id=uint128,
+    has_trimmed=bint,
     logged=list,
 )
 cdef _add(Call call, bytes key, tuple words)

@@ -4,8 +4,16 @@ from typing import Final
 
 from coordinator.base.arguments import is_option, to_int
 from coordinator.base.c_types import CBool, CInt, Words
-from coordinator.base.errors import NO_SUCH_KEY, OUT_OF_MEMORY, SYNTAX, CommandError, wrong_arity
+from coordinator.base.errors import (
+    NO_SUCH_KEY,
+    OUT_OF_MEMORY,
+    SYNTAX,
+    CommandError,
+    not_supported,
+    wrong_arity,
+)
 from coordinator.commands.data.streams.access import find_stream
+from coordinator.commands.data.streams.deletion import POLICIES, trim_entries
 from coordinator.commands.data.streams.ids import is_sign, to_end, to_id, to_ids, to_start
 from coordinator.commands.data.streams.replies import reply_range
 from coordinator.commands.helpers.storing import log_result
@@ -37,6 +45,7 @@ class _Options:
         self.trims = self.approximate = False
         self.max_length, self.min_id, self.limit = INT64_MAX, 0, -1
         self.make_stream = True
+        self.policy = b""
         index = 0
         while index < len(words):
             word, has_more = words[index], index + 1 < len(words)
@@ -48,6 +57,13 @@ class _Options:
             elif adding and is_option(word, b"NOMKSTREAM"):
                 self.make_stream = False
                 index += 1
+            elif adding and len(word) > 0 and word[0] <= ord("9"):
+                break  # An id, which spares the usual request the tests below.
+            elif not self.policy and word.upper() in POLICIES:
+                self.policy = word.upper()
+                index += 1
+            elif adding and word.upper() in (b"IDMP", b"IDMPAUTO"):
+                raise not_supported(f"XADD {word.upper().decode()}")
             elif adding:
                 break
             else:
@@ -66,7 +82,11 @@ class _Options:
         elif self.limit >= 0 and not self.approximate:
             raise CommandError(f"{SYNTAX}, LIMIT cannot be used without the special ~ option")
 
+    def regards_groups(self) -> bool:
+        return len(self.policy) > 0 and self.policy != b"KEEPREF"
+
     def trim(self, call: Call, key: bytes, stream: Stream) -> int:
+        """It logs what it did only if it `regards_groups`."""
         if not self.trims:
             return 0
         limit = self.limit
@@ -74,7 +94,12 @@ class _Options:
             node_entries = min(call.db.limits.stream_node_max_entries, _MAX_TRIM_ENTRIES)
             limit = min(_TRIM_NODES * node_entries, _MAX_TRIM_ENTRIES)
             limit = limit or _TRIM_ENTRIES_IF_NODES_ARE_UNBOUNDED
-        removed = stream.trim(self.max_length, self.min_id, self.approximate, max(limit, 0))
+        if self.regards_groups():
+            ids = stream.trimmable(self.max_length, self.min_id, limit, self.policy == b"ACKED")
+            trim_entries(call, key, stream, ids, self.policy)
+            removed = ids.count
+        else:
+            removed = stream.trim(self.max_length, self.min_id, self.approximate, max(limit, 0))
         if removed:
             call.db.changed(key, b"xtrim")
         return removed
@@ -99,8 +124,8 @@ class _Options:
 def xadd(call: Call, key: bytes, *words: bytes) -> None:
     """Append an entry to a stream, and trim it if asked.
 
-    XADD key [NOMKSTREAM] [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field value
-        [field value ...]
+    XADD key [NOMKSTREAM] [KEEPREF | DELREF | ACKED]
+        [<MAXLEN | MINID> [= | ~] threshold [LIMIT count]] <* | id> field value [field value ...]
 
     Differs: once `<ms>-*` has run out of sequence numbers, the error always says that the id is
     too small; Redis 7.0 sometimes says that the elements are too large.
@@ -112,14 +137,17 @@ def xadd(call: Call, key: bytes, *words: bytes) -> None:
 def xtrim(call: Call, key: bytes, *words: bytes) -> None:
     """Remove a stream's oldest entries.
 
-    XTRIM key <MAXLEN | MINID> [= | ~] threshold [LIMIT count]
+    XTRIM key <MAXLEN | MINID> [= | ~] threshold [LIMIT count] [KEEPREF | DELREF | ACKED]
+
+    Differs: where `ACKED` removes an entry behind one that stays, here and in `XADD`, that counts
+    as an `XDEL` for `max-deleted-entry-id` and for the groups' `lag`.
     """
     options = _Options()
     options.read(words, False)
     options.check(call, False)
     stream = find_stream(call, key)
     removed = 0 if stream is None else options.trim(call, key, stream)
-    if stream is not None and removed:
+    if stream is not None and removed and not options.regards_groups():
         call.log_words(_trimmed(b"XTRIM", key, stream))
     call.reply.integer(removed)
 
@@ -223,11 +251,14 @@ def _add(call: Call, key: bytes, words: Words) -> None:
     except MemoryError:
         raise CommandError(OUT_OF_MEMORY) from None
     call.db.changed(key, b"xadd")
-    logged = _trimmed(b"XADD", key, stream) if options.trim(call, key, stream) else [b"XADD", key]
+    has_trimmed = not options.regards_groups() and options.trim(call, key, stream) > 0
+    logged = _trimmed(b"XADD", key, stream) if has_trimmed else [b"XADD", key]
     text = format_id(entry_id)
     logged.append(text)
     logged.extend(pairs)
     call.log_words(logged)
+    if options.regards_groups():
+        options.trim(call, key, stream)
     call.reply.bulk(text)
 
 

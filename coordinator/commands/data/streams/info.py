@@ -8,7 +8,7 @@ from coordinator.base.errors import NO_SUCH_KEY, CommandError, bad_subcommand_sy
 from coordinator.commands.data.streams.access import find_stream, group_of, idle_since
 from coordinator.commands.data.streams.replies import reply_range
 from coordinator.datatypes.stream import Stream
-from coordinator.datatypes.stream_group import UNKNOWN_COUNT, Consumer, Group
+from coordinator.datatypes.stream_group import NEVER, UNKNOWN_COUNT, Consumer, Group
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 from coordinator.session.reply import Reply
@@ -69,6 +69,8 @@ def xinfo_consumers(call: Call, key: bytes, name: bytes) -> None:
     """Describe a group's consumers.
 
     XINFO CONSUMERS key group
+
+    Differs: a snapshot holds one time for a consumer, so after it is loaded `inactive` is `idle`.
     """
     group = group_of(_existing_stream(call, key), key, name)
     call.reply.array(len(group.consumers))
@@ -125,9 +127,11 @@ def _group(reply: Reply, stream: Stream, group: Group) -> None:
 
 
 def _consumer(call: Call, consumer: Consumer) -> None:
-    _begin_named(call.reply, 3, consumer.name)
+    _begin_named(call.reply, 4, consumer.name)
     _number(call.reply, b"pending", consumer.pending.row_count)
     _number(call.reply, b"idle", idle_since(call, consumer.seen_ms))
+    inactive_ms = NEVER if consumer.active_ms == NEVER else idle_since(call, consumer.active_ms)
+    _number(call.reply, b"inactive", inactive_ms)
 
 
 def _progress(reply: Reply, stream: Stream, group: Group) -> None:
@@ -153,8 +157,9 @@ def _full_group(reply: Reply, stream: Stream, group: Group, count: CInt) -> None
     reply.bulk(b"consumers")
     reply.array(len(group.consumers))
     for consumer in group.consumers_by_name():
-        _begin_named(reply, 4, consumer.name)
+        _begin_named(reply, 5, consumer.name)
         _number(reply, b"seen-time", consumer.seen_ms)
+        _number(reply, b"active-time", consumer.active_ms)
         _pending(reply, group, consumer.pending, count)
 
 

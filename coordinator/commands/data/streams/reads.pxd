@@ -2,8 +2,9 @@ cimport cython
 
 from coordinator.base.arguments cimport is_option, to_int
 from coordinator.commands.data.streams.access cimport GroupAccess, find_group, find_stream
+from coordinator.commands.data.streams.claims cimport claim_longest_idle
 from coordinator.commands.data.streams.ids cimport is_sign, to_id
-from coordinator.commands.data.streams.replies cimport reply_entries, reply_range
+from coordinator.commands.data.streams.replies cimport reply_claimed, reply_entries, reply_range
 from coordinator.datatypes.stream cimport Stream
 from coordinator.datatypes.stream_cursor cimport StreamCursor
 from coordinator.datatypes.stream_group cimport Consumer, Group, one_more
@@ -20,18 +21,18 @@ cdef int64 INT64_MAX
 
 @cython.final
 cdef class _Request:
-    cdef int64 timeout_ms, count
+    cdef int64 timeout_ms, min_idle_ms, count
     cdef bytes group_name, consumer_name
     cdef bint has_group, no_ack
     cdef tuple keys, ids
     cdef IdList positions
 
     @cython.locals(index=Py_ssize_t, count=Py_ssize_t)
-    cdef int read(self, Call call, tuple words, bint as_group) except -1
+    cdef int read(self, tuple words, bint as_group) except -1
     cdef int64 limit(self) noexcept
     cdef int wait(self, Call call) except -1
-    @cython.locals(option=bytes, left=Py_ssize_t, is_group=bint)
-    cdef int _read_option(self, Call call, tuple words, Py_ssize_t index, bint as_group) except -1
+    @cython.locals(option=bytes, left=Py_ssize_t, is_group=bint, is_claim=bint)
+    cdef int _read_option(self, tuple words, Py_ssize_t index, bint as_group) except -1
 
 
 @cython.locals(index=Py_ssize_t, stream=Stream)
@@ -44,6 +45,8 @@ cdef int _read_as_consumer(Call call, _Request request) except -1
 cdef bint _serve_consumer(Call call, _Request request, bytes key) except -1
 cdef uint128 _to_position(bytes text, Stream stream) except? 1
 cdef uint128 _to_group_position(bytes text) except? 1
+@cython.locals(has_new=bint, ids=IdList, new=IdList, index=Py_ssize_t)
+cdef tuple _deliver(GroupAccess access, _Request request)
 @cython.locals(
     stream=Stream,
     group=Group,
@@ -53,7 +56,7 @@ cdef uint128 _to_group_position(bytes text) except? 1
     consumer=Consumer,
     index=Py_ssize_t,
 )
-cdef tuple _deliver_new(GroupAccess access, _Request request)
+cdef tuple _deliver_new(GroupAccess access, _Request request, int64 limit)
 @cython.locals(
     group=Group,
     cursor=StreamCursor,

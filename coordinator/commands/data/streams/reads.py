@@ -7,8 +7,9 @@ from coordinator.base.arguments import is_option, to_int, to_timeout_ms
 from coordinator.base.c_types import CBool, CInt, Words
 from coordinator.base.errors import SYNTAX, CommandError
 from coordinator.commands.data.streams.access import GroupAccess, find_group, find_stream
+from coordinator.commands.data.streams.claims import claim_longest_idle
 from coordinator.commands.data.streams.ids import is_sign, to_id
-from coordinator.commands.data.streams.replies import reply_entries, reply_range
+from coordinator.commands.data.streams.replies import reply_claimed, reply_entries, reply_range
 from coordinator.datatypes.stream import Stream
 from coordinator.datatypes.stream_group import one_more
 from coordinator.execution.registry import command
@@ -20,18 +21,20 @@ from protocol.streams.index import IdList
 
 # The most that a client that had to wait is given, if it named no COUNT.
 _COUNT_AFTER_WAITING: Final = 1000
-_ARGUMENT_COUNTS: Final = {b"BLOCK": 1, b"COUNT": 1, b"GROUP": 2, b"NOACK": 0}
+# Time alone makes an entry idle, so a client that waits to CLAIM looks again this often.
+_CLAIM_RETRY_MS: Final = 100
+_ARGUMENT_COUNTS: Final = {b"BLOCK": 1, b"CLAIM": 1, b"COUNT": 1, b"GROUP": 2, b"NOACK": 0}
 
 
 class _Request:
-    def read(self, call: Call, words: Words, as_group: CBool) -> None:
-        self.timeout_ms, self.count = -1, 0  # if not given
+    def read(self, words: Words, as_group: CBool) -> None:
+        self.timeout_ms, self.min_idle_ms, self.count = -1, -1, 0  # if not given
         self.group_name = self.consumer_name = b""
         self.has_group = self.no_ack = False
         self.positions = IdList()  # one for each key
         index = 0
         while not is_option(words[index], b"STREAMS"):
-            index += 1 + self._read_option(call, words, index, as_group)
+            index += 1 + self._read_option(words, index, as_group)
             if index == len(words):
                 raise CommandError(SYNTAX)
         if (len(words) - index - 1) & 1:
@@ -54,28 +57,26 @@ class _Request:
         if self.timeout_ms >= 0 and call.can_block:
             self.count = self.count or _COUNT_AFTER_WAITING
             call.block(self.keys, self.timeout_ms, self.serve)
+            if self.min_idle_ms >= 0:
+                call.retry_every(_CLAIM_RETRY_MS)
         else:
             call.reply.null_array()
 
     def serve(self, call: Call, key: bytes) -> bool:
         return _serve_consumer(call, self, key) if self.has_group else _serve(call, self, key)
 
-    def _read_option(self, call: Call, words: Words, index: CInt, as_group: CBool) -> int:
+    def _read_option(self, words: Words, index: CInt, as_group: CBool) -> int:
         """Returns how many arguments it has."""
         option, left = words[index], len(words) - index - 1
         if left >= 1 and is_option(option, b"COUNT"):
             self.count = max(to_int(words[index + 1]), 0)
             return 1
         if left >= 1 and is_option(option, b"BLOCK"):
-            if call.in_script:
-                raise CommandError(
-                    f"ERR {call.argv[0].decode()} command is not allowed with BLOCK option "
-                    "from scripts"
-                )
             self.timeout_ms = to_timeout_ms(words[index + 1], seconds=False)
             return 1
         is_group = left >= 2 and is_option(option, b"GROUP")
-        if not is_group and not is_option(option, b"NOACK"):
+        is_claim = left >= 1 and is_option(option, b"CLAIM")
+        if not is_group and not is_claim and not is_option(option, b"NOACK"):
             raise CommandError(SYNTAX)
         if not as_group:
             raise CommandError(
@@ -86,6 +87,12 @@ class _Request:
             self.has_group = True
             self.group_name, self.consumer_name = words[index + 1], words[index + 2]
             return 2
+        if is_claim:
+            error = "ERR min-idle-time is not an integer or out of range"
+            self.min_idle_ms = to_int(words[index + 1], error)
+            if self.min_idle_ms < 0:
+                raise CommandError("ERR min-idle-time must be a positive integer")
+            return 1
         self.no_ack = True
         return 0
 
@@ -102,7 +109,7 @@ def _find_keys(argv: Sequence[bytes]) -> Sequence[bytes]:
 
 @command("XREAD", arity=-4, find_keys=_find_keys, flags="readonly blocking")
 def xread(call: Call, *words: bytes) -> None:
-    """Read the entries after given ids, or wait for some.
+    """Read the entries after given ids, or with `+` the last one, or wait for some.
 
     XREAD [COUNT count] [BLOCK milliseconds] STREAMS key [key ...] id [id ...]
 
@@ -110,7 +117,7 @@ def xread(call: Call, *words: bytes) -> None:
     added it. Redis 7.0 gives it an empty list.
     """
     request = _Request()
-    request.read(call, words, False)
+    request.read(words, False)
     _read(call, request)
 
 
@@ -125,14 +132,16 @@ def xread(call: Call, *words: bytes) -> None:
 def xreadgroup(call: Call, *words: bytes) -> None:
     """Read new entries as a group's consumer, wait for some, or read its pending ones again.
 
-    XREADGROUP GROUP group consumer [COUNT count] [BLOCK milliseconds] [NOACK] STREAMS key
-        [key ...] id [id ...]
+    XREADGROUP GROUP group consumer [COUNT count] [BLOCK milliseconds] [CLAIM min-idle-time]
+        [NOACK] STREAMS key [key ...] id [id ...]
 
     Differs: it goes on waiting where XREAD does. The delivery counts that reading pending entries
-    raises are logged, as is `entries-read`; Redis 7.0 loses both in a replay.
+    raises are logged, as is `entries-read`; Redis 7.0 loses both in a replay. As in Redis 7.0,
+    a consumer is made only when it first gets an entry. `CLAIM` goes through all of the group's
+    pending entries, and every 100 ms while it waits; those of one millisecond come by their ids.
     """
     request = _Request()
-    request.read(call, words, True)
+    request.read(words, True)
     _read_as_consumer(call, request)
 
 
@@ -173,8 +182,10 @@ def _read_as_consumer(call: Call, request: _Request) -> None:
         access, position = sources[index], request.positions.get(index)
         if position != MAX_ID:
             found.append(_deliver_again(access, request, position))
-        elif access.stream.top_id > access.group.last_id:
-            found.append(_deliver_new(access, request))
+        elif (delivered := _deliver(access, request)) is not None:
+            found.append(delivered)
+        else:
+            access.note_attempt(request.consumer_name)
     if found:
         _reply_delivered(call.reply, found)
     else:
@@ -189,9 +200,10 @@ def _serve_consumer(call: Call, request: _Request, key: bytes) -> bool:
     group = stream.groups.get(request.group_name)
     if group is None:
         raise CommandError("NOGROUP the consumer group this client was blocked on no longer exists")
-    if stream.top_id <= group.last_id:
+    delivered = _deliver(GroupAccess(call, key, stream, group), request)
+    if delivered is None:
         return False
-    _reply_delivered(call.reply, [_deliver_new(GroupAccess(call, key, stream, group), request)])
+    _reply_delivered(call.reply, [delivered])
     return True
 
 
@@ -201,6 +213,8 @@ def _to_position(text: bytes, stream: Stream | None) -> int:
             "ERR The > ID can be specified only when calling XREADGROUP using the "
             "GROUP <group> <consumer> option."
         )
+    if is_sign(text, ord("+")):
+        return 0 if stream is None or stream.count == 0 else stream.top_id - 1
     if not is_sign(text, ord("$")):
         return to_id(text, 0)
     if stream is None:
@@ -210,21 +224,37 @@ def _to_position(text: bytes, stream: Stream | None) -> int:
 
 def _to_group_position(text: bytes) -> int:
     """`MAX_ID` asks for new entries, also when it is spelt out."""
-    if is_sign(text, ord("$")):
+    if is_sign(text, ord("$")) or is_sign(text, ord("+")):
         raise CommandError(
-            "ERR The $ ID is meaningless in the context of XREADGROUP: you want to read the "
-            "history of this consumer by specifying a proper ID, or use the > ID to get new "
-            "messages. The $ ID would just return an empty result set."
+            f"ERR The {text.decode()} ID is meaningless in the context of XREADGROUP: you want to "
+            "read the history of this consumer by specifying a proper ID, or use the > ID to get "
+            f"new messages. The {text.decode()} ID would just return an empty result set."
         )
     return MAX_ID if is_sign(text, ord(">")) else to_id(text, 0)
 
 
-def _deliver_new(access: GroupAccess, request: _Request) -> tuple[Any, ...]:
-    """There is at least one. Returns the key, a cursor and the ids."""
+def _deliver(access: GroupAccess, request: _Request) -> tuple[Any, ...] | None:
+    """Returns the key, a cursor, the ids and, for CLAIM, the past of each; or None for no entry."""
+    has_new = access.stream.top_id > access.group.last_id
+    if request.min_idle_ms < 0:
+        return _deliver_new(access, request, request.limit()) if has_new else None
+    ids, pasts = claim_longest_idle(
+        access, request.consumer_name, request.min_idle_ms, request.limit()
+    )
+    if has_new and ids.count < request.limit():
+        new = _deliver_new(access, request, request.limit() - ids.count)[2]
+        for index in range(new.count):
+            ids.append(new.get(index))
+            pasts.append((0, 0))
+    return (access.key, access.stream.cursor(), ids, pasts) if ids.count else None
+
+
+def _deliver_new(access: GroupAccess, request: _Request, limit: CInt) -> tuple[Any, ...]:
+    """There is at least one."""
     stream, group, now_ms = access.stream, access.group, access.call.db.keyspace.now_ms
     cursor = stream.cursor()
     cursor.seek(group.last_id + 1)
-    ids = cursor.ids_ahead(request.limit())
+    ids = cursor.ids_ahead(limit)
     consumer = access.consumer(request.consumer_name, None if request.no_ack else ids)
     for index in range(ids.count):
         stream.advance(group, ids.get(index))
@@ -234,7 +264,7 @@ def _deliver_new(access: GroupAccess, request: _Request) -> tuple[Any, ...]:
     if not request.no_ack:
         access.log_pending(consumer, ids)
     access.log_position(b"SETID", ())
-    return access.key, cursor, ids
+    return access.key, cursor, ids, None
 
 
 def _deliver_again(access: GroupAccess, request: _Request, after: CInt) -> tuple[Any, ...]:
@@ -250,7 +280,7 @@ def _deliver_again(access: GroupAccess, request: _Request, after: CInt) -> tuple
         group.pending.find(live.get(index))
         group.assign(consumer, access.call.db.keyspace.now_ms, one_more(group.deliveries()))
     access.log_pending(consumer, live)
-    return access.key, cursor, ids
+    return access.key, cursor, ids, None
 
 
 def _begin_streams(reply: Reply, count: CInt) -> None:
@@ -273,6 +303,9 @@ def _reply_after(reply: Reply, request: _Request, index: CInt, stream: Stream) -
 
 def _reply_delivered(reply: Reply, found: list[Any]) -> None:
     _begin_streams(reply, len(found))
-    for key, cursor, ids in found:
+    for key, cursor, ids, pasts in found:
         _begin_stream(reply, key)
-        reply_entries(reply, cursor, ids)
+        if pasts is None:
+            reply_entries(reply, cursor, ids)
+        else:
+            reply_claimed(reply, cursor, ids, pasts)

@@ -15,3 +15,5 @@ cpdef int reply_range(
 cpdef int reply_entries(Reply reply, StreamCursor cursor, IdList ids) except -1
 @cython.locals(index=Py_ssize_t)
 cpdef int reply_ids(Reply reply, IdList ids) except -1
+@cython.locals(index=Py_ssize_t)
+cpdef int reply_claimed(Reply reply, StreamCursor cursor, IdList ids, list pasts) except -1

@@ -36,6 +36,20 @@ def reply_entries(reply: Reply, cursor: StreamCursor, ids: IdList) -> None:
             reply.null_array()
 
 
+def reply_claimed(
+    reply: Reply, cursor: StreamCursor, ids: IdList, pasts: list[tuple[int, int]]
+) -> None:
+    """Live entries, each with its idle time and its earlier deliveries."""
+    reply.array(ids.count)
+    for index in range(ids.count):
+        cursor.find(ids.get(index))
+        reply.array(4)
+        reply_id(reply.buffer, ids.get(index))
+        reply.bulks(cursor.pairs())
+        reply.integer(pasts[index][0])
+        reply.integer(pasts[index][1])
+
+
 def reply_ids(reply: Reply, ids: IdList) -> None:
     reply.array(ids.count)
     for index in range(ids.count):
