@@ -116,15 +116,16 @@ def test_libraries_are_compared_also_with_a_server_that_has_no_functions(pair, c
 
 @pytest.mark.slow
 def test_deadlines_of_fields_are_compared(pair, compare, redis88, valkey):
-    servers = a, b, without = redis88(), valkey(), pair[0]
+    servers = a, b, without, ours = redis88(), valkey(), *pair
     for server in servers:
         run(server, ("HSET", "hash", "f", 1, "g", 2))
     assert compare(a, without)[0] == 0
-    for server in a, b:
+    for server in a, b, ours:
         run(server, ("HPEXPIREAT", "hash", LATER_MS, "FIELDS", 1, "f"))
-    assert compare(a, b)[0] == 0
-    run(b, ("HPEXPIREAT", "hash", LATER_MS + 1, "FIELDS", 1, "f"))
-    for other in b, without:
+    assert compare(a, b)[0] == compare(a, ours)[0] == 0
+    for server in b, ours:
+        run(server, ("HPEXPIREAT", "hash", LATER_MS + 1, "FIELDS", 1, "f"))
+    for other in b, without, ours:
         assert causes(compare(a, other)[1]) == {"hash": ["field deadlines"]}
 
 
