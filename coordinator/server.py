@@ -9,6 +9,7 @@ from coordinator.acl.users import Users
 from coordinator.base.standby import Standby
 from coordinator.base.timers import TICK_SECONDS, Timers
 from coordinator.db.active_expiry import ActiveExpiry
+from coordinator.db.eviction import Eviction
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.execution.admission import Admission
@@ -27,6 +28,7 @@ from coordinator.monitoring.latency import LatencyMonitor
 from coordinator.monitoring.memory import MemoryStats
 from coordinator.monitoring.risk_warnings import RiskWarnings
 from coordinator.monitoring.stats import Stats
+from coordinator.network.client_memory import ClientMemory
 from coordinator.network.connections import Connections
 from coordinator.network.idle_timeout import IdleTimeout
 from coordinator.network.listeners import Listeners
@@ -37,6 +39,7 @@ from coordinator.pubsub import notifications
 from coordinator.pubsub.channels import PubSub
 from coordinator.replication.manager import Replication
 from coordinator.scripting.libraries import Libraries
+from coordinator.scripting.request_flags import RequestFlags
 from coordinator.scripting.scripts import Scripting
 from coordinator.session.client import Client
 from protocol.runtime import logs
@@ -60,13 +63,14 @@ class Server:
         self.journal = Journal()
         self.keyspace = keyspace = Keyspace(self.journal, settings.databases)
         self.active_expiry = ActiveExpiry(keyspace)
+        self.eviction = eviction = Eviction(keyspace, timers)
 
         self.users = Users(settings, {each.name: each.categories for each in TABLE.everything()})
         self.acl_log = AclLog()
 
         self.poller = Poller()
         self.connections = connections = Connections(
-            settings, keyspace, timers, self.poller.epoll, self.users.default
+            settings, keyspace, timers, self.poller.epoll, self.users.default, ClientMemory(eviction)
         )
         self.listeners = Listeners(settings, self.users, connections, self.poller, timers)
         self.idle_timeout = IdleTimeout(settings, connections)
@@ -77,10 +81,11 @@ class Server:
         self.admission = Admission(keyspace.write_gate, self.users.default, executor.authorizer)
         self.client_pause = ClientPause(keyspace.write_gate, self.admission, timers)
         self.blocking = blocking = Blocking(keyspace, connections, executor, timers)
-        dispatcher = Dispatcher(keyspace, connections, self.admission, executor, blocking, timers)
+        dispatcher = Dispatcher(keyspace, eviction, connections, self.admission, executor, blocking, timers)
 
         self.scripting = Scripting(settings, keyspace, executor, self._turn_while_busy)
         self.libraries = libraries = Libraries(keyspace, self.scripting)
+        self.admission.script_may_grow = RequestFlags(self.scripting, libraries).may_grow
         self.latency = LatencyMonitor(settings)
         self.command_monitor = CommandMonitor(settings, executor, self.latency, connections.push)
         self._risk_warnings = RiskWarnings(settings)
@@ -149,6 +154,7 @@ class Server:
         self.users.apply_settings()
         self.acl_log.resize(self.settings.acllog_max_len)
         self.keyspace.limits.update(self.settings)
+        self.eviction.update(self.settings)
         self.connections.apply_settings()
         self.command_monitor.apply_settings()
         self.persistence.apply_settings()
@@ -162,6 +168,9 @@ class Server:
         keyspace.hits = keyspace.misses = keyspace.expired_keys = 0
         keyspace.expired_fields = 0
         self.listeners.rejected_connections = self.memory.peak_bytes = 0
+        connections.closed_for_input = connections.closed_for_output = 0
+        connections.memory.evicted_clients = 0
+        self.eviction.reset_stats()
         self.acl_log.denials.clear()
         self.executor.reset_stats()
         self.scripting.evicted_scripts = 0
@@ -204,6 +213,7 @@ class Server:
         if not self._is_expiring:
             self._expire_keys()
         self.keyspace.tick()
+        self.keyspace.access_clock.has_child = bool(self.persistence.children.by_pid)
         # A full collection would walk every value. So each object is looked at once, when new.
         gc.collect()
         gc.freeze()

@@ -46,6 +46,7 @@ class Bucket(Counted):
         self.count = self.deadline_count = self.depth = 0
         self.earliest_ms = INT64_MAX  # no deadline in it is earlier
         self._entries: list[_Entry] = []
+        self._accesses: list[int] = []
 
     def index_from(self, position: int) -> int:
         return bisect_left(self._entries, (position,))
@@ -72,6 +73,13 @@ class Bucket(Counted):
     def deadline(self, index: int) -> int:
         return self._entries[index].deadline_ms
 
+    def access(self, index: int) -> int:
+        """27 bits that are the caller's. They are 0 at first, and outlast a change of value."""
+        return self._accesses[index]
+
+    def set_access(self, index: int, access: int) -> None:
+        self._accesses[index] = access
+
     def entry_bytes(self, index: int) -> int:
         """With its strings, but without a value that counts itself."""
         return self._entries[index].counted_bytes
@@ -86,27 +94,28 @@ class Bucket(Counted):
 
     def insert(self, index: int, position: int, key: bytes, value: Any, deadline_ms: int) -> None:
         count_down()
-        self._add(index, position, key, value, deadline_ms)
+        self._add(index, position, key, value, deadline_ms, 0)
 
     def replace(self, index: int, value: Any, deadline_ms: int) -> None:
-        old = self._entries[index]
+        old, access = self._entries[index], self._accesses[index]
         self.remove(index)
-        self._add(index, old.position, old.key, value, deadline_ms)
+        self._add(index, old.position, old.key, value, deadline_ms, access)
 
     def set_deadline(self, index: int, deadline_ms: int) -> None:
         self.replace(index, self.value(index), deadline_ms)
 
     def remove(self, index: int) -> None:
         entry = self._entries.pop(index)
+        del self._accesses[index]
         self.count -= 1
         self.deadline_count -= entry.deadline_ms != NO_DEADLINE
         self.charge(-entry.counted_bytes)
 
     def move_from(self, other: "Bucket", start: int) -> None:
         """Append its entries from that index on."""
-        for entry in other._entries[start:]:
+        for entry, access in zip(other._entries[start:], other._accesses[start:], strict=True):
             other.remove(start)
-            self._add(self.count, *entry[:4])
+            self._add(self.count, *entry[:4], access)
 
     def open(self, index: int) -> bool:
         """Before a value is changed in place: a block that is kept inline becomes an object.
@@ -120,9 +129,10 @@ class Bucket(Counted):
         self.set_deadline(index, self.deadline(index))
         return True
 
-    def _add(self, index: int, position: int, key: bytes, value: Any, deadline_ms: int) -> None:
+    def _add(self, index: int, position: int, key: bytes, value: Any, deadline_ms: int, access: int) -> None:
         size = _ENTRY_BYTES + len(key) + (len(value) if type(value) in (bytes, bytearray) else 0)
         self._entries.insert(index, _Entry(position, key, value, deadline_ms, size))
+        self._accesses.insert(index, access)
         self.count += 1
         self.charge(size)
         if deadline_ms != NO_DEADLINE:

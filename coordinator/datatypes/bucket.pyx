@@ -42,13 +42,30 @@ cdef enum:
 
     HAS_DEADLINE = 0x10
     IS_OPEN = 0x20
-    # Two flags are free. A field behind the deadline costs only the entries that have it.
+
+    ACCESS_LOW = (1 << ACCESS_LOW_BITS) - 1
 
 cdef list _block_types = []
 
 
 cpdef Py_ssize_t position_of(bytes key) except -1:
     return <uint32_t>hash(key)
+
+
+cdef inline uint64_t _packed(Entry* entry) noexcept:
+    return <uint64_t>entry << (ACCESS_LOW_BITS - ALIGNMENT_BITS)
+
+
+cdef int _check_addresses(Py_ssize_t size) except -1:
+    cdef Entry* entry = <Entry*>allocate(size)
+    cdef bint fits = entry_of(Slot(_packed(entry), 0)) == entry
+    release(entry, size)
+    if not fits:
+        raise ImportError("this allocator's addresses do not fit a slot; set AOFD_INTERPRETED=1")
+
+
+_check_addresses(WORD)
+_check_addresses(MAX_INLINE_BYTES)
 
 
 cdef inline PyObject* _reference(char* at) noexcept:
@@ -209,9 +226,9 @@ cpdef tuple read_untouched(list directory, Py_ssize_t place, bint as_rows):
     cdef Py_ssize_t index
     cdef list found = []
     for index in range((<Bucket>bucket).count):
-        __builtin_prefetch((<Bucket>bucket)._slots[index].entry)
+        __builtin_prefetch(entry_of((<Bucket>bucket)._slots[index]))
     for index in range((<Bucket>bucket).count):
-        entry = (<Bucket>bucket)._slots[index].entry
+        entry = entry_of((<Bucket>bucket)._slots[index])
         if as_rows:
             found.append((_key(entry), _load_untouched(entry), _deadline(entry)))
         else:
@@ -229,7 +246,7 @@ cdef class Bucket:
     def __dealloc__(self):
         cdef Py_ssize_t index
         for index in range(self.count):
-            _free(self._slots[index].entry)
+            _free(entry_of(self._slots[index]))
         release(self._slots, self._capacity * sizeof(Slot))
         account(-OBJECT_BYTES)
 
@@ -250,7 +267,7 @@ cdef class Bucket:
         cdef Py_ssize_t size, index = self.index_from(position)
         cdef char* start
         while index < self.count and self._slots[index].position == position:
-            start = _key_span(self._slots[index].entry, &size)
+            start = _key_span(entry_of(self._slots[index]), &size)
             if size == PyBytes_GET_SIZE(key) and memcmp(start, PyBytes_AS_STRING(key), size) == 0:
                 return index
             index += 1
@@ -260,20 +277,30 @@ cdef class Bucket:
         return self._slots[index].position
 
     cpdef bytes key(self, Py_ssize_t index):
-        return _key(self._slots[index].entry)
+        return _key(entry_of(self._slots[index]))
 
     cpdef value(self, Py_ssize_t index):
-        return _load(self._slots[index].entry)
+        return _load(entry_of(self._slots[index]))
 
     cpdef referent(self, Py_ssize_t index):
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         return <object>_reference(_value_at(entry)) if entry.form & KIND == OBJECT else None
 
     cpdef long long deadline(self, Py_ssize_t index) noexcept:
-        return _deadline(self._slots[index].entry)
+        return _deadline(entry_of(self._slots[index]))
+
+    cpdef Py_ssize_t access(self, Py_ssize_t index) noexcept:
+        cdef Slot slot = self._slots[index]
+        return entry_of(slot).access_high << ACCESS_LOW_BITS | slot.address_and_access & ACCESS_LOW
+
+    cpdef void set_access(self, Py_ssize_t index, Py_ssize_t access) noexcept:
+        cdef Entry* entry = entry_of(self._slots[index])
+        self._slots[index].address_and_access = _packed(entry) | access & ACCESS_LOW
+        if entry.access_high != access >> ACCESS_LOW_BITS:
+            entry.access_high = access >> ACCESS_LOW_BITS
 
     cpdef Py_ssize_t entry_bytes(self, Py_ssize_t index) noexcept:
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         cdef Py_ssize_t size = _entry_bytes(entry, entry.value_size, entry.form & HAS_DEADLINE != 0)
         size = sizeof(Slot) + allocation_bytes(size) + _referent_bytes(entry)
         if entry.key_size == LONG_KEY:
@@ -286,7 +313,7 @@ cdef class Bucket:
         cdef char* start
         self.prefetch(0, self.count)
         for index in range(self.count):
-            entry = self._slots[index].entry
+            entry = entry_of(self._slots[index])
             if keys:
                 start = _key_span(entry, &size)
                 buffer.add_bulk_from(start, size)
@@ -298,7 +325,7 @@ cdef class Bucket:
     cpdef void prefetch(self, Py_ssize_t start, Py_ssize_t stop) noexcept:
         cdef Py_ssize_t index
         for index in range(start, min(stop, self.count)):
-            __builtin_prefetch(self._slots[index].entry)
+            __builtin_prefetch(entry_of(self._slots[index]))
 
     cpdef int insert(
         self, Py_ssize_t index, uint32_t position, bytes key, value, long long deadline_ms
@@ -306,7 +333,7 @@ cdef class Bucket:
         cdef Py_ssize_t size
         cdef int kind = _kind_for(value, &size)
         cdef bint timed = deadline_ms != NO_DEADLINE
-        cdef Entry header = Entry(min(len(key), LONG_KEY), HAS_DEADLINE * timed, size)
+        cdef Entry header = Entry(min(len(key), LONG_KEY), HAS_DEADLINE * timed, 0, size)
         self._reserve(self.count + 1)
         cdef Entry* entry = <Entry*>allocate(_entry_bytes(&header, size, timed))
         entry[0] = header
@@ -318,12 +345,12 @@ cdef class Bucket:
         _store(entry, kind, value)
         self._note_deadline(entry, deadline_ms)
         memmove(self._slots + index + 1, self._slots + index, (self.count - index) * sizeof(Slot))
-        self._slots[index].entry, self._slots[index].position = entry, position
+        self._slots[index] = Slot(_packed(entry), position)
         self.count += 1
         self.deadline_count += timed
 
     cpdef int replace(self, Py_ssize_t index, value, long long deadline_ms) except -1:
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         cdef PyObject* old = _reference(_value_at(entry)) if _is_reference(entry) else NULL
         cdef Py_ssize_t size, old_bytes = _referent_bytes(entry)
         cdef int kind = _kind_for(value, &size)
@@ -335,11 +362,11 @@ cdef class Bucket:
             Py_DECREF(<object>old)
 
     cpdef int set_deadline(self, Py_ssize_t index, long long deadline_ms) except -1:
-        cdef Py_ssize_t size = self._slots[index].entry.value_size
+        cdef Py_ssize_t size = entry_of(self._slots[index]).value_size
         self._note_deadline(self._resize(index, size, deadline_ms != NO_DEADLINE), deadline_ms)
 
     cpdef int remove(self, Py_ssize_t index) except -1:
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         self.count -= 1
         self.deadline_count -= entry.form & HAS_DEADLINE != 0
         memmove(self._slots + index, self._slots + index + 1, (self.count - index) * sizeof(Slot))
@@ -351,7 +378,7 @@ cdef class Bucket:
         self._reserve(self.count + moving)
         for index in range(start, other.count):
             if other.deadline_count:
-                timed += other._slots[index].entry.form & HAS_DEADLINE != 0
+                timed += entry_of(other._slots[index]).form & HAS_DEADLINE != 0
             self._slots[self.count + index - start] = other._slots[index]
         self.count += moving
         self.deadline_count += timed
@@ -361,7 +388,7 @@ cdef class Bucket:
         other._reserve(start)
 
     cpdef bint open(self, Py_ssize_t index) except -1:
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         if entry.form & KIND < EDITED_STRING or entry.form & IS_OPEN:
             return False
         if entry.form & KIND >= FIRST_BLOCK:
@@ -370,7 +397,7 @@ cdef class Bucket:
         return True
 
     cpdef bint close(self, Py_ssize_t index) except -1:
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         cdef int kind = entry.form & KIND
         cdef PyObject* reference = _reference(_value_at(entry)) if _is_reference(entry) else NULL
         if kind == EDITED_STRING:
@@ -403,7 +430,7 @@ cdef class Bucket:
 
     cdef Entry* _resize(self, Py_ssize_t index, Py_ssize_t value_size, bint timed) except NULL:
         """The caller then writes the deadline, which may have a new place."""
-        cdef Entry* entry = self._slots[index].entry
+        cdef Entry* entry = entry_of(self._slots[index])
         cdef bint was_timed = entry.form & HAS_DEADLINE != 0
         if value_size != entry.value_size or timed != was_timed:
             entry = <Entry*>reallocate(
@@ -411,7 +438,8 @@ cdef class Bucket:
                 _entry_bytes(entry, entry.value_size, was_timed),
                 _entry_bytes(entry, value_size, timed),
             )
-            self._slots[index].entry = entry
+            self._slots[index].address_and_access &= ACCESS_LOW
+            self._slots[index].address_and_access |= _packed(entry)
             entry.value_size = value_size
             entry.form = entry.form & ~HAS_DEADLINE | HAS_DEADLINE * timed
             self.deadline_count += timed - was_timed

@@ -3,6 +3,7 @@ cimport cython
 from coordinator.datatypes.bucket cimport Bucket, position_of
 from coordinator.datatypes.hash cimport Hash
 from coordinator.datatypes.table cimport Table
+from coordinator.db.access cimport AccessClock
 from coordinator.db.expiring_hashes cimport ExpiringHashes
 from coordinator.db.lazy_free cimport LazyFree
 from protocol.memory.value cimport Value
@@ -16,12 +17,16 @@ cdef class KeyTable(Table):
     cdef readonly ssize deadline_count
     cdef readonly ExpiringHashes expiring_hashes
     cdef LazyFree _lazy_free
+    cdef AccessClock _clock
     cdef list _open_keys, _dying
     cdef ssize _max_open
 
     @cython.locals(position=ssize, index=ssize)
     cpdef get(self, bytes key)
+    @cython.locals(position=ssize, index=ssize)
     cpdef read(self, bytes key)
+    @cython.locals(position=ssize, index=ssize)
+    cpdef bint touch(self, bytes key) except -1
     cpdef bint put(self, bytes key, value) except -1
     @cython.locals(position=ssize, index=ssize, timed_before=ssize, field_deadline_ms=cython.longlong)
     cpdef bint store(self, bytes key, value, long long deadline_ms) except -1
@@ -31,6 +36,10 @@ cdef class KeyTable(Table):
     cpdef long long deadline(self, bytes key) except -2
     @cython.locals(position=ssize, index=ssize, timed_before=ssize)
     cpdef set_deadline(self, bytes key, long long deadline_ms)
+    @cython.locals(position=ssize, index=ssize)
+    cpdef ssize access(self, bytes key) except -2
+    @cython.locals(position=ssize, index=ssize)
+    cpdef set_access(self, bytes key, ssize access)
     @cython.locals(bucket=Bucket)
     cpdef key_bytes(self, bytes key)
     @cython.locals(keys=list)

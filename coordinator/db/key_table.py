@@ -6,6 +6,7 @@ from typing import Any, Final
 from coordinator.datatypes.bucket import Bucket, position_of
 from coordinator.datatypes.hash import Hash
 from coordinator.datatypes.table import Table
+from coordinator.db.access import AccessClock
 from coordinator.db.expiring_hashes import ExpiringHashes
 from coordinator.db.lazy_free import LazyFree
 from protocol import records
@@ -21,6 +22,7 @@ class KeyTable(Table):
     """
 
     __slots__ = (
+        "_clock",
         "_dying",
         "_lazy_free",
         "_max_open",
@@ -29,11 +31,12 @@ class KeyTable(Table):
         "expiring_hashes",
     )
 
-    def __init__(self, lazy_free: LazyFree) -> None:
+    def __init__(self, lazy_free: LazyFree, clock: AccessClock) -> None:
         Table.__init__(self)
         self.deadline_count = 0
         self.expiring_hashes = ExpiringHashes()
         self._lazy_free = lazy_free
+        self._clock = clock
         self._open_keys: list[bytes] = []
         self._max_open = MAX_OPEN
         self._dying: list[Value] = []
@@ -44,6 +47,7 @@ class KeyTable(Table):
         index = bucket.find(key, position)
         if index < 0:
             return None
+        self._clock.touch(bucket, index, position)
         is_opened = bucket.open(index)
         value = bucket.value(index)
         if is_opened:
@@ -52,7 +56,22 @@ class KeyTable(Table):
 
     def read(self, key: bytes) -> Any:
         """`get`, for a caller that changes no collection: a small one comes as a copy."""
-        return Table.get(self, key)
+        position = position_of(key)
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        if index < 0:
+            return None
+        self._clock.touch(bucket, index, position)
+        return bucket.value(index)
+
+    def touch(self, key: bytes) -> bool:
+        """`contains`, as a use of the key."""
+        position = position_of(key)
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        if index >= 0:
+            self._clock.touch(bucket, index, position)
+        return index >= 0
 
     def put(self, key: bytes, value: Any) -> bool:
         return self.store(key, value, NO_DEADLINE)
@@ -68,7 +87,9 @@ class KeyTable(Table):
         old, timed_before = None, bucket.deadline_count
         if index < 0:
             bucket.insert(~index, position, key, value, deadline_ms)
+            self._clock.stamp_new(bucket, ~index, position)
         else:
+            self._clock.touch(bucket, index, position)
             old = bucket.referent(index)
             bucket.replace(index, value, deadline_ms)
         self.deadline_count += bucket.deadline_count - timed_before
@@ -107,6 +128,20 @@ class KeyTable(Table):
             bucket.set_deadline(index, deadline_ms)
             self.deadline_count += bucket.deadline_count - timed_before
 
+    def access(self, key: bytes) -> int:
+        """Its access data, or -1 if it does not exist."""
+        position = position_of(key)
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        return -1 if index < 0 else bucket.access(index)
+
+    def set_access(self, key: bytes, access: int) -> None:
+        position = position_of(key)
+        bucket = self.bucket_at(position)
+        index = bucket.find(key, position)
+        if index >= 0:
+            bucket.set_access(index, access)
+
     def key_bytes(self, key: bytes) -> int:
         """What a key that exists counts for, with its value."""
         self.close_entries()
@@ -119,6 +154,8 @@ class KeyTable(Table):
 
     def close_entries(self) -> None:
         """Makes the count of memory exact, too: a string that is edited in place is counted now."""
+        if not self._open_keys:
+            return
         if not self._open_keys:
             return
         keys, self._open_keys = self._open_keys, []

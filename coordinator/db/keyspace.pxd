@@ -1,6 +1,7 @@
 cimport cython
 
 from coordinator.datatypes.hash cimport Hash
+from coordinator.db.access cimport AccessClock
 from coordinator.db.journal cimport Journal
 from coordinator.db.key_table cimport KeyTable
 from coordinator.db.lazy_free cimport LazyFree
@@ -14,12 +15,12 @@ cdef long long NO_DEADLINE
 cdef class Keyspace:
     cdef readonly Journal journal
     cdef readonly WriteGate write_gate
-    cdef public long long now_ms, hits, misses, expired_keys
-    cdef public long long expired_fields
+    cdef public long long now_ms, hits, misses, expired_keys, expired_fields, evicted_keys
     cdef public bint loading, reading
     cdef public object notify
     cdef readonly dict ready
     cdef readonly LazyFree lazy_free
+    cdef readonly AccessClock access_clock
     cdef readonly EncodingLimits limits
     cdef readonly list databases
 
@@ -65,6 +66,7 @@ cdef class Database:
     cpdef expire_fields(self, bytes key, Hash fields, list due)
     cpdef set_field_deadline(self, bytes key, Hash fields, named, long long deadline_ms)
     cpdef lost_field_deadlines(self, bytes key, Hash fields)
+    cpdef evict(self, bytes key)
     cpdef forget_safe_writes(self)
     cdef _wait_for(self, bytes key)
     cpdef bint expire_if_due(self, bytes key) except -1

@@ -6,6 +6,7 @@ from typing import Any, Final, TypeVar
 
 from coordinator.base.errors import NO_SUCH_DB, WRONG_TYPE, CommandError
 from coordinator.datatypes.hash import Hash
+from coordinator.db.access import AccessClock
 from coordinator.db.journal import Journal
 from coordinator.db.key_table import KeyTable
 from coordinator.db.lazy_free import LazyFree
@@ -27,12 +28,12 @@ class Keyspace:
         self.now_ms = 0  # stands still for a whole request
         self.loading = False  # nothing expires: a later command may have found the key alive
         self.reading = False  # no command that writes runs; lookups count as hits and misses
-        self.hits = self.misses = self.expired_keys = 0
-        self.expired_fields = 0
+        self.hits = self.misses = self.expired_keys = self.expired_fields = self.evicted_keys = 0
         # Takes (database index, key, event) while keyspace notifications are on.
         self.notify: Callable[[int, bytes, bytes], None] | None = None
         self.ready: dict[tuple[Database, bytes], None] = {}  # changed keys that clients block on
         self.lazy_free = LazyFree()
+        self.access_clock = AccessClock()
         self.limits = EncodingLimits()
         self.databases = [Database(self, index) for index in range(db_count)]
 
@@ -72,7 +73,7 @@ class Database:
         self.index = index
         self.keyspace = keyspace
         self.limits = keyspace.limits
-        self.values = KeyTable(keyspace.lazy_free)
+        self.values = KeyTable(keyspace.lazy_free, keyspace.access_clock)
         self.watchers: dict[bytes, set[Any]] = {}  # clients, by the key that they WATCH
         # Blocked clients in order of arrival, by key and then by the type that they wait for.
         self.waiters: dict[bytes, dict[type | None, dict[Any, None]]] = {}
@@ -94,7 +95,7 @@ class Database:
 
     def exists(self, key: bytes) -> bool:
         """`get`, for a caller that needs no value."""
-        found = self._admit(key) and self.values.contains(key)
+        found = self._admit(key) and self.values.touch(key)
         if self.keyspace.reading:
             self._count_lookup(key, found)
         return found
@@ -134,6 +135,7 @@ class Database:
         """Store a key from a snapshot, and tell nobody. True if it is new."""
         if deadline_ms != NO_DEADLINE:
             deadline_ms = max(deadline_ms, 1)
+        self.keyspace.access_clock.begin(self.keyspace.now_ms, False, True)
         return self.values.store(key, value, deadline_ms)
 
     def delete(self, key: bytes) -> Any:
@@ -267,10 +269,18 @@ class Database:
         if fields.deadlines is None:
             self.values.expiring_hashes.remove(key)
 
+    def evict(self, key: bytes) -> None:
+        """Unlike an expiry, this would not happen again after a crash, so readers wait for it."""
+        self.values.remove(key)
+        self.keyspace.evicted_keys += 1
+        self._journal.log(self.index, (b"DEL", key))
+        self.changed(key, b"evicted")
+
     def clear(self) -> None:
         self._replacing_all(None)
         if self.values.size:
-            garbage, self.values = self.values, KeyTable(self.keyspace.lazy_free)
+            garbage = self.values
+            self.values = KeyTable(self.keyspace.lazy_free, self.keyspace.access_clock)
             self.keyspace.lazy_free.add(garbage)
 
     def swap_with(self, other: "Database") -> None:

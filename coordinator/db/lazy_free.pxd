@@ -16,5 +16,5 @@ cdef class LazyFree:
     cpdef discard(self, value)
     cpdef add(self, Value value)
     @cython.locals(value=Value)
-    cdef _step(self)
+    cpdef step(self)
     cdef _trim(self)

@@ -41,7 +41,7 @@ class LazyFree:
         """
         self._peak_bytes = max(self._peak_bytes, used_bytes())
         while self.jobs and used_bytes() > self._ceiling_bytes:
-            self._step()
+            self.step()
         if not self.jobs:
             self._ceiling_bytes = used_bytes() + SLACK_BYTES
         self.jobs.append(value)
@@ -50,7 +50,7 @@ class LazyFree:
         """Work for one short slice of time."""
         deadline, floor_bytes = monotonic() + SLICE_SECONDS, used_bytes() - TRIM_BYTES
         while self.jobs and used_bytes() > floor_bytes and monotonic() < deadline:
-            self._step()
+            self.step()
         self._ceiling_bytes = min(self._ceiling_bytes, used_bytes() + SLACK_BYTES)
         if self._peak_bytes - used_bytes() >= TRIM_BYTES and self._trim_seconds < 5 * SLICE_SECONDS:
             self._trim()
@@ -67,7 +67,8 @@ class LazyFree:
         if monotonic() - self._trimmed_at >= rest_seconds:
             self._trim()
 
-    def _step(self) -> None:
+    def step(self) -> None:
+        """There must be a job."""
         value = self.jobs[0]
         if not value.free_some():
             self.jobs.popleft()

@@ -9,7 +9,7 @@ from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
 from cpython.ref cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
-from coordinator.datatypes.bucket cimport Bucket
+from coordinator.datatypes.bucket cimport Bucket, entry_of
 
 cdef extern from "Python.h":
     ctypedef struct PyHash_FuncDef:
@@ -78,7 +78,7 @@ cpdef Py_ssize_t prefetch_keys(Table table, RequestParser parser) noexcept:
     for at in range(count):
         index = (<Bucket>buckets[at]).index_from(positions[at])
         if index < (<Bucket>buckets[at]).count:
-            address = <char*>(<Bucket>buckets[at])._slots[index].entry
+            address = <char*>entry_of((<Bucket>buckets[at])._slots[index])
             __builtin_prefetch(address)
             __builtin_prefetch(address + LINE_BYTES)
     return count

@@ -5,7 +5,7 @@ from coordinator.db.journal cimport Journal
 
 @cython.final
 cdef class WriteGate:
-    cdef public bint loading, is_replica
+    cdef public bint loading, is_replica, over_maxmemory
     cdef public str stale_error
     cdef readonly str error
     cdef Journal _journal
@@ -15,6 +15,7 @@ cdef class WriteGate:
     cdef object _on_change
 
     cpdef check(self)
+    cpdef check_memory(self)
     cpdef bint must_wait(self) except -1
     cpdef bint is_open(self) except -1
     cpdef set_room(self, long long room_bytes)

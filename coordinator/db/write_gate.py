@@ -32,6 +32,7 @@ class WriteGate:
         self.error = ""  # what a write is refused with, if it is
         self.is_replica = False  # keys expire and are evicted only at the primary's word
         self.stale_error = ""  # what all use of the data is refused with, if it is
+        self.over_maxmemory = False  # as the running request began, with nothing left to evict
         self._journal = journal
         self._errors = dict.fromkeys(Refusal, "")
         self._pauses: set[Pause] = set()
@@ -42,6 +43,11 @@ class WriteGate:
         """Raise the error that refuses a write, if there is one."""
         if self.error:
             raise CommandError(self.error)
+
+    def check_memory(self) -> None:
+        """Refuse a write that may take more memory, if there is none."""
+        if self.over_maxmemory:
+            raise CommandError("OOM command not allowed when used memory > 'maxmemory'.")
 
     def must_wait(self) -> bool:
         if self._pauses:

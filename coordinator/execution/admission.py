@@ -1,6 +1,7 @@
 # cython: annotation_typing=False
 """Whether a request may run now, must wait, or is refused."""
 
+from collections.abc import Callable
 from typing import Final
 
 from coordinator.acl.user import User
@@ -21,6 +22,8 @@ class Admission:
     def __init__(self, gate: WriteGate, default_user: User, authorizer: Authorizer) -> None:
         self.busy_error = ""  # while a script overruns
         self.all_paused = False  # by CLIENT PAUSE ALL
+        # Whether a request runs a script whose flags say that it needs memory.
+        self.script_may_grow: Callable[[Command, list[bytes]], bool] | None = None
         self._gate = gate
         self._default_user = default_user
         self._authorizer = authorizer
@@ -34,6 +37,8 @@ class Admission:
         if client.call.user.restricted:
             context = "toplevel" if client.transaction is None else "multi"
             self._authorizer.check(client, command, argv, context)
+        if self._gate.over_maxmemory and not self.busy_error:
+            self._check_memory(client, command, argv)
         if self._gate.error and _writes(client, command):
             self._gate.check()
         if client.subscriptions and not client.reply.resp3 and command.name not in WHILE_SUBSCRIBED:
@@ -60,6 +65,13 @@ class Admission:
 
     def queues(self, client: Client, command: Command) -> bool:
         return client.transaction is not None and command.name not in NOT_QUEUED
+
+    def _check_memory(self, client: Client, command: Command, argv: list[bytes]) -> None:
+        """A transaction is refused whole, or else runs to its end."""
+        queued = client.transaction if command.name == "exec" else None
+        for each, words in queued or [(command, argv)]:
+            if each.may_grow or (self.script_may_grow and self.script_may_grow(each, words)):
+                self._gate.check_memory()
 
 
 def _runs(client: Client, command: Command) -> list[Command]:

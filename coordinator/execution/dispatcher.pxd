@@ -1,6 +1,7 @@
 cimport cython
 
 from coordinator.base.timers cimport Timers
+from coordinator.db.eviction cimport Eviction
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
 from coordinator.db.prefetch cimport prefetch_keys
@@ -18,6 +19,7 @@ cdef class Dispatcher:
     cdef CommandTable _table
     cdef Keyspace _keyspace
     cdef Journal _journal
+    cdef Eviction _eviction
     cdef Connections _connections
     cdef Admission _admission
     cdef Executor _executor

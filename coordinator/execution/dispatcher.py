@@ -8,6 +8,7 @@ from typing import Final
 
 from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.base.timers import Timers
+from coordinator.db.eviction import Eviction
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.db.prefetch import prefetch_keys
@@ -27,6 +28,7 @@ class Dispatcher:
     def __init__(
         self,
         keyspace: Keyspace,
+        eviction: Eviction,
         connections: Connections,
         admission: Admission,
         executor: Executor,
@@ -36,6 +38,7 @@ class Dispatcher:
         self._table: CommandTable = TABLE
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
+        self._eviction = eviction
         self._connections = connections
         self._admission = admission
         self._executor = executor
@@ -102,6 +105,8 @@ class Dispatcher:
             self._journal.required_frame = 0
         else:
             self._executor.fix_time()
+            if self._eviction.limit_bytes:
+                self._eviction.make_room(client.call.db)
             self._journal.begin_unit()
         command = self._admit(client, argv)
         if client.postponed is not None:

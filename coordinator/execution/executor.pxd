@@ -28,7 +28,8 @@ cdef class Executor:
     cpdef read_clock(self)
     cpdef fix_time(self)
     @cython.locals(
-        call=Call, started_us=cython.longlong, duration_us=cython.longlong, reply_start=Py_ssize_t
+        call=Call, started_us=cython.longlong, duration_us=cython.longlong, reply_start=Py_ssize_t,
+        touches=bint,
     )
     cpdef execute(self, Client client, Command command, list argv)
     cpdef bint resume(self, Call call, serve, bytes key) except -1

@@ -62,6 +62,8 @@ class Executor:
         if self.on_command is not None:
             self.on_command(client)
         self._keyspace.reading = not command.write
+        touches = command.touches and (not call.no_touch or command.name == "touch")
+        self._keyspace.access_clock.begin(self._keyspace.now_ms, touches, command.write)
         started_us, reply_start = self._clock_us, client.output.size
         try:
             _invoke(client, command, argv)
@@ -82,6 +84,7 @@ class Executor:
         """Go on with a command that waits, as a unit of its own. Returns whether it replied."""
         reply_start = call.reply.buffer.size
         self._keyspace.reading = False
+        self._keyspace.access_clock.begin(self._keyspace.now_ms, not call.no_touch, True)
         self._journal.begin_unit()
         try:
             replied = serve(call, key)
@@ -100,6 +103,7 @@ class Executor:
         """
         call = client.call
         self._keyspace.reading = False
+        self._keyspace.access_clock.begin(self._keyspace.now_ms, True, True)
         while (argv := parser.next()) is not None:
             call.argv = argv
             command = self._table.find_logged(argv, from_redis)

@@ -121,7 +121,8 @@ def command(name: str, **declaration: Any) -> Callable[[Handler], Handler]:
         flags, such as `write`, `fast` and `admin`, are added.
     channels: the words of a request that name channels, for which a user needs the right.
     flags: as Redis's `COMMAND` lists them. The server acts on `loading`, `no_auth`, `allow_busy`,
-        `no_multi`, `may_replicate`, `noscript`, `admin`, `skip_monitor` and `skip_slowlog`.
+        `no_multi`, `may_replicate`, `noscript`, `admin`, `denyoom`, `skip_monitor` and
+        `skip_slowlog`. With `no_touch`, which is not listed, a lookup is no use of the key.
 
     The first line of the function's docstring is the command's summary. A later line that starts
     with the command's name is its syntax, which goes on in indented lines.

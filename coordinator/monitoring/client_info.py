@@ -37,7 +37,7 @@ def describe(client: Client, pubsub: PubSub, now: float) -> bytes:
         "obl": 0,
         "oll": int(client.output.size > 0),
         "omem": client.output.size,
-        "tot-mem": input_bytes + queued_bytes + client.output.size,
+        "tot-mem": client.buffer_bytes(),
         "events": "".join(letter for letter, bit in events.items() if client.epoll_events & bit),
         "cmd": call.name,
         "user": os.fsdecode(call.user.name),
@@ -61,5 +61,6 @@ def _flags(client: Client) -> str:
         "c": client.closing,
         "U": client.is_unix(),
         "e": client.no_evict,
+        "T": client.call.no_touch,
     }
     return "".join(letter for letter, is_set in flags.items() if is_set) or "N"

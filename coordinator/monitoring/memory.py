@@ -11,9 +11,9 @@ from coordinator.network.connections import Connections
 
 class Usage(NamedTuple):
     resident_bytes: int
-    used_bytes: int  # the overhead and the dataset
+    used_bytes: int  # the overhead and the dataset; `maxmemory` is a limit on this
     client_bytes: int
-    overhead_bytes: int  # the clients' buffers, and what was in use before any data
+    overhead_bytes: int  # the clients' buffers, and the empty databases
     dataset_bytes: int  # keys and values, counted as they are made and freed
 
 
@@ -27,16 +27,16 @@ class MemoryStats:
         with contextlib.suppress(OSError):
             self._statm_fd = os.open("/proc/self/statm", os.O_RDONLY)
         resident_bytes, file_bytes = self._resident_bytes()
-        self.startup_bytes = resident_bytes - file_bytes
-        self._empty_bytes = keyspace.data_bytes()
+        self.interpreter_bytes = resident_bytes - file_bytes
+        self.startup_bytes = keyspace.data_bytes()
 
     def sample(self) -> None:
         """For the peak. It leaves the clients out, who may be many."""
-        self.peak_bytes = max(self.peak_bytes, self.startup_bytes + self._dataset_bytes())
+        self.peak_bytes = max(self.peak_bytes, self._keyspace.data_bytes())
 
     def usage(self) -> Usage:
         clients = self._connections.by_fd.values()
-        client_bytes = sum(client.output.size + client.parser.pending_bytes() for client in clients)
+        client_bytes = sum(client.buffer_bytes() for client in clients)
         overhead_bytes, dataset_bytes = self.startup_bytes + client_bytes, self._dataset_bytes()
         used_bytes = overhead_bytes + dataset_bytes
         self.peak_bytes = max(self.peak_bytes, used_bytes)
@@ -45,7 +45,7 @@ class MemoryStats:
         )
 
     def _dataset_bytes(self) -> int:
-        return self._keyspace.data_bytes() - self._empty_bytes
+        return self._keyspace.data_bytes() - self.startup_bytes
 
     def _resident_bytes(self) -> tuple[int, int]:
         """All of them, and those that a file backs. Without /proc both are 0."""

@@ -2,6 +2,7 @@ cimport cython
 
 from coordinator.base.timers cimport Timers
 from coordinator.db.journal cimport Journal
+from coordinator.network.client_memory cimport ClientMemory
 from coordinator.session.client cimport Client
 
 cdef int READABLE, WRITABLE
@@ -13,7 +14,8 @@ cdef class Connections:
     cdef public list runnable, pushes, on_close
     cdef readonly set holding
     cdef readonly object default_user
-    cdef public long long input_bytes, output_bytes, accepted
+    cdef public long long input_bytes, output_bytes, accepted, closed_for_input, closed_for_output
+    cdef readonly ClientMemory memory
     cdef readonly Py_ssize_t output_alarm_bytes
     cdef object _settings, _keyspace, _epoll, _last_id
     cdef Timers _timers
@@ -35,5 +37,6 @@ cdef class Connections:
     cpdef flush_later(self, Client client)
     @cython.locals(client=Client, clients=list)
     cpdef flush(self, Client running=*)
+    cdef _count_memory(self, Client client)
     @cython.locals(unsent=Py_ssize_t, sent=Py_ssize_t, stops_reading=bint, events=int)
     cdef _send(self, Client client)

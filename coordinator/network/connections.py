@@ -7,12 +7,14 @@ import select
 import socket
 import sys
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Final
 
 from coordinator.acl.user import User
 from coordinator.base.timers import Timers
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
+from coordinator.network.client_memory import ClientMemory
 from coordinator.session.call import Call
 from coordinator.session.client import Client
 from protocol.settings import Settings
@@ -24,7 +26,6 @@ READ_BYTES: Final = 64 * 1024
 CONGESTED_BYTES: Final = 64 * 1024 * 1024
 # All the requests and unread replies that a client may pile up before it has authenticated.
 UNAUTHENTICATED_BYTES: Final = 1024 * 1024
-_OVER_OUTPUT_LIMIT: Final = "its replies exceed client-output-buffer-limit"
 _IDLE_SECONDS: Final = 2.0  # after which a client's buffer is given back
 READABLE: Final = select.EPOLLIN
 WRITABLE: Final = select.EPOLLOUT
@@ -38,6 +39,7 @@ class Connections:
         timers: Timers,
         epoll: select.epoll,
         default_user: User,
+        memory: ClientMemory,
     ) -> None:
         self.on_close: list[Callable[[Client], None]] = []  # each is told of every closed client
         self.by_fd: dict[int, Client] = {}
@@ -45,7 +47,9 @@ class Connections:
         self.holding: set[Client] = set()  # part of their output waits for a frame
         self.pushes: list[tuple[Client, bytes]] = []
         self.input_bytes = self.output_bytes = self.accepted = 0
+        self.closed_for_input = self.closed_for_output = 0  # over a buffer's limit
         self.default_user = default_user
+        self.memory = memory
         self._settings = settings
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -65,9 +69,12 @@ class Connections:
         limits = settings.client_output_buffer_limit.values()
         # No client with less output than this is over any limit.
         sizes = [size for limit in limits for size in limit[:2] if size]
+        self.memory.update(settings)
+        sizes.append(self.memory.limit_bytes or CONGESTED_BYTES)
         self.output_alarm_bytes = min(sizes + [CONGESTED_BYTES])  # noqa: RUF005 - for Cython
         for client in self.by_fd.values():
             client.parser.max_word_bytes = settings.proto_max_bulk_len
+            self.memory.count(client)
 
     def follow_default_user(self) -> None:
         """A client that has not logged in has tighter limits, while it would have to."""
@@ -95,6 +102,7 @@ class Connections:
             log.warning("Closing client %d at %s: %s", client.id, client.address, reason)
         client.closed = client.closing = True
         client.end_transaction()
+        self.memory.count(client)
         for hook in self.on_close:
             hook(client)
         self.holding.discard(client)
@@ -127,6 +135,7 @@ class Connections:
         self.input_bytes += len(data)
         client.parser.feed(data)
         if client.parser.pending_bytes() + client.queued_bytes > self._query_limit_bytes:
+            self.closed_for_input += 1
             self.close(client, "its requests exceed client-query-buffer-limit")
         elif (
             client.parser.unauthenticated
@@ -157,7 +166,7 @@ class Connections:
         pushes, self.pushes = self.pushes, []
         for client, message in pushes:
             if client.push_bytes > self._push_limit_bytes:
-                self.close(client, _OVER_OUTPUT_LIMIT)
+                self._close_for_output(client)
             client.push_bytes = 0
             if not client.closing:
                 self.hold(client, client.output.size, self._journal.newest_write)
@@ -184,6 +193,8 @@ class Connections:
                 client.flush_pending = False
                 if client is not running and not client.closed:
                     self._send(client)
+                    if self.memory.is_counting:
+                        self._count_memory(client)
 
     def check_output(self, client: Client) -> None:
         """Apply `client-output-buffer-limit`, to held replies as well."""
@@ -197,9 +208,11 @@ class Connections:
             self._over_soft_limit.setdefault(client, now)
         seconds_over = now - self._over_soft_limit.get(client, now)
         if (hard and size >= hard) or seconds_over > soft_seconds:
-            self.close(client, _OVER_OUTPUT_LIMIT)
+            self._close_for_output(client)
         elif not hard and not soft and size >= CONGESTED_BYTES and not client.is_replica:
             client.congested = True
+        if self.memory.limit_bytes:
+            self._count_memory(client)
 
     def tick(self) -> None:
         # A client over the soft limit may get no further reply that would have it checked.
@@ -211,6 +224,17 @@ class Connections:
             for client in self.by_fd.values():
                 if now - client.active_at > _IDLE_SECONDS:
                     client.output.shrink()
+
+    def _close_for_output(self, client: Client) -> None:
+        self.closed_for_output += not client.closed
+        self.close(client, "its replies exceed client-output-buffer-limit")
+
+    def _count_memory(self, client: Client) -> None:
+        self.memory.count(client)
+        while self.memory.is_over():
+            self.memory.evicted_clients += 1
+            largest = max(self.by_fd.values(), key=attrgetter("evictable_bytes"))
+            self.close(largest, "its buffers are the largest, and all exceed maxmemory-clients")
 
     def _send(self, client: Client) -> None:
         unsent = client.releasable_bytes(self._journal.safe)

@@ -18,6 +18,7 @@ _EVENTS: Final = {
     "t": b"xadd xtrim xdel xsetid xgroup-create xgroup-setid xgroup-destroy "
     b"xgroup-createconsumer xgroup-delconsumer",
     "x": b"expired",
+    "e": b"evicted",
     "m": b"keymiss",
     "n": b"new",
 }

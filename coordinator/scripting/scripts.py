@@ -152,6 +152,7 @@ class Scripting:
         run = self.running = Run(script, client, self._admit(client.call, script))
         run.checked_bytes = interpreter.lua.used_bytes()
         self._client.call.db, self._client.call.user = client.call.db, client.call.user
+        self._client.call.no_touch = client.call.no_touch
         if self._keyspace.loading:
             interpreter.seed_random()  # as before each script that Redis logged verbatim
         try:
@@ -247,6 +248,9 @@ class Scripting:
                 # After its first write a script is let finish, or its effects would be half of it.
                 if not run.wrote:
                     self._check_write_gate()
+                    # A script with flags was admitted or refused by those.
+                    if command.may_grow and run.script.flags is None and not self._keyspace.loading:
+                        self._keyspace.write_gate.check_memory()
                     run.wrote = True
         except CommandError:
             command.rejected_calls += 1

@@ -7,8 +7,9 @@ from coordinator.base.errors import CommandError, as_text
 from protocol.words import split_words
 
 NO_WRITES: Final = b"no-writes"
+ALLOW_OOM: Final = b"allow-oom"
 # In the order in which FUNCTION LIST shows them.
-FLAGS: Final = (NO_WRITES, b"allow-oom", b"allow-stale", b"no-cluster", b"allow-cross-slot-keys")
+FLAGS: Final = (NO_WRITES, ALLOW_OOM, b"allow-stale", b"no-cluster", b"allow-cross-slot-keys")
 
 
 def split_script(source: bytes) -> tuple[frozenset[bytes] | None, bytes]:

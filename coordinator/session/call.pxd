@@ -21,7 +21,7 @@ cdef class Call:
     cdef readonly Reply reply
     cdef public list argv
     cdef public Command command
-    cdef public bint can_block, in_script
+    cdef public bint can_block, in_script, no_touch
 
     cpdef log_words(self, words)
     cpdef log_request(self)

@@ -48,6 +48,7 @@ class Call:
         self.command: Command | None = None
         self.can_block = False  # false inside a transaction, a script or a replay
         self.wait: Wait | None = None
+        self.no_touch = False  # only TOUCH counts as a use of a key
 
     @property
     def now_ms(self) -> int:

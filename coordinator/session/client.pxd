@@ -29,12 +29,15 @@ cdef class Client:
     cdef public bint is_replica, monitoring, transaction_failed, watch_broken
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
+    cdef public bint no_evict
+    cdef public long long counted_bytes, evictable_bytes
     cdef public list transaction, postponed, watched
     cdef readonly Hold first_hold
     cdef Hold _last_hold
 
     cpdef bint is_paused(self) except -1
     cpdef bint is_blocked(self) except -1
+    cpdef long long buffer_bytes(self) except -1
     @cython.locals(hold=Hold)
     cpdef hold(self, Py_ssize_t start, long long frame, long long safe, double now)
     cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1

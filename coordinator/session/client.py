@@ -43,6 +43,7 @@ class Client:
         self.authenticated = True
         self.is_local = False  # it came over loopback or the Unix socket
         self.no_evict = False
+        self.counted_bytes = self.evictable_bytes = 0  # as `ClientMemory` last found them
 
         self.subscriptions = 0  # channels and patterns of all kinds
         self.monitoring = False
@@ -81,6 +82,9 @@ class Client:
 
     def is_blocked(self) -> bool:
         return self.call.wait is not None or self.postponed is not None
+
+    def buffer_bytes(self) -> int:
+        return self.parser.pending_bytes() + self.queued_bytes + self.output.size
 
     def is_unix(self) -> bool:
         return self.socket is not None and self.socket.family == socket.AF_UNIX

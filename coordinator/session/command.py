@@ -39,6 +39,8 @@ class Command:
         self.whole_keyspace = whole_keyspace
         self.flags = frozenset(flags.split())
         self.may_write = write or "may_replicate" in self.flags
+        self.may_grow = "denyoom" in self.flags
+        self.touches = "no_touch" not in self.flags
         # A log says what the data is. It must not configure, save or stop whoever reads it.
         self.replayable = not takes_client or self.may_write or self.name in _LOGGED_WITHOUT_A_WRITE
         self.key_flags = key_flags or ("RW access update" if self.may_write else "RO access")

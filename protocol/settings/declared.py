@@ -20,6 +20,7 @@ from protocol.settings.kinds import (
     Raw,
     Saves,
     Size,
+    SizeOrPercent,
     Text,
 )
 
@@ -152,6 +153,21 @@ class Settings:
     min_replicas_to_write = declare(Integer(0, INT_MAX), "0", old_name="min-slaves-to-write")
     min_replicas_max_lag = declare(Integer(0, INT_MAX), "10", old_name="min-slaves-max-lag")
     shutdown_timeout = declare(Integer(0, INT_MAX), "10")
+
+    # The memory limit
+    maxmemory = declare(Size(), "0")
+    maxmemory_policy = declare(
+        Choice(
+            *("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl", "volatile-lrm"),
+            *("allkeys-lru", "allkeys-lfu", "allkeys-random", "allkeys-lrm", "noeviction"),
+        ),
+        "noeviction",
+    )
+    maxmemory_samples = declare(Integer(1, INT_MAX), "5")
+    maxmemory_eviction_tenacity = declare(Integer(0, 100), "10")
+    maxmemory_clients = declare(SizeOrPercent(), "0")
+    lfu_log_factor = declare(Integer(0, INT_MAX), "10")
+    lfu_decay_time = declare(Integer(0, INT_MAX), "1")
 
     # The process, and watching it
     daemonize = declare(Flag(), "no", "immutable")

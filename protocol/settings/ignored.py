@@ -44,12 +44,10 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     ),
     (
         _INT,
-        """cluster-migration-barrier=1 cluster-replica-validity-factor=10 hz=10 lfu-decay-time=1
-        lfu-log-factor=10 list-compress-depth=0 repl-diskless-sync-delay=5
-        repl-diskless-sync-max-replicas=0
+        """cluster-migration-barrier=1 cluster-replica-validity-factor=10 hz=10
+        list-compress-depth=0 repl-diskless-sync-delay=5 repl-diskless-sync-max-replicas=0
         watchdog-period=0""",
     ),
-    (_POSITIVE, "maxmemory-samples=5"),
     (
         _LONG,
         """cluster-node-timeout=15000
@@ -62,7 +60,6 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
     (Integer(1), "active-defrag-max-scan-fields=1000"),
     (Integer(1, 10), "active-expire-effort=1"),
     (Integer(1, 99), "active-defrag-cycle-min=1 active-defrag-cycle-max=25"),
-    (Integer(0, 100), "maxmemory-eviction-tenacity=10"),
     (Integer(0, 1000), "active-defrag-threshold-lower=10 active-defrag-threshold-upper=100"),
     (Size(), "cluster-link-sendbuf-limit=0"),
     (Size(1), "active-defrag-ignore-bytes=100mb"),
@@ -80,13 +77,6 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
         "repl-diskless-load=disabled",
     ),
     (Choice("no", "yes", "clients"), "sanitize-dump-payload=no"),
-    (
-        Choice(
-            *("volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"),
-            *("allkeys-lru", "allkeys-lfu", "allkeys-random", "noeviction"),
-        ),
-        "maxmemory-policy=noeviction",
-    ),
 ]
 
 _IMMUTABLE: Final[list[tuple[Kind[Any], str]]] = [
@@ -192,8 +182,6 @@ def register() -> None:
         "import-mode": Directive(_FLAG, "no", lacks="Valkey's import mode"),
         "rdma-port": Directive(_PORT, "0", lacks="RDMA"),
         "cluster-enabled": Directive(_FLAG, "no", "immutable", lacks="cluster mode"),
-        "maxmemory": Directive(Size(), "0", lacks="eviction"),
-        "maxmemory-clients": Directive(Size(), "0", lacks="client eviction"),
     }
     for rows in (_LIVE, _NEWER, _IMMUTABLE):
         for kind, entries in rows:

@@ -81,6 +81,23 @@ class Size(Integer):
         return int(digits) * _UNITS[unit]
 
 
+class SizeOrPercent(Kind[int]):
+    """A percentage is kept as a negative number."""
+
+    def parse(self, text: bytes) -> int:
+        if re.fullmatch(rb"\d{1,18}%", text):
+            if int(text[:-1]) > 100:
+                raise ValueError("percentage argument must be less or equal to 100")
+            return -int(text[:-1])
+        try:
+            return Size().parse(text)
+        except ValueError:
+            raise ValueError("argument must be a memory or percent value") from None
+
+    def format(self, value: int) -> bytes:
+        return b"%d" % value if value >= 0 else b"%d%%" % -value
+
+
 class Octal(Integer):
     def _number(self, text: bytes) -> int:
         if not re.fullmatch(rb"[0-7]{1,20}", text):

@@ -103,7 +103,7 @@ def persist(call: Call, key: bytes) -> None:
     call.reply.integer(call.db.exists(key) and keep_for_ever(call, key))
 
 
-@command("TTL", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("TTL", arity=2, keys=(1, 1, 1), flags="readonly fast no_touch")
 def ttl(call: Call, key: bytes) -> None:
     """Get the seconds that a key has left.
 
@@ -112,7 +112,7 @@ def ttl(call: Call, key: bytes) -> None:
     _reply_deadline(call, key, b"EX")
 
 
-@command("PTTL", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("PTTL", arity=2, keys=(1, 1, 1), flags="readonly fast no_touch")
 def pttl(call: Call, key: bytes) -> None:
     """Get the milliseconds that a key has left.
 
@@ -121,7 +121,7 @@ def pttl(call: Call, key: bytes) -> None:
     _reply_deadline(call, key, b"PX")
 
 
-@command("EXPIRETIME", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("EXPIRETIME", arity=2, keys=(1, 1, 1), flags="readonly fast no_touch")
 def expiretime(call: Call, key: bytes) -> None:
     """Get a key's deadline as a Unix time in seconds.
 
@@ -130,7 +130,7 @@ def expiretime(call: Call, key: bytes) -> None:
     _reply_deadline(call, key, b"EXAT")
 
 
-@command("PEXPIRETIME", arity=2, keys=(1, 1, 1), flags="readonly fast")
+@command("PEXPIRETIME", arity=2, keys=(1, 1, 1), flags="readonly fast no_touch")
 def pexpiretime(call: Call, key: bytes) -> None:
     """Get a key's deadline as a Unix time in milliseconds.
 

@@ -55,7 +55,7 @@ def delete(call: Call, *keys: bytes) -> None:
 
 
 @command("TOUCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags="readonly fast")
-@command("EXISTS", arity=-2, keys=(1, -1, 1), key_flags="RO", flags="readonly fast")
+@command("EXISTS", arity=-2, keys=(1, -1, 1), key_flags="RO", flags="readonly fast no_touch")
 def exists(call: Call, *keys: bytes) -> None:
     """Count those of the keys that exist.
 
@@ -68,7 +68,7 @@ def exists(call: Call, *keys: bytes) -> None:
     call.reply.integer(count)
 
 
-@command("TYPE", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast")
+@command("TYPE", arity=2, keys=(1, 1, 1), key_flags="RO", flags="readonly fast no_touch")
 def type_(call: Call, key: bytes) -> None:
     """Get the type of a key's value.
 
@@ -94,7 +94,7 @@ def keys_(call: Call, pattern: bytes) -> None:
     call.reply.bulks(found)
 
 
-@command("SCAN", arity=-2, whole_keyspace=True, flags="readonly")
+@command("SCAN", arity=-2, whole_keyspace=True, flags="readonly no_touch")
 def scan(call: Call, cursor: bytes, *words: bytes) -> None:
     """Take one step of a walk over the keys.
 
@@ -163,6 +163,7 @@ def move(call: Call, key: bytes, index: bytes) -> None:
     movable = value is not None and not target.exists(key)
     if movable:
         place(target, key, value, call.db.deadline(key))
+        target.values.set_access(key, call.db.values.access(key))
         call.db.delete(key)
         call.db.changed(key, b"move_from")
         target.changed(key, b"move_to")
@@ -225,6 +226,7 @@ def _rename(call: Call, key: bytes, new_key: bytes, replace: bool) -> bool:
     if key == new_key or (not replace and db.exists(new_key)):
         return False
     place(db, new_key, value, db.deadline(key))
+    db.values.set_access(new_key, db.values.access(key))
     db.delete(key)
     db.changed(key, b"rename_from")
     db.changed(new_key, b"rename_to")

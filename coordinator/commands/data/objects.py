@@ -10,9 +10,14 @@ from protocol.memory.value import Value
 from protocol.numbers import parse_int
 
 _EMBEDDED_BYTES: Final = 44
+_LOOKS: Final = "readonly no_touch"
+_AFTER_A_SWITCH: Final = (
+    "Please note that when switching between policies at runtime LRU and LFU data will take some "
+    "time to adjust."
+)
 
 
-@command("OBJECT|ENCODING", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
+@command("OBJECT|ENCODING", arity=3, keys=(2, 2, 1), key_flags="RO", flags=_LOOKS)
 def object_encoding(call: Call, key: bytes) -> None:
     """Get the name of the form in which a value is kept.
 
@@ -26,7 +31,7 @@ def object_encoding(call: Call, key: bytes) -> None:
     call.reply.bulk(None if value is None else _encoding(value))
 
 
-@command("OBJECT|REFCOUNT", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
+@command("OBJECT|REFCOUNT", arity=3, keys=(2, 2, 1), key_flags="RO", flags=_LOOKS)
 def object_refcount(call: Call, key: bytes) -> None:
     """Count the keys that hold a value.
 
@@ -37,33 +42,46 @@ def object_refcount(call: Call, key: bytes) -> None:
     call.reply.value(None if call.db.get(key) is None else 1)
 
 
-@command("OBJECT|IDLETIME", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
+@command("OBJECT|IDLETIME", arity=3, keys=(2, 2, 1), key_flags="RO", flags=_LOOKS)
 def object_idletime(call: Call, key: bytes) -> None:
-    """Not supported: no key's last access is recorded.
+    """Count the seconds since a key was last used.
 
     OBJECT IDLETIME key
+
+    Differs: no snapshot holds the access data, so a restart counts as a use of every key.
     """
-    if call.db.get(key) is not None:
-        raise CommandError("ERR OBJECT IDLETIME is not supported by aofd: it keeps no access times")
-    call.reply.null()
+    clock = call.db.keyspace.access_clock
+    if not call.db.exists(key):
+        call.reply.null()
+    elif clock.is_lfu:
+        raise CommandError(
+            f"ERR An LFU maxmemory policy is selected, idle time not tracked. {_AFTER_A_SWITCH}"
+        )
+    else:
+        call.reply.integer(clock.idle_ms(call.db.values.access(key)) // 1000)
 
 
-@command("OBJECT|FREQ", arity=3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
+@command("OBJECT|FREQ", arity=3, keys=(2, 2, 1), key_flags="RO", flags=_LOOKS)
 def object_freq(call: Call, key: bytes) -> None:
-    """Say, as Redis does without an LFU policy, that accesses are not counted.
+    """Get the logarithmic count of a key's uses, under an LFU policy.
 
     OBJECT FREQ key
+
+    Differs: a restart loses the counts, as `OBJECT IDLETIME` says.
     """
-    if call.db.get(key) is not None:
+    clock = call.db.keyspace.access_clock
+    if not call.db.exists(key):
+        call.reply.null()
+    elif clock.is_lfu:
+        call.reply.integer(clock.count(call.db.values.access(key)))
+    else:
         raise CommandError(
-            "ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please "
-            "note that when switching between policies at runtime LRU and LFU data will take some "
-            "time to adjust."
+            "ERR An LFU maxmemory policy is not selected, access frequency not tracked. "
+            + _AFTER_A_SWITCH
         )
-    call.reply.null()
 
 
-@command("MEMORY|USAGE", arity=-3, keys=(2, 2, 1), key_flags="RO", flags="readonly")
+@command("MEMORY|USAGE", arity=-3, keys=(2, 2, 1), key_flags="RO", flags=_LOOKS)
 def memory_usage(call: Call, key: bytes, *options: bytes) -> None:
     """Count the bytes that a key and its value take.
 

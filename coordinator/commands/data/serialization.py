@@ -11,6 +11,7 @@ from coordinator.commands.helpers.storing import log_result
 from coordinator.datatypes.values import KINDS, from_pieces
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
+from protocol.numbers import INT64_MAX
 from protocol.rdb import (
     NotPortableError,
     PayloadChecksumError,
@@ -59,8 +60,8 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
     RESTORE-ASKING key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]
     RESTORE key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]
 
-    Differs: it also takes the payloads of newer servers. `IDLETIME` and `FREQ` have no effect.
-    A deadline that does not fit 64 bits is refused.
+    Differs: it also takes the payloads of newer servers. A deadline that does not fit 64 bits is
+    refused. `IDLETIME` counts for at most 97 days.
     """
     options = _parse(words)
     if b"REPLACE" not in options and call.db.get(key) is not None:
@@ -87,12 +88,23 @@ def restore(call: Call, key: bytes, ttl: bytes, payload: bytes, *words: bytes) -
     else:
         logged = _portable_payload(kind, value) if call.db.keyspace.journal.recording else b""
         place(call.db, key, value, deadline_ms)
+        _restore_access(call, key, options)
         call.db.changed(key, b"restore")
         if logged is None:
             log_result(call, key, value, deadline_ms)
         else:
             call.log(b"RESTORE", key, b"%d" % (deadline_ms or 0), logged, b"REPLACE", b"ABSTTL")
     call.reply.ok()
+
+
+def _restore_access(call: Call, key: bytes, options: dict[bytes, int]) -> None:
+    """Only the option that suits the policy counts."""
+    clock = call.db.keyspace.access_clock
+    if clock.is_lfu:
+        access = clock.of_count(options[b"FREQ"]) if b"FREQ" in options else clock.of_new_key()
+    else:
+        access = clock.of_idle_ms(min(1000 * options.get(b"IDLETIME", 0), INT64_MAX))
+    call.db.values.set_access(key, access)
 
 
 def _portable_payload(kind: int, value: Any) -> bytes | None:
@@ -103,19 +115,20 @@ def _portable_payload(kind: int, value: Any) -> bytes | None:
         return None
 
 
-def _parse(options: tuple[bytes, ...]) -> set[bytes]:
-    chosen = set()
+def _parse(options: tuple[bytes, ...]) -> dict[bytes, int]:
+    chosen = {}
     words = iter(options)
     for word in words:
         name = word.upper()
-        chosen.add(name)
+        chosen[name] = 0
         if name in (b"REPLACE", b"ABSTTL"):
             continue
         text = next(words, None)
-        if name not in (b"IDLETIME", b"FREQ") or text is None or {b"IDLETIME", b"FREQ"} <= chosen:
+        if name not in (b"IDLETIME", b"FREQ") or text is None or {b"IDLETIME", b"FREQ"} <= set(chosen):
             raise CommandError(SYNTAX)
-        if name == b"IDLETIME" and to_int(text) < 0:
+        chosen[name] = to_int(text)
+        if name == b"IDLETIME" and chosen[name] < 0:
             raise CommandError("ERR Invalid IDLETIME value, must be >= 0")
-        if name == b"FREQ" and not 0 <= to_int(text) <= 255:
+        if name == b"FREQ" and not 0 <= chosen[name] <= 255:
             raise CommandError("ERR Invalid FREQ value, must be >= 0 and <= 255")
     return chosen

@@ -164,16 +164,30 @@ def client_unblock(server: Server, client: Client, client_id: bytes, *reason: by
 
 @client_command("CLIENT|NO-EVICT", arity=3, flags=_ADMIN)
 def client_no_evict(client: Client, mode: bytes) -> None:
-    """Set the connection's no-evict flag `ON` or `OFF`.
+    """Exempt the connection from `maxmemory-clients`.
 
     CLIENT NO-EVICT <ON | OFF>
 
-    Differs: no client is ever evicted, so the flag only shows in `CLIENT LIST`.
+    Differs: its buffers then do not count toward that limit either.
     """
+    client.no_evict = is_on(mode)
+    client.reply.ok()
+
+
+@client_command("CLIENT|NO-TOUCH", arity=3, flags=_OWN)
+def client_no_touch(client: Client, mode: bytes) -> None:
+    """Keep the connection's commands, but for `TOUCH`, from counting as uses of keys.
+
+    CLIENT NO-TOUCH <ON | OFF>
+    """
+    client.call.no_touch = is_on(mode)
+    client.reply.ok()
+
+
+def is_on(mode: bytes) -> bool:
     if mode.upper() not in (b"ON", b"OFF"):
         raise CommandError(SYNTAX)
-    client.no_evict = mode.upper() == b"ON"
-    client.reply.ok()
+    return mode.upper() == b"ON"
 
 
 def _choice(call: Call, words: tuple[bytes, ...], choices: tuple[bytes, ...], error: str) -> bytes:

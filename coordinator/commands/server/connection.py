@@ -108,6 +108,7 @@ def reset(server: Server, client: Client) -> None:
     server.command_monitor.remove_monitor(client)
     server.pubsub.unsubscribe_all(client)
     client.name, client.muted_replies, client.no_evict = b"", 0, False
+    client.call.no_touch = False
     client.log_in(server.users.default, server.users.default.is_open())
     client.call.db = server.keyspace.databases[0]
     client.reply.resp3 = False

@@ -18,9 +18,9 @@ def info_(server: Server, client: Client, *sections: bytes) -> None:
 
     INFO [section [section ...]]
 
-    Differs: there is a `workers` section. `used_memory` is the heap at start-up, clients' buffers
-    and data. Percentiles are rounded up to a power of two. Fields about Redis's build, its
-    allocator and what aofd does not support are left out.
+    Differs: there is a `workers` section. `used_memory` is data and clients' buffers, without
+    `used_memory_interpreter`. Percentiles are rounded up to a power of two. Fields about Redis's
+    build, its allocator and what aofd does not support are left out.
     """
     client.reply.verbatim(info_sections.report(server, sections))
 

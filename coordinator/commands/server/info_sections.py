@@ -101,13 +101,14 @@ def _memory(server: Server) -> Section:
         "total_system_memory": os.sysconf("SC_PHYS_PAGES") * resource.getpagesize(),
         "used_memory_lua": server.scripting.used_bytes(),
         "used_memory_vm_total": server.scripting.used_bytes(),
-        "maxmemory": 0,
+        "used_memory_interpreter": memory.interpreter_bytes,
+        "maxmemory": server.settings.maxmemory,
     }
     section: dict[str, object] = {}
     for name, size_bytes in sizes.items():
         section |= {name: size_bytes, f"{name}_human": human(size_bytes)}
     return section | {
-        "maxmemory_policy": "noeviction",
+        "maxmemory_policy": server.settings.maxmemory_policy,
         "used_memory_peak_perc": f"{used_bytes / max(memory.peak_bytes, 1):.2%}",
         "used_memory_overhead": usage.overhead_bytes,
         "used_memory_startup": memory.startup_bytes,
@@ -125,6 +126,7 @@ def _memory(server: Server) -> Section:
 
 def _stats(server: Server) -> Section:
     rates = server.stats.per_second()
+    total_exceeded_ms, current_exceeded_ms = server.eviction.exceeded_ms()
     return {
         "total_connections_received": server.connections.accepted,
         "total_commands_processed": server.executor.commands_run,
@@ -140,8 +142,10 @@ def _stats(server: Server) -> Section:
         },
         "expired_subkeys": server.keyspace.expired_fields,
         "expired_keys": server.keyspace.expired_keys,
-        "evicted_keys": 0,
-        "evicted_clients": 0,
+        "evicted_keys": server.keyspace.evicted_keys,
+        "evicted_clients": server.connections.memory.evicted_clients,
+        "total_eviction_exceeded_time": total_exceeded_ms,
+        "current_eviction_exceeded_time": current_exceeded_ms,
         "evicted_scripts": server.scripting.evicted_scripts,
         "keyspace_hits": server.keyspace.hits,
         "keyspace_misses": server.keyspace.misses,
@@ -151,6 +155,8 @@ def _stats(server: Server) -> Section:
         "latest_fork_usec": server.persistence.stats.latest_fork_us,
         "total_forks": server.persistence.stats.forks,
         "total_error_replies": server.executor.error_replies,
+        "client_query_buffer_limit_disconnections": server.connections.closed_for_input,
+        "client_output_buffer_limit_disconnections": server.connections.closed_for_output,
         "acl_access_denied_auth": server.acl_log.denials["auth"],
         "acl_access_denied_cmd": server.acl_log.denials["command"],
         "acl_access_denied_key": server.acl_log.denials["key"],

@@ -44,7 +44,7 @@ def memory_doctor(server: Server, client: Client) -> None:
     stats, usage = server.memory, server.memory.usage()
     report = (
         f"The coordinator uses {human(usage.used_bytes)}; its peak was "
-        f"{human(stats.peak_bytes)}.\nIt started with {human(stats.startup_bytes)}. Clients' "
+        f"{human(stats.peak_bytes)}.\nPython takes {human(stats.interpreter_bytes)} more. Clients' "
         f"buffers take {human(usage.client_bytes)}, and keys and values "
         f"{human(usage.dataset_bytes)}.\n"
     )

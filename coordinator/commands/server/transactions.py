@@ -27,7 +27,7 @@ def discard(client: Client) -> None:
     client.reply.ok()
 
 
-@server_command("EXEC", arity=1, flags="noscript loading stale skip_slowlog")
+@server_command("EXEC", arity=1, flags="noscript loading stale skip_slowlog no_touch")
 def exec_(server: Server, client: Client) -> None:
     """Run the queued commands, with nothing between them."""
     queued = client.transaction
@@ -55,7 +55,7 @@ def exec_(server: Server, client: Client) -> None:
         executor.execute(client, entry, argv)
 
 
-@client_command("WATCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags=_ANY_TIME)
+@client_command("WATCH", arity=-2, keys=(1, -1, 1), key_flags="RO", flags=f"{_ANY_TIME} no_touch")
 def watch(client: Client, *keys: bytes) -> None:
     """Make the next transaction depend on keys staying as they are.
 

@@ -52,13 +52,6 @@ def test_a_new_value_has_the_encoding_of_redis_and_redis_restores_its_dump(
     assert dump_state(shared_aofd) == dump_state(shared_redis7)
 
 
-def test_idle_times_are_refused_rather_than_invented(client):
-    assert client.call("OBJECT", "IDLETIME", "key") is None
-    client.call("SET", "key", 1)
-    with pytest.raises(ReplyError, match="not supported"):
-        client.call("OBJECT", "IDLETIME", "key")
-
-
 @pytest.mark.parametrize(
     "add",
     [

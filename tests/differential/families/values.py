@@ -2,11 +2,9 @@
 
 from protocol import records
 from protocol.rdb.format import crc64
-from tests.differential import copy_deadlines, generates, same_shape, tested_elsewhere
+from tests.differential import copy_deadlines, generates, same_shape
 from tests.differential.arguments import YEAR_2100_S
 from tests.support.snapshots import dump_plain
-
-tested_elsewhere("it is not supported", "OBJECT|IDLETIME")
 
 
 def _item(d):
@@ -99,6 +97,7 @@ def restore(d):
 
 
 @generates("DUMP", "OBJECT|ENCODING", "OBJECT|REFCOUNT", check=same_shape, weight=0.5)
+@generates("OBJECT|IDLETIME", check=same_shape, weight=0.3)
 @generates("OBJECT|FREQ", weight=0.3)
 def any_key(d):
     return d.key()

@@ -171,7 +171,6 @@ def test_included_files_are_read_in_place_and_in_order(load_file, tmp_path):
         ("user alice on\naclfile users.acl", "all users must be in that file"),
         ("loadmodule x.so", "does not support modules"),
         ("rename-command FLUSHALL", "it takes a name and a new name"),
-        ("maxmemory 1gb", "does not support eviction"),
     ],
 )
 def test_an_error_names_the_file_the_line_and_the_cause(load_file, line, message):

@@ -92,7 +92,7 @@ def test_no_path_can_be_changed(name):
 
 def test_a_change_is_made_whole_or_not_at_all_and_can_be_undone():
     settings = Settings()
-    assert answer(settings, b"timeout", b"5", b"maxmemory", b"1mb") != "OK"
+    assert answer(settings, b"timeout", b"5", b"maxmemory", b"much") != "OK"
     assert vars(settings) == vars(Settings())
     earlier = change(settings, [(b"appendonly", b"no"), (b"lua-time-limit", b"9")])
     assert (settings.busy_reply_threshold, len(settings.save)) == (9, 3)
