@@ -37,6 +37,7 @@ from coordinator.persistence.manager import Persistence
 from coordinator.persistence.overrides import Overrides
 from coordinator.pubsub import notifications
 from coordinator.pubsub.channels import PubSub
+from coordinator.pubsub.tracking import Tracking
 from coordinator.replication.manager import Replication
 from coordinator.scripting.libraries import Libraries
 from coordinator.scripting.request_flags import RequestFlags
@@ -70,18 +71,27 @@ class Server:
 
         self.poller = Poller()
         self.connections = connections = Connections(
-            settings, keyspace, timers, self.poller.epoll, self.users.default, ClientMemory(eviction)
+            settings,
+            keyspace,
+            timers,
+            self.poller.epoll,
+            self.users.default,
+            ClientMemory(eviction),
         )
         self.listeners = Listeners(settings, self.users, connections, self.poller, timers)
         self.idle_timeout = IdleTimeout(settings, connections)
         self.pubsub = PubSub(connections.push)
+        self.tracking = Tracking(keyspace, timers, connections.push)
 
         self.executor = executor = Executor(keyspace, self._on_divergence)
+        executor.tracking = self.tracking
         executor.authorizer.on_denial = self.log_denial
         self.admission = Admission(keyspace.write_gate, self.users.default, executor.authorizer)
         self.client_pause = ClientPause(keyspace.write_gate, self.admission, timers)
         self.blocking = blocking = Blocking(keyspace, connections, executor, timers)
-        dispatcher = Dispatcher(keyspace, eviction, connections, self.admission, executor, blocking, timers)
+        dispatcher = Dispatcher(
+            keyspace, eviction, connections, self.admission, executor, blocking, timers
+        )
 
         self.scripting = Scripting(settings, keyspace, executor, self._turn_while_busy)
         self.libraries = libraries = Libraries(keyspace, self.scripting)
@@ -90,7 +100,7 @@ class Server:
         self.command_monitor = CommandMonitor(settings, executor, self.latency, connections.push)
         self._risk_warnings = RiskWarnings(settings)
         self.stats = Stats(connections, executor, timers)
-        self.memory = MemoryStats(self.keyspace, connections)
+        self.memory = MemoryStats(keyspace, connections, self.tracking.table)
 
         self.persistence: Persistence = Persistence(
             settings,
@@ -139,6 +149,7 @@ class Server:
             dispatcher.forget,
             replication.forget,
             self.pubsub.unsubscribe_all,
+            self.tracking.forget,
             self.command_monitor.remove_monitor,
         ]
         persistence.on_rewrite = replication.on_rewrite
@@ -156,6 +167,7 @@ class Server:
         self.keyspace.limits.update(self.settings)
         self.eviction.update(self.settings)
         self.connections.apply_settings()
+        self.tracking.set_max_keys(self.settings.tracking_table_max_keys)
         self.command_monitor.apply_settings()
         self.persistence.apply_settings()
         self.replication.apply_settings()
@@ -169,7 +181,8 @@ class Server:
         keyspace.expired_fields = 0
         self.listeners.rejected_connections = self.memory.peak_bytes = 0
         connections.closed_for_input = connections.closed_for_output = 0
-        connections.memory.evicted_clients = 0
+        connections.reads = connections.writes = connections.memory.evicted_clients = 0
+        keyspace.lazy_free.finished_jobs = 0
         self.eviction.reset_stats()
         self.acl_log.denials.clear()
         self.executor.reset_stats()
@@ -213,6 +226,7 @@ class Server:
         if not self._is_expiring:
             self._expire_keys()
         self.keyspace.tick()
+        self.connections.has_redirects = bool(self.tracking.redirect_targets)
         self.keyspace.access_clock.has_child = bool(self.persistence.children.by_pid)
         # A full collection would walk every value. So each object is looked at once, when new.
         gc.collect()

@@ -129,7 +129,9 @@ class Bucket(Counted):
         self.set_deadline(index, self.deadline(index))
         return True
 
-    def _add(self, index: int, position: int, key: bytes, value: Any, deadline_ms: int, access: int) -> None:
+    def _add(
+        self, index: int, position: int, key: bytes, value: Any, deadline_ms: int, access: int
+    ) -> None:
         size = _ENTRY_BYTES + len(key) + (len(value) if type(value) in (bytes, bytearray) else 0)
         self._entries.insert(index, _Entry(position, key, value, deadline_ms, size))
         self._accesses.insert(index, access)

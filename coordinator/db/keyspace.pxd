@@ -17,7 +17,7 @@ cdef class Keyspace:
     cdef readonly WriteGate write_gate
     cdef public long long now_ms, hits, misses, expired_keys, expired_fields, evicted_keys
     cdef public bint loading, reading
-    cdef public object notify
+    cdef public object notify, invalidate
     cdef readonly dict ready
     cdef readonly LazyFree lazy_free
     cdef readonly AccessClock access_clock
@@ -73,5 +73,6 @@ cdef class Database:
     cdef bint _admit(self, bytes key) except -1
     cdef _count_lookup(self, bytes key, bint found)
     cdef _wake(self, bytes key)
+    cdef inline int _invalidate(self, bytes key, bint has_expired) except -1
     cpdef swap_with(self, Database other)
     cdef _replacing_all(self, Database source)

@@ -31,6 +31,8 @@ class Keyspace:
         self.hits = self.misses = self.expired_keys = self.expired_fields = self.evicted_keys = 0
         # Takes (database index, key, event) while keyspace notifications are on.
         self.notify: Callable[[int, bytes, bytes], None] | None = None
+        # While a client caches keys, takes one that changed, or None for all, and if it expired.
+        self.invalidate: Callable[[bytes | None, bool], None] | None = None
         self.ready: dict[tuple[Database, bytes], None] = {}  # changed keys that clients block on
         self.lazy_free = LazyFree()
         self.access_clock = AccessClock()
@@ -48,6 +50,11 @@ class Keyspace:
     def clear(self) -> None:
         for db in self.databases:
             db.clear()
+        self.invalidate_all()
+
+    def invalidate_all(self) -> None:
+        if self.invalidate is not None:
+            self.invalidate(None, False)
 
     def data_bytes(self) -> int:
         """The memory of all keys and values, and of garbage that is yet to be freed."""
@@ -167,9 +174,10 @@ class Database:
         return deadline_ms <= self.keyspace.now_ms and not self.keyspace.loading
 
     def changed(self, key: bytes, event: bytes) -> None:
-        """Tell readers, watchers and blocked clients. `event` names the keyspace notification."""
+        """Tell readers, watchers, blocked and caching clients. `event` names the notification."""
         self.mark_unsafe(key)
         self._wake(key)
+        self._invalidate(key, False)
         self.notify(key, event)
 
     def shrunk(self, key: bytes, collection: Any, event: bytes) -> None:
@@ -217,6 +225,7 @@ class Database:
         self.keyspace.expired_keys += 1
         self._journal.log_expiry(self.index, key)
         self._wake(key)
+        self._invalidate(key, True)
         self.notify(key, b"expired")
 
     def live_fields(self, key: bytes, fields: Hash, named: Sequence[bytes] | None) -> Hash:
@@ -288,6 +297,7 @@ class Database:
         self._replacing_all(other)
         other._replacing_all(self)
         self.values, other.values = other.values, self.values
+        self.keyspace.invalidate_all()
 
     def forget_safe_writes(self) -> None:
         if self._older_frame <= self._journal.safe and (self._recent or self._older):
@@ -319,6 +329,10 @@ class Database:
             for client in self.watchers.get(key, ()):
                 client.watch_broken = True
         self.wake_waiters(key)
+
+    def _invalidate(self, key: bytes, has_expired: bool) -> None:
+        if self.keyspace.invalidate is not None:
+            self.keyspace.invalidate(key, has_expired)
 
     def _replacing_all(self, source: "Database | None") -> None:
         self._journal.raise_barrier()

@@ -9,6 +9,7 @@ cdef Py_ssize_t LARGE_LENGTH, SLACK_BYTES, TRIM_BYTES
 @cython.final
 cdef class LazyFree:
     cdef readonly object jobs
+    cdef public long long finished_jobs
     cdef Py_ssize_t _ceiling_bytes, _peak_bytes
     cdef double _trimmed_at, _trim_seconds
 

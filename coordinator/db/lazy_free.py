@@ -22,6 +22,7 @@ _ROUTINE_TRIM_REST_FACTOR: Final = 1000
 class LazyFree:
     def __init__(self) -> None:
         self.jobs: deque[Value] = deque()
+        self.finished_jobs = 0
         self._ceiling_bytes = 0
         self._peak_bytes = 0  # since the last trim
         self._trimmed_at = monotonic()
@@ -72,6 +73,7 @@ class LazyFree:
         value = self.jobs[0]
         if not value.free_some():
             self.jobs.popleft()
+            self.finished_jobs += 1
 
     def _trim(self) -> None:
         started = monotonic()

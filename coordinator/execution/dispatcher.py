@@ -114,6 +114,8 @@ class Dispatcher:
         if command is not None:
             client.call.can_block = True
             self._executor.execute(client, command, argv)
+        if client.call.tracking is not None:
+            client.end_caching()
         if client.call.wait is None:
             self._connections.finish_reply(client, reply_start)
         else:

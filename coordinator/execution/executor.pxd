@@ -5,7 +5,8 @@ from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
 from coordinator.execution.authorizer cimport Authorizer
 from coordinator.execution.registry cimport CommandTable
-from coordinator.session.call cimport Call
+from coordinator.pubsub.tracking cimport Tracking
+from coordinator.session.call cimport Call, TrackingMode
 from coordinator.session.client cimport Client
 from coordinator.session.command cimport Command
 from protocol.resp cimport RequestParser
@@ -18,6 +19,7 @@ cdef class Executor:
     cdef public long long commands_run, error_replies, slow_us
     cdef public object error_counts, on_slow, on_command, on_error
     cdef readonly Authorizer authorizer
+    cdef public Tracking tracking
     cdef CommandTable _table
     cdef Keyspace _keyspace
     cdef Journal _journal
@@ -29,7 +31,7 @@ cdef class Executor:
     cpdef fix_time(self)
     @cython.locals(
         call=Call, started_us=cython.longlong, duration_us=cython.longlong, reply_start=Py_ssize_t,
-        touches=bint,
+        touches=bint, tracking_mode=TrackingMode,
     )
     cpdef execute(self, Client client, Command command, list argv)
     cpdef bint resume(self, Call call, serve, bytes key) except -1

@@ -13,6 +13,7 @@ from coordinator.db.keyspace import Keyspace
 from coordinator.execution import absent, error_recovery
 from coordinator.execution.authorizer import Authorizer
 from coordinator.execution.registry import TABLE, CommandTable
+from coordinator.pubsub.tracking import Tracking
 from coordinator.session.call import Call, Serve
 from coordinator.session.client import Client
 from coordinator.session.command import Command
@@ -38,6 +39,7 @@ class Executor:
         self.on_command: Callable[[Client], None] | None = None  # is called before each one
         self.on_error: Callable[[str], None] | None = None  # with each error that is replied
         self.authorizer = Authorizer()  # for whoever admits a command
+        self.tracking: Tracking | None = None  # in a server that has clients
         self._table: CommandTable = TABLE
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -64,12 +66,17 @@ class Executor:
         self._keyspace.reading = not command.write
         touches = command.touches and (not call.no_touch or command.name == "touch")
         self._keyspace.access_clock.begin(self._keyspace.now_ms, touches, command.write)
+        tracking_mode = call.tracking
+        if tracking_mode is not None and self.tracking is not None:
+            self.tracking.running = tracking_mode
         started_us, reply_start = self._clock_us, client.output.size
         try:
             _invoke(client, command, argv)
         except Exception as error:
             command.failed_calls += 1
             self._fail(call, reply_start, error)
+        if tracking_mode is not None and self.tracking is not None:
+            self.tracking.after_command(tracking_mode, command, argv)
         if command.whole_keyspace:
             self._journal.require(self._journal.newest_write)
         self.read_clock()

@@ -41,7 +41,7 @@ def describe(client: Client, pubsub: PubSub, now: float) -> bytes:
         "events": "".join(letter for letter, bit in events.items() if client.epoll_events & bit),
         "cmd": call.name,
         "user": os.fsdecode(call.user.name),
-        "redir": -1,
+        "redir": -1 if call.tracking is None else call.tracking.redirect_id,
         "resp": 3 if call.reply.resp3 else 2,
         "lib-name": client.lib_name.decode(),
         "lib-ver": client.lib_version.decode(),
@@ -50,6 +50,7 @@ def describe(client: Client, pubsub: PubSub, now: float) -> bytes:
 
 
 def _flags(client: Client) -> str:
+    tracking = client.call.tracking
     flags = {
         "O": client.monitoring,
         "S": client.is_replica,
@@ -57,6 +58,9 @@ def _flags(client: Client) -> str:
         "P": client.subscriptions,
         "x": client.transaction is not None,
         "b": client.is_blocked(),
+        "t": tracking is not None,
+        "R": tracking is not None and tracking.redirect_broken,
+        "B": tracking is not None and tracking.bcast,
         "d": client.watch_broken,
         "c": client.closing,
         "U": client.is_unix(),

@@ -7,28 +7,32 @@ from typing import NamedTuple
 
 from coordinator.db.keyspace import Keyspace
 from coordinator.network.connections import Connections
+from coordinator.pubsub.tracking_table import TrackingTable
 
 
 class Usage(NamedTuple):
     resident_bytes: int
     used_bytes: int  # the overhead and the dataset; `maxmemory` is a limit on this
     client_bytes: int
-    overhead_bytes: int  # the clients' buffers, and the empty databases
+    overhead_bytes: int  # the clients' buffers, the tracking table and the empty databases
     dataset_bytes: int  # keys and values, counted as they are made and freed
 
 
 class MemoryStats:
-    def __init__(self, keyspace: Keyspace, connections: Connections) -> None:
+    def __init__(
+        self, keyspace: Keyspace, connections: Connections, tracked: TrackingTable
+    ) -> None:
         self.peak_bytes = 0
         self._keyspace = keyspace
         self._connections = connections
+        self._tracked = tracked
         # It stays open, so that INFO also works when descriptors have run out.
         self._statm_fd: int | None = None
         with contextlib.suppress(OSError):
             self._statm_fd = os.open("/proc/self/statm", os.O_RDONLY)
         resident_bytes, file_bytes = self._resident_bytes()
         self.interpreter_bytes = resident_bytes - file_bytes
-        self.startup_bytes = keyspace.data_bytes()
+        self.startup_bytes = keyspace.data_bytes() - tracked.keys.memory_bytes()
 
     def sample(self) -> None:
         """For the peak. It leaves the clients out, who may be many."""
@@ -37,15 +41,14 @@ class MemoryStats:
     def usage(self) -> Usage:
         clients = self._connections.by_fd.values()
         client_bytes = sum(client.buffer_bytes() for client in clients)
-        overhead_bytes, dataset_bytes = self.startup_bytes + client_bytes, self._dataset_bytes()
+        table_bytes = self.startup_bytes + self._tracked.keys.memory_bytes()
+        overhead_bytes = table_bytes + client_bytes
+        dataset_bytes = self._keyspace.data_bytes() - table_bytes
         used_bytes = overhead_bytes + dataset_bytes
         self.peak_bytes = max(self.peak_bytes, used_bytes)
         return Usage(
             self._resident_bytes()[0], used_bytes, client_bytes, overhead_bytes, dataset_bytes
         )
-
-    def _dataset_bytes(self) -> int:
-        return self._keyspace.data_bytes() - self.startup_bytes
 
     def _resident_bytes(self) -> tuple[int, int]:
         """All of them, and those that a file backs. Without /proc both are 0."""

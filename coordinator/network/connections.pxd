@@ -16,6 +16,8 @@ cdef class Connections:
     cdef readonly object default_user
     cdef public long long input_bytes, output_bytes, accepted, closed_for_input, closed_for_output
     cdef readonly ClientMemory memory
+    cdef public bint has_redirects
+    cdef public long long reads, writes
     cdef readonly Py_ssize_t output_alarm_bytes
     cdef object _settings, _keyspace, _epoll, _last_id
     cdef Timers _timers

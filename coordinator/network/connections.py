@@ -47,9 +47,11 @@ class Connections:
         self.holding: set[Client] = set()  # part of their output waits for a frame
         self.pushes: list[tuple[Client, bytes]] = []
         self.input_bytes = self.output_bytes = self.accepted = 0
+        self.reads = self.writes = 0
         self.closed_for_input = self.closed_for_output = 0  # over a buffer's limit
         self.default_user = default_user
         self.memory = memory
+        self.has_redirects = False
         self._settings = settings
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -132,6 +134,7 @@ class Connections:
             return
         if not data:
             return  # It may have closed only its sending half, and still want its held replies.
+        self.reads += 1
         self.input_bytes += len(data)
         client.parser.feed(data)
         if client.parser.pending_bytes() + client.queued_bytes > self._query_limit_bytes:
@@ -189,6 +192,8 @@ class Connections:
             self.holding.clear()
         while self._to_flush:
             clients, self._to_flush = self._to_flush, []
+            if self.has_redirects:  # An invalidation must not overtake the reply that it is about.
+                clients.sort(key=attrgetter("is_redirect_target"))
             for client in clients:
                 client.flush_pending = False
                 if client is not running and not client.closed:
@@ -249,6 +254,7 @@ class Connections:
                 self.close(client)
                 return
             client.sent_bytes += sent
+            self.writes += sent > 0
             self.output_bytes += sent
             unsent -= sent
         if client.first_hold is not None:

@@ -153,6 +153,7 @@ class Scripting:
         run.checked_bytes = interpreter.lua.used_bytes()
         self._client.call.db, self._client.call.user = client.call.db, client.call.user
         self._client.call.no_touch = client.call.no_touch
+        self._client.call.tracking = client.call.tracking
         if self._keyspace.loading:
             interpreter.seed_random()  # as before each script that Redis logged verbatim
         try:

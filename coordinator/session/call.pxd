@@ -13,7 +13,16 @@ cdef class Wait:
 
 
 @cython.final
+cdef class TrackingMode:
+    cdef readonly object client_id
+    cdef public object redirect_id
+    cdef public bint redirect_broken, bcast, optin, optout, noloop, caching
+    cdef public list prefixes
+
+
+@cython.final
 cdef class Call:
+    cdef public TrackingMode tracking
     cdef readonly object settings
     cdef public Wait wait
     cdef public Database db

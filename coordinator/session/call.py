@@ -33,6 +33,18 @@ class Wait:
         self.retry_ms = 0  # if `serve` is tried at intervals too
 
 
+class TrackingMode:
+    """What `CLIENT TRACKING` has set for one client."""
+
+    def __init__(self, client_id: int) -> None:
+        self.client_id = client_id
+        self.redirect_id = 0
+        self.redirect_broken = False
+        self.bcast = self.optin = self.optout = self.noloop = False
+        self.caching = False  # `CLIENT CACHING` has made an exception of the next request
+        self.prefixes: list[bytes] = []
+
+
 class Call:
     """Each client has one, and uses it for request after request."""
 
@@ -48,6 +60,7 @@ class Call:
         self.command: Command | None = None
         self.can_block = False  # false inside a transaction, a script or a replay
         self.wait: Wait | None = None
+        self.tracking: TrackingMode | None = None
         self.no_touch = False  # only TOUCH counts as a use of a key
 
     @property

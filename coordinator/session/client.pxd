@@ -1,6 +1,6 @@
 cimport cython
 
-from coordinator.session.call cimport Call
+from coordinator.session.call cimport Call, TrackingMode
 from coordinator.session.reply cimport Reply
 from protocol.buffer cimport Buffer
 from protocol.resp cimport RequestParser
@@ -29,7 +29,7 @@ cdef class Client:
     cdef public bint is_replica, monitoring, transaction_failed, watch_broken
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
-    cdef public bint no_evict
+    cdef public bint no_evict, is_redirect_target
     cdef public long long counted_bytes, evictable_bytes
     cdef public list transaction, postponed, watched
     cdef readonly Hold first_hold
@@ -41,6 +41,8 @@ cdef class Client:
     @cython.locals(hold=Hold)
     cpdef hold(self, Py_ssize_t start, long long frame, long long safe, double now)
     cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1
+    @cython.locals(mode=TrackingMode)
+    cpdef end_caching(self)
     cpdef unwatch(self)
     @cython.locals(word=bytes)
     cpdef enqueue(self, command, list argv)

@@ -48,6 +48,7 @@ class Client:
         self.subscriptions = 0  # channels and patterns of all kinds
         self.monitoring = False
         self.is_replica = self.is_primary = False  # what the other end is to this server
+        self.is_redirect_target = False  # it has been named to get another's invalidations
         self.muted_replies = 0  # how many of the next replies are dropped; -1 for all
 
         self.transaction: list[tuple[Command, list[bytes]]] | None = None
@@ -110,6 +111,12 @@ class Client:
             self.first_hold = self.first_hold.next
         self._last_hold = None
         return self.output.size
+
+    def end_caching(self) -> None:
+        """After a request. `CLIENT CACHING` holds for the next command or transaction."""
+        mode = self.call.tracking
+        if mode is not None and mode.caching and self.transaction is None:
+            mode.caching = self.call.name.startswith("client|")
 
     def unwatch(self) -> None:
         for db, key in self.watched:

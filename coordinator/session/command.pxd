@@ -10,7 +10,7 @@ cdef class Command:
     cdef readonly frozenset flags
     cdef readonly Py_ssize_t arity, name_words
     cdef readonly bint write, may_write, replayable, whole_keyspace, takes_client, takes_server
-    cdef readonly bint may_grow, touches
+    cdef readonly bint may_grow, is_cacheable, touches
     cdef public dict subcommands
     cdef public long long calls, total_us, rejected_calls, failed_calls
     cdef readonly long long[64] durations

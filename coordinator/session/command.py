@@ -40,6 +40,8 @@ class Command:
         self.flags = frozenset(flags.split())
         self.may_write = write or "may_replicate" in self.flags
         self.may_grow = "denyoom" in self.flags
+        # A script's keys are tracked as its commands read them.
+        self.is_cacheable = "readonly" in self.flags and not takes_client
         self.touches = "no_touch" not in self.flags
         # A log says what the data is. It must not configure, save or stop whoever reads it.
         self.replayable = not takes_client or self.may_write or self.name in _LOGGED_WITHOUT_A_WRITE

@@ -22,6 +22,7 @@ cdef class Reply:
     cpdef array(self, long long count)
     cpdef map(self, long long pairs)
     cpdef set(self, long long count)
+    cpdef push(self, long long count)
     cpdef bulks(self, items)
     cpdef value(self, value)
 

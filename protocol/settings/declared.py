@@ -119,6 +119,7 @@ class Settings:
     # Data
     databases = declare(Integer(1, INT_MAX), "16", "immutable")
     notify_keyspace_events = declare(EventFlags(), "")
+    tracking_table_max_keys = declare(Integer(), "1000000")
     busy_reply_threshold = declare(Integer(), "5000", old_name="lua-time-limit")
     stream_node_max_entries = declare(Integer(), "100")
     stream_node_max_bytes = declare(Size(), "4096")

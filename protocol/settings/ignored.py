@@ -22,7 +22,6 @@ class _ByteOrder(Raw):
 
 _FLAG: Final = Flag()
 _INT: Final = Integer(0, INT_MAX)
-_POSITIVE: Final = Integer(1, INT_MAX)
 _LONG: Final = Integer()
 _PORT: Final = Integer(0, 65535)
 _TEXT: Final = Raw()
@@ -48,11 +47,7 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
         list-compress-depth=0 repl-diskless-sync-delay=5 repl-diskless-sync-max-replicas=0
         watchdog-period=0""",
     ),
-    (
-        _LONG,
-        """cluster-node-timeout=15000
-        tracking-table-max-keys=1000000""",
-    ),
+    (_LONG, "cluster-node-timeout=15000"),
     (
         _PORT,
         """cluster-announce-bus-port=0 cluster-announce-port=0 cluster-announce-tls-port=0""",

@@ -1,4 +1,4 @@
-"""BullMQ and ioredis, unmodified."""
+"""BullMQ, ioredis and node-redis, unmodified."""
 
 import json
 import subprocess
@@ -51,3 +51,8 @@ def test_ioredis_works_with_its_defaults(start_aofd, node_command):
         "popped": ["list", "item"],
         "message": ["news", "hello"],
     }
+
+
+def test_the_cache_of_node_redis_sees_a_change(start_aofd, node_command):
+    seen = json.loads(run(*node_command("client_cache.js"), start_aofd().port))
+    assert seen == {"values": ["old", "old", "new", None], "hits": 1}

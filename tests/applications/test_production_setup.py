@@ -26,7 +26,9 @@ def start_for(start_aofd, authority):
     def start(prefix):
         users = {"default": "off", "app": f"on >secret ~{prefix}:* &{prefix}:* {RIGHTS} +acl|log"}
         limits = {"maxmemory": "16mb", "maxmemory_clients": "50%"}
-        return start_aofd(port=0, user=users, login=("app", "secret"), **limits, **authority.directives())
+        return start_aofd(
+            port=0, user=users, login=("app", "secret"), **limits, **authority.directives()
+        )
 
     return start
 

@@ -5,6 +5,9 @@ import asyncio
 import pytest
 import redis
 import redis.asyncio
+from redis.cache import CacheConfig
+
+from tests.support import wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -79,3 +82,15 @@ def test_asyncio_clients_take_turns_under_a_lock_and_wake_each_other(db, shared_
 
     assert asyncio.run(main()) == ([b"list", b"item"], b"hello")
     assert db.get("n") == b"20"
+
+
+def test_the_client_side_cache_sees_a_change(shared_aofd, db):
+    with redis.Redis(port=shared_aofd.port, protocol=3, cache_config=CacheConfig()) as cached:
+        db.set("key", "old")
+        db.config_resetstat()
+        assert [cached.get("key") for _ in range(3)] == [b"old"] * 3
+        assert db.info("stats")["keyspace_hits"] == 1
+        db.set("key", "new")
+        wait_until(lambda: cached.get("key") == b"new")
+        db.flushall()
+        wait_until(lambda: cached.get("key") is None)

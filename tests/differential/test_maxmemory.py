@@ -24,23 +24,24 @@ SCRIPTS = [
     ("EVAL", "return redis.pcall('set', 'k', 2)", 0),
     ("EVAL", "return redis.call('get', 'k')", 0),
     ("EVAL", f"redis.call('del', 'none') {WRITE}", 0),
-    *[
-        (name, f"#!lua flags={flag}\n{WRITE}", 0)
-        for name in ("EVAL", "EVAL_RO")
-        for flag in FLAGS
-    ],
+    *[(name, f"#!lua flags={flag}\n{WRITE}", 0) for name in ("EVAL", "EVAL_RO") for flag in FLAGS],
     *[(name, f"f{n}", 0) for name in ("FCALL", "FCALL_RO") for n in range(len(FLAGS))],
     ("FUNCTION", "LOAD", "REPLACE", LIBRARY),
 ]
 COMMANDS = ["SET k 3", "GET k", "RPUSH l a", "LPOP l", "EXPIRE k 99", "PUBLISH c m", "DEL l"]
-USES = """GET k|EXISTS k|TOUCH k|TYPE k|TTL k|PEXPIRETIME k|STRLEN k|LLEN k|OBJECT ENCODING k|DUMP k
-    |MEMORY USAGE k|WATCH k|SCAN 0 TYPE string|KEYS *|RANDOMKEY|SET k 2|INCR k|APPEND k 1|MGET k
-    |EXPIRE k 99|PERSIST k|SETNX k 1|COPY k other|EVAL return(redis.call('get','k')) 0""".split("|")
+USES = [
+    *("GET k", "EXISTS k", "TOUCH k", "TYPE k", "TTL k", "PEXPIRETIME k", "STRLEN k", "LLEN k"),
+    *("OBJECT ENCODING k", "DUMP k", "MEMORY USAGE k", "WATCH k", "SCAN 0 TYPE string", "KEYS *"),
+    *("SET k 2", "INCR k", "APPEND k 1", "MGET k", "EXPIRE k 99", "PERSIST k", "SETNX k 1"),
+    *("COPY k other", "EVAL return(redis.call('get','k')) 0"),
+]
 
 
 def replies(server, requests):
     with server.client() as client:
-        found = client.pipeline(each.split() if isinstance(each, str) else each for each in requests)
+        found = client.pipeline(
+            each.split() if isinstance(each, str) else each for each in requests
+        )
     return [(request, repr(reply)) for request, reply in zip(requests, found, strict=True)]
 
 

@@ -30,6 +30,8 @@ def swapdb(call: Call, first: bytes, second: bytes) -> None:
     """Exchange the contents of two databases.
 
     SWAPDB index1 index2
+
+    Differs: it invalidates the caches of tracking clients, as a flush does.
     """
     indexes = [
         to_int_between(text, -_INT32_MAX - 1, _INT32_MAX, f"ERR invalid {which} DB index")
@@ -52,6 +54,7 @@ def flushdb(call: Call, *options: bytes) -> None:
     if call.db.values.size:
         call.db.clear()
         call.log_request()
+    call.db.keyspace.invalidate_all()
     call.reply.ok()
 
 
@@ -66,6 +69,8 @@ def flushall(call: Call, *options: bytes) -> None:
     if any(db.values.size for db in keyspace.databases):
         keyspace.clear()
         call.log_request()
+    else:
+        keyspace.invalidate_all()
     call.reply.ok()
 
 

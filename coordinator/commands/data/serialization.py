@@ -124,7 +124,11 @@ def _parse(options: tuple[bytes, ...]) -> dict[bytes, int]:
         if name in (b"REPLACE", b"ABSTTL"):
             continue
         text = next(words, None)
-        if name not in (b"IDLETIME", b"FREQ") or text is None or {b"IDLETIME", b"FREQ"} <= set(chosen):
+        if (
+            name not in (b"IDLETIME", b"FREQ")
+            or text is None
+            or {b"IDLETIME", b"FREQ"} <= set(chosen)
+        ):
             raise CommandError(SYNTAX)
         chosen[name] = to_int(text)
         if name == b"IDLETIME" and chosen[name] < 0:

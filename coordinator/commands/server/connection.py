@@ -107,6 +107,7 @@ def reset(server: Server, client: Client) -> None:
     client.end_transaction()
     server.command_monitor.remove_monitor(client)
     server.pubsub.unsubscribe_all(client)
+    server.tracking.disable(client)
     client.name, client.muted_replies, client.no_evict = b"", 0, False
     client.call.no_touch = False
     client.log_in(server.users.default, server.users.default.is_open())

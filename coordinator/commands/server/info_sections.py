@@ -86,7 +86,7 @@ def _clients(server: Server) -> Section:
             (client.output.size for client in clients), default=0
         ),
         "blocked_clients": sum(client.is_blocked() for client in clients),
-        "tracking_clients": 0,
+        "tracking_clients": len(server.tracking.clients),
         "clients_in_timeout_table": sum(map(bool, server.blocking.blocked.values())),
     }
 
@@ -121,6 +121,7 @@ def _memory(server: Server) -> Section:
         "mem_clients_normal": usage.client_bytes,
         "mem_allocator": "python",
         "lazyfree_pending_objects": len(server.keyspace.lazy_free.jobs),
+        "lazyfreed_objects": server.keyspace.lazy_free.finished_jobs,
     }
 
 
@@ -154,7 +155,12 @@ def _stats(server: Server) -> Section:
         "pubsubshard_channels": len(server.pubsub.shard_channels.listeners),
         "latest_fork_usec": server.persistence.stats.latest_fork_us,
         "total_forks": server.persistence.stats.forks,
+        "tracking_total_keys": server.tracking.table.keys.size,
+        "tracking_total_items": server.tracking.table.item_count,
+        "tracking_total_prefixes": len(server.tracking.prefixes),
         "total_error_replies": server.executor.error_replies,
+        "total_reads_processed": server.connections.reads,
+        "total_writes_processed": server.connections.writes,
         "client_query_buffer_limit_disconnections": server.connections.closed_for_input,
         "client_output_buffer_limit_disconnections": server.connections.closed_for_output,
         "acl_access_denied_auth": server.acl_log.denials["auth"],

@@ -2,11 +2,10 @@
 
 from typing import Final
 
-from coordinator.base.errors import SYNTAX, CommandError, not_supported
+from coordinator.base.errors import CommandError, not_supported
 from coordinator.execution.registry import command
 from coordinator.session.call import Call
 
-_OWN: Final = "noscript loading stale"
 _MODULE: Final = "admin noscript no_async_loading"
 
 
@@ -40,38 +39,3 @@ def modules(call: Call, *arguments: bytes) -> None:
     MODULE UNLOAD name
     """
     raise CommandError("ERR Modules are not supported by aofd")
-
-
-@command("CLIENT|TRACKING", arity=-3, flags=_OWN)
-def client_tracking(call: Call, mode: bytes, *options: bytes) -> None:
-    """Not supported, but for `OFF`: there is no client tracking.
-
-    CLIENT TRACKING <ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST]
-        [OPTIN] [OPTOUT] [NOLOOP]
-    """
-    if mode.upper() == b"ON":
-        raise not_supported("Client tracking")
-    if mode.upper() != b"OFF":
-        raise CommandError(SYNTAX)
-    call.reply.ok()
-
-
-@command("CLIENT|CACHING", arity=3, flags=_OWN)
-def client_caching(call: Call, mode: bytes) -> None:
-    """Not supported: there is no client tracking.
-
-    CLIENT CACHING <YES | NO>
-    """
-    raise not_supported("Client tracking")
-
-
-@command("CLIENT|GETREDIR", arity=2, flags=_OWN)
-def client_getredir(call: Call) -> None:
-    """Give -1, which says that tracking is off."""
-    call.reply.integer(-1)
-
-
-@command("CLIENT|TRACKINGINFO", arity=2, flags=_OWN)
-def client_trackinginfo(call: Call) -> None:
-    """Say that tracking is off."""
-    call.reply.value({"flags": {"off"}, "redirect": -1, "prefixes": []})

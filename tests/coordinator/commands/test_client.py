@@ -142,7 +142,6 @@ def test_reset_makes_a_connection_new(client, other):
         "CLUSTER INFO",
         "READONLY",
         "MODULE LOAD nothing.so",
-        "CLIENT TRACKING ON",
     ],
 )
 def test_what_is_not_supported_says_so(client, request_):

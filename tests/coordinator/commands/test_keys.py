@@ -2,7 +2,6 @@
 
 import pytest
 
-from aofd.client import ReplyError
 from tests.support import dump_state
 
 

@@ -161,7 +161,9 @@ def test_only_replies_that_show_an_eviction_wait_for_it(in_process):
     coordinator.report(written=1, synced=1)
     coordinator.sent(messages.Frame)
     assert other.send("CONFIG SET maxmemory 1", "GET kept") == "+OK\r\n$1\r\n1\r\n"
-    assert [b"DEL\r\n$4\r\ngone" in each.body for each in coordinator.sent(messages.Frame)] == [True]
+    assert [b"DEL\r\n$4\r\ngone" in each.body for each in coordinator.sent(messages.Frame)] == [
+        True
+    ]
     assert reader.send("GET gone") == counter.send("DBSIZE") == ""
     coordinator.report(written=2, synced=2)
     assert (reader.received(), counter.received()) == ("$-1\r\n", ":1\r\n")
@@ -187,7 +189,7 @@ def test_the_client_with_the_largest_buffers_is_closed_unless_it_is_exempt(share
         exempt.call("CLIENT", "NO-EVICT", "ON")
         for each, size in (exempt, 3_000_000), (small, 300_000):
             each.pipeline([("MULTI",), ("SET", "k", b"x" * size)])
-        with pytest.raises(OSError):  # noqa: PT011 - at the write or the read
+        with pytest.raises(OSError):
             big.pipeline([("MULTI",), ("SET", "k", b"x" * 900_000), ("ECHO", b"x" * 900_000)])
         assert exempt.call("EXEC") == small.call("EXEC") == [b"OK"]
     assert figure(client, "evicted_clients") == 1

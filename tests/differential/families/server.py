@@ -59,7 +59,7 @@ tested_elsewhere(
     "tests/coordinator/acl compares it with Redis 8.8",
     *("ACL|SETUSER", "ACL|DELUSER", "ACL|LOAD", "ACL|SAVE", "ACL|LOG"),
 )
-tested_elsewhere("Redis has it from 7.2 on", "CLIENT|SETINFO", "WAITAOF")
+tested_elsewhere("Redis has it from 7.2 on", "CLIENT|SETINFO", "CLIENT|NO-TOUCH", "WAITAOF")
 tested_elsewhere("the answer depends on how far a child process has got", "SAVE", "BGREWRITEAOF")
 
 
