@@ -18,7 +18,7 @@ or an error text is that of Redis 7.0, or else of the server that brought the co
 This page lists the commands, and each known difference. In the syntax, a word in capitals is typed
 as it stands, `[a]` may be left out, `<a | b>` is a choice, and `...` repeats what comes before it.
 
-Cluster mode, replication, modules and client tracking are not supported.
+Cluster mode and modules are not supported.
 Their commands answer with an error that says so.
 
 `make docs` generates this page from the declarations in `coordinator/commands/`.

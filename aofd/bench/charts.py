@@ -29,6 +29,7 @@ _LOAD_TITLES: Final = {
     "one-client": "One client, in each mode of aof-reply-after",
     "features": "After scripts, pub/sub, blocking and streams have been used",
     "security": "With ACL or TLS on",
+    "caching": "With eviction or client tracking on",
     "scaling": "Scaling",
     "shards": "Shards behind twemproxy",
     "sweep": "Throughput",

@@ -1,11 +1,12 @@
 """Measures servers that stay up: under a load, under a load on a slow disk, and under none."""
 
+import contextlib
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Final
 
-from aofd.bench import features
+from aofd.bench import caching, features
 from aofd.bench.deployment import Deployment
 from aofd.bench.filling import KEY, NUMBER, VALUE, fill
 from aofd.bench.harness import Harness
@@ -49,6 +50,16 @@ def after_features(harness: Harness, case: Case) -> Samples:
     with harness.deploy_all(case, [AOFD, FRESH]) as deployments:
         features.use_all(deployments[AOFD].address)
         return _compare_builtin(harness, case, deployments)
+
+
+def as_a_cache(harness: Harness, case: Case) -> Samples:
+    with harness.deploy_all(case) as deployments, contextlib.ExitStack() as stack:
+        for deployment in deployments.values():
+            empty_bytes = caching.used_memory(deployment.address)
+            _prepare(deployment, case)
+            stack.enter_context(caching.switched_on(deployment.address, case, empty_bytes))
+        pacers = {side: _pacer(deployment, case) for side, deployment in deployments.items()}
+        return compare(harness, deployments, pacers)
 
 
 def _compare_builtin(

@@ -3,6 +3,7 @@
 import time
 from typing import Final
 
+from aofd.bench.caching import used_memory
 from aofd.bench.filling import run_all
 from aofd.bench.harness import Harness
 from aofd.bench.measured_server import MeasuredServer
@@ -64,13 +65,15 @@ def large_key(key: LargeKey, harness: Harness, case: Case) -> Samples:
     def run_round(side: str) -> Measurements:
         with harness.deploy(side, case) as deployment:
             server = MeasuredServer(deployment)
-            empty_used_bytes = _used_memory(server)
+            empty_used_bytes = used_memory(server.address)
             _fill_and_rewrite(server, key.fill, case.keys)
             server.load(with_peak=True)
-            full_used_bytes = _used_memory(server)
+            full_used_bytes = used_memory(server.address)
             run_all(deployment.address, key.drain(case.keys))
             _await_return(server, min(harness.seconds * _RETURN_WAIT_RUNS, _RETURN_WAIT_S))
-            used_fall = _fall_percent(empty_used_bytes, full_used_bytes, _used_memory(server))
+            used_fall = _fall_percent(
+                empty_used_bytes, full_used_bytes, used_memory(server.address)
+            )
         figures = server.figures
         # What a load fails to give back is no part of the steady memory.
         steady_mb = min(figures["filled_mb"], figures["loaded_mb"])
@@ -96,8 +99,3 @@ def _await_return(server: MeasuredServer, wait_s: float) -> None:
 
 def _fall_percent(empty: float, full: float, now: float) -> float:
     return 100 * (full - now) / (full - empty) if full > empty else 0
-
-
-def _used_memory(server: MeasuredServer) -> int:
-    with server.client() as client:
-        return int(client.info("memory")["used_memory"])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Final
 
-from aofd.bench import BenchError, security
+from aofd.bench import BenchError, caching, security
 from aofd.bench.programs import find, output_of
 from aofd.bench.results import Case, Measurements
 
@@ -19,7 +19,8 @@ def command_line(port: int, case: Case, *more: str) -> list[str]:
     flags = {"-p": port, "-c": case.clients, "-P": case.pipeline}
     flags |= {"-r": case.keys, "-d": case.value_bytes}
     words = [str(word) for flag in flags.items() for word in flag]
-    return [find("redis-benchmark"), "-h", "127.0.0.1", *words, *security.client_flags(case), *more]
+    words += [*security.client_flags(case), *caching.client_flags(case)]
+    return [find("redis-benchmark"), "-h", "127.0.0.1", *words, *more]
 
 
 def drive(port: int, case: Case, requests: int, command: Sequence[str] = ()) -> Measurements:

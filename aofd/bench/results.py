@@ -31,6 +31,7 @@ class Case:
     reply_after: str = ""  # the server's default
     shards: int = 0  # 0 is one server without a proxy
     security: str = ""  # "acl" for a user with limited rights, or "tls"
+    caching: str = ""  # "allkeys-lru" under pressure, "tracking" or "broadcast"
 
     def title(self, without: str = "") -> str:
         """The load in words, less one field and those that are as usual."""
@@ -45,6 +46,7 @@ class Case:
             "reply_after": f"reply after {self.reply_after}",
             "shards": counted(self.shards, "shard"),
             "security": self.security.upper(),
+            "caching": self.caching,
         }
         unusual = {name for name in words if getattr(self, name) != getattr(Case(), name)}
         shown = ({"command", "policy", "clients"} | unusual) - {without}

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Final, NamedTuple, TypeVar
 
-from aofd.bench import commands, large_values, loads, many_keys, memory, queues, shapes
+from aofd.bench import caching, commands, large_values, loads, many_keys, memory, queues, shapes
 from aofd.bench.command_loads import LOADS
 from aofd.bench.harness import Harness
 from aofd.bench.metrics import THROUGHPUT_FLOORS
@@ -107,6 +107,16 @@ def _security(sizes: Sizes) -> list[Experiment]:
     return _loads("security", cases, loads.quick_throughput)
 
 
+def _caching(sizes: Sizes) -> list[Experiment]:
+    features = {"set": ("", caching.LRU, caching.BROADCAST), "get": ("", caching.TRACKING)}
+    cases = [
+        Case(command, pipeline=depth, keys=max(sizes.load, caching.MIN_KEYS), caching=feature)
+        for command, depth in (("set", 1), ("set", 16), ("get", 16))
+        for feature in features[command]
+    ]
+    return _loads("caching", cases, loads.as_a_cache)
+
+
 def _scaling(sizes: Sizes) -> list[Experiment]:
     base = Case(keys=sizes.load)
     cases = [replace(base, policy="always", clients=clients) for clients in (1, 10, 50, 200)]
@@ -169,6 +179,7 @@ SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "idle": _idle,
     "features": _features,
     "security": _security,
+    "caching": _caching,
     "scaling": _scaling,
     "shards": _shards,
     "memory": _memory,

@@ -17,7 +17,7 @@ TICK_MASK: Final = 2**27 - 1
 MINUTE_MS: Final = 60_000
 COUNT_BITS: Final = 8
 MINUTE_MASK: Final = TICK_MASK >> COUNT_BITS
-MAX_COUNT: Final = 2**COUNT_BITS - 1
+MAX_COUNT: Final = (1 << COUNT_BITS) - 1
 NEW_COUNT: Final = 5  # so that a new key is not the first to go
 
 

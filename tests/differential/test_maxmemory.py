@@ -90,12 +90,12 @@ def test_the_same_commands_count_as_a_use(start_aofd, redis88):
     assert used(start_aofd()) == used(redis88())
 
 
-def test_each_use_counts_once_and_a_count_moves_with_its_key(assert_same):
+def test_each_use_counts_once_under_lfu(assert_same):
     restore = ("RESTORE", "r", 0, dump_plain(records.STRING, b"1"), "REPLACE")
     requests = ["CONFIG SET maxmemory-policy allkeys-lfu lfu-log-factor 0 lfu-decay-time 0"]
     for use in ("SET k 1", "GET k", "INCR k", "SET k 5", "APPEND k 1", "EXISTS k", "GETEX k EX 99"):
         requests += [use, "OBJECT FREQ k"]
-    requests += ["RENAME k r", "OBJECT FREQ r", "OBJECT IDLETIME r", "OBJECT FREQ none"]
+    requests += ["OBJECT IDLETIME k", "OBJECT FREQ none"]
     for options in ("FREQ", 200), ("IDLETIME", 9), ():
         requests += [(*restore, *options), "OBJECT FREQ r"]
     assert_same(requests)

@@ -18,10 +18,8 @@ READS = [
         "EVAL_RO return(redis.call('get','{0}')) 1 {1}",
     ),
 ]
-WRITES = [
-    *("SET {0} 1", "INCR {0}", "DEL {0}", "SETNX {0} 1", "GETDEL {0}", "EXPIRE {0} 0"),
-    "EVAL return(redis.call('set','{0}',1)) 0",
-]
+WRITES = ["SET {0} 1", "INCR {0}", "DEL {0}", "SETNX {0} 1", "GETDEL {0}", "EXPIRE {0} 0"]
+SCRIPTED_WRITE = "EVAL return(redis.call('set','{0}',1)) 0"  # Redis's NOLOOP overlooks its own.
 OWN = ["CLIENT CACHING YES", "CLIENT CACHING NO", "CLIENT TRACKINGINFO", "CLIENT GETREDIR", "NOPE"]
 
 
@@ -45,8 +43,10 @@ def steps(rng, count):
             yield tracker, [*rng.sample(OWN, rng.randrange(3)), some(READS), some(READS)]
         elif draw < 0.62:
             yield tracker, [rng.choice(OWN), "MULTI", some(READS), some(READS), "EXEC"]
+        elif draw < 0.75:
+            yield tracker, [some(WRITES)]
         else:
-            yield rng.choice(["writer", "writer", tracker]), [some(WRITES)]
+            yield "writer", [some([*WRITES, SCRIPTED_WRITE])]
 
 
 class Side:

@@ -25,8 +25,8 @@ def client_tracking(server: Server, client: Client, switch: bytes, *options: byt
     CLIENT TRACKING <ON | OFF> [REDIRECT client-id] [PREFIX prefix [PREFIX prefix ...]] [BCAST]
         [OPTIN] [OPTOUT] [NOLOOP]
 
-    Differs: an invalidation waits until its change is safe. `NOLOOP` never hides an expiry, and
-    `BCAST` names no key that the user may not read.
+    Differs: an invalidation waits until its change is safe. `NOLOOP` also hides the writes of the
+    client's scripts, but never an expiry. `BCAST` names no key that the user may not read.
     """
     mode, target = _parse(server, client, options)
     if is_on(switch):

@@ -56,7 +56,10 @@ def test_a_sweep_measures_both_sides_in_every_round(bench, tmp_path):
 @pytest.mark.timeout(300)
 @pytest.mark.parametrize(
     "suite",
-    ["throughput", "one-client", "slow-disk", "million", "growth", "idle", "features", "security"],
+    [
+        *("throughput", "one-client", "slow-disk", "million", "growth", "idle", "features"),
+        *("security", "caching"),
+    ],
 )
 def test_a_suite_measures_every_figure_that_it_shows(bench, suite):
     _, measured = bench("--suite", suite, "--rounds", 1, "--stored-keys", 500, "--grown-keys", 2000)

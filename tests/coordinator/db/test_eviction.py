@@ -67,6 +67,12 @@ def test_keys_that_are_read_often_survive_a_flood_of_new_ones(client, policy):
     assert figure(client, "used_memory") <= size + 100
 
 
+def test_a_count_of_uses_moves_with_its_key(client):
+    client.call("CONFIG", "SET", "maxmemory-policy", "allkeys-lfu", "lfu-log-factor", 0)
+    client.pipeline([*[("INCR", "k")] * 50, ("RENAME", "k", "new"), ("MOVE", "new", 1)])
+    assert client.pipeline([("SELECT", 1), ("OBJECT", "FREQ", "new")])[1] > 50
+
+
 def test_under_lrm_only_a_write_keeps_a_key(client):
     limit(client, "allkeys-lrm", 10**7)
     fill(client, "read", 100)
