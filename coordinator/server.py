@@ -233,6 +233,9 @@ class Server:
         gc.freeze()
 
     def _expire_keys(self) -> None:
+        started = self.timers.clock()
         self._is_expiring = self.keyspace.write_gate.is_open() and self.active_expiry.sweep()
+        self.stats.expiry_seconds += self.timers.clock() - started
         if self._is_expiring:
+            self.stats.unfinished_expiry_slices += 1
             self.timers.after(_EXPIRY_REST_SECONDS, self._expire_keys)

@@ -17,6 +17,7 @@ _LISTENING: Final = (
     "PSUBSCRIBE __key*",
     "SSUBSCRIBE news",
     "MONITOR",
+    "CLIENT TRACKING ON BCAST",
     "WATCH used:counter",
 )
 # A command that blocks, and the one that serves it.

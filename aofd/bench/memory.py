@@ -65,14 +65,14 @@ def large_key(key: LargeKey, harness: Harness, case: Case) -> Samples:
     def run_round(side: str) -> Measurements:
         with harness.deploy(side, case) as deployment:
             server = MeasuredServer(deployment)
-            empty_used_bytes = used_memory(server.address)
+            empty_used_bytes = used_memory(server.deployment.address)
             _fill_and_rewrite(server, key.fill, case.keys)
             server.load(with_peak=True)
-            full_used_bytes = used_memory(server.address)
+            full_used_bytes = used_memory(server.deployment.address)
             run_all(deployment.address, key.drain(case.keys))
             _await_return(server, min(harness.seconds * _RETURN_WAIT_RUNS, _RETURN_WAIT_S))
             used_fall = _fall_percent(
-                empty_used_bytes, full_used_bytes, used_memory(server.address)
+                empty_used_bytes, full_used_bytes, used_memory(server.deployment.address)
             )
         figures = server.figures
         # What a load fails to give back is no part of the steady memory.

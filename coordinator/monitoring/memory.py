@@ -12,9 +12,10 @@ from coordinator.pubsub.tracking_table import TrackingTable
 
 class Usage(NamedTuple):
     resident_bytes: int
-    used_bytes: int  # the overhead and the dataset; `maxmemory` is a limit on this
+    used_bytes: int  # the overhead and the dataset
     client_bytes: int
-    overhead_bytes: int  # the clients' buffers, the tracking table and the empty databases
+    replica_bytes: int  # these buffers do not count toward `maxmemory`
+    overhead_bytes: int  # all buffers, the tracking table and the empty databases
     dataset_bytes: int  # keys and values, counted as they are made and freed
 
 
@@ -40,14 +41,22 @@ class MemoryStats:
 
     def usage(self) -> Usage:
         clients = self._connections.by_fd.values()
-        client_bytes = sum(client.buffer_bytes() for client in clients)
+        client_bytes = sum(client.buffer_bytes() for client in clients if not client.is_replica)
+        replica_bytes = sum(
+            each.buffer_bytes() + each.push_bytes for each in clients if each.is_replica
+        )
         table_bytes = self.startup_bytes + self._tracked.keys.memory_bytes()
-        overhead_bytes = table_bytes + client_bytes
+        overhead_bytes = table_bytes + client_bytes + replica_bytes
         dataset_bytes = self._keyspace.data_bytes() - table_bytes
         used_bytes = overhead_bytes + dataset_bytes
         self.peak_bytes = max(self.peak_bytes, used_bytes)
         return Usage(
-            self._resident_bytes()[0], used_bytes, client_bytes, overhead_bytes, dataset_bytes
+            self._resident_bytes()[0],
+            used_bytes,
+            client_bytes,
+            replica_bytes,
+            overhead_bytes,
+            dataset_bytes,
         )
 
     def _resident_bytes(self) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Statistics that must be sampled as time goes by: the rates of commands and of traffic."""
+"""Statistics that are gathered as time goes by: rates, and the cost of active expiry."""
 
 import os
 from collections import deque
@@ -20,6 +20,8 @@ class Totals(NamedTuple):
 class Stats:
     def __init__(self, connections: Connections, executor: Executor, timers: Timers) -> None:
         self.run_id = os.urandom(20).hex()
+        self.expiry_seconds = 0.0
+        self.unfinished_expiry_slices = 0
         self._connections = connections
         self._executor = executor
         self._timers = timers
@@ -41,4 +43,5 @@ class Stats:
         return Totals(*[(b - a) / (end - start) for a, b in zip(old, new, strict=True)])
 
     def reset(self) -> None:
+        self.expiry_seconds, self.unfinished_expiry_slices = 0.0, 0
         self._samples.clear()

@@ -37,7 +37,7 @@ cdef class Client:
 
     cpdef bint is_paused(self) except -1
     cpdef bint is_blocked(self) except -1
-    cpdef long long buffer_bytes(self) except -1
+    cpdef Py_ssize_t buffer_bytes(self) except -1
     @cython.locals(hold=Hold)
     cpdef hold(self, Py_ssize_t start, long long frame, long long safe, double now)
     cpdef Py_ssize_t releasable_bytes(self, long long safe) except -1

@@ -101,13 +101,8 @@ def test_each_use_counts_once_under_lfu(assert_same):
     assert_same(requests)
 
 
-@pytest.mark.parametrize(
-    "policy",
-    [
-        "allkeys-lru",
-        *(pytest.param(each, marks=pytest.mark.slow) for each in ("allkeys-lfu", "allkeys-random")),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["allkeys-lru", "allkeys-lfu", "allkeys-random"])
 def test_live_state_equals_replayed_and_rewritten_state_with_evictions(start_aofd, valkey, policy):
     server = start_aofd(**DIRECTIVES)
     with Wire(server) as wire, server.client() as client:

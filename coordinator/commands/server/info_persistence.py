@@ -44,12 +44,17 @@ def persistence_section(server: Server) -> dict[str, object]:
         "aof_current_size": link.written.offset,
         "aof_base_size": rewrites.base_bytes,
         "aof_pending_rewrite": int(_rewrite_is_scheduled(server)),
-        "aof_buffer_length": link.unwritten.size_bytes + server.journal.open_bytes(),
+        "aof_buffer_length": buffered_bytes(server),
         "aof_rewrite_buffer_length": rewrites.diffs.backlog.size_bytes if rewrites.diffs else 0,
         "aof_pending_bio_fsync": int(persistence.stats.fsync_running),
         "aof_delayed_fsync": persistence.stats.delayed_fsyncs,
         **(_loading_fields(startup.load) if startup.load else {}),
     }
+
+
+def buffered_bytes(server: Server) -> int:
+    """Of the effects that are not yet in the log."""
+    return server.persistence.link.unwritten.size_bytes + server.journal.open_bytes()
 
 
 def workers_section(server: Server) -> dict[str, object]:

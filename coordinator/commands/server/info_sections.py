@@ -10,7 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Final
 
 from coordinator.base.timers import TICK_SECONDS
-from coordinator.commands.server.info_persistence import persistence_section, workers_section
+from coordinator.commands.server.info_persistence import (
+    buffered_bytes,
+    persistence_section,
+    workers_section,
+)
 from coordinator.commands.server.info_replication import replication_section
 from coordinator.execution.registry import TABLE
 from coordinator.monitoring.memory import human
@@ -67,6 +71,8 @@ def _server(server: Server) -> Section:
         "uptime_in_seconds": uptime_seconds,
         "uptime_in_days": uptime_seconds // 86400,
         "hz": round(1 / TICK_SECONDS),
+        "configured_hz": round(1 / TICK_SECONDS),
+        "lru_clock": server.keyspace.now_ms // 1000 % 2**24,
         "executable": sys.executable,
         "config_file": server.settings.config_file,
         "io_threads_active": 0,
@@ -74,7 +80,7 @@ def _server(server: Server) -> Section:
 
 
 def _clients(server: Server) -> Section:
-    clients = server.connections.by_fd.values()
+    clients, databases = server.connections.by_fd.values(), server.keyspace.databases
     return {
         "connected_clients": len(clients),
         "cluster_connections": 0,
@@ -87,13 +93,18 @@ def _clients(server: Server) -> Section:
         ),
         "blocked_clients": sum(client.is_blocked() for client in clients),
         "tracking_clients": len(server.tracking.clients),
+        "pubsub_clients": sum(client.subscriptions > 0 for client in clients),
+        "watching_clients": sum(bool(client.watched) for client in clients),
         "clients_in_timeout_table": sum(map(bool, server.blocking.blocked.values())),
+        "total_watched_keys": sum(len(db.watchers) for db in databases),
+        "total_blocking_keys": sum(len(db.waiters) for db in databases),
     }
 
 
 def _memory(server: Server) -> Section:
     memory, usage = server.memory, server.memory.usage()
     resident_bytes, used_bytes = usage.resident_bytes, usage.used_bytes
+    net_bytes = max(used_bytes - memory.startup_bytes, 1)
     sizes = {
         "used_memory": used_bytes,
         "used_memory_rss": resident_bytes,
@@ -101,6 +112,7 @@ def _memory(server: Server) -> Section:
         "total_system_memory": os.sysconf("SC_PHYS_PAGES") * resource.getpagesize(),
         "used_memory_lua": server.scripting.used_bytes(),
         "used_memory_vm_total": server.scripting.used_bytes(),
+        "used_memory_scripts": _script_bytes(server),
         "used_memory_interpreter": memory.interpreter_bytes,
         "maxmemory": server.settings.maxmemory,
     }
@@ -113,16 +125,28 @@ def _memory(server: Server) -> Section:
         "used_memory_overhead": usage.overhead_bytes,
         "used_memory_startup": memory.startup_bytes,
         "used_memory_dataset": usage.dataset_bytes,
+        "used_memory_dataset_perc": f"{usage.dataset_bytes / net_bytes:.2%}",
         "number_of_cached_scripts": len(server.scripting.cache),
         "number_of_functions": len(server.libraries.functions),
         "number_of_libraries": len(server.libraries.by_name),
         "mem_fragmentation_ratio": f"{resident_bytes / max(used_bytes, 1):.2f}",
         "mem_fragmentation_bytes": resident_bytes - used_bytes,
+        "mem_not_counted_for_evict": usage.replica_bytes,
+        "mem_replication_backlog": len(server.replication.history.backlog),
+        "mem_aof_buffer": buffered_bytes(server),
+        "mem_clients_slaves": usage.replica_bytes,
         "mem_clients_normal": usage.client_bytes,
         "mem_allocator": "python",
+        "active_defrag_running": 0,
         "lazyfree_pending_objects": len(server.keyspace.lazy_free.jobs),
         "lazyfreed_objects": server.keyspace.lazy_free.finished_jobs,
     }
+
+
+def _script_bytes(server: Server) -> int:
+    """What scripts and libraries take outside Lua."""
+    cache = server.scripting.cache
+    return sum(map(sys.getsizeof, [cache, *cache, *cache.values(), *server.libraries.sources()]))
 
 
 def _stats(server: Server) -> Section:
@@ -143,6 +167,8 @@ def _stats(server: Server) -> Section:
         },
         "expired_subkeys": server.keyspace.expired_fields,
         "expired_keys": server.keyspace.expired_keys,
+        "expired_time_cap_reached_count": server.stats.unfinished_expiry_slices,
+        "expire_cycle_cpu_milliseconds": int(1000 * server.stats.expiry_seconds),
         "evicted_keys": server.keyspace.evicted_keys,
         "evicted_clients": server.connections.memory.evicted_clients,
         "total_eviction_exceeded_time": total_exceeded_ms,
@@ -172,7 +198,11 @@ def _stats(server: Server) -> Section:
 
 def _cpu(server: Server) -> Section:
     section = {}
-    for suffix, whose in (("", resource.RUSAGE_SELF), ("_children", resource.RUSAGE_CHILDREN)):
+    for suffix, whose in (
+        ("", resource.RUSAGE_SELF),
+        ("_children", resource.RUSAGE_CHILDREN),
+        ("_main_thread", resource.RUSAGE_THREAD),
+    ):
         usage = resource.getrusage(whose)
         section[f"used_cpu_sys{suffix}"] = f"{usage.ru_stime:.6f}"
         section[f"used_cpu_user{suffix}"] = f"{usage.ru_utime:.6f}"

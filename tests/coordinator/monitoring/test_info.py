@@ -26,7 +26,7 @@ def test_counters_equal_those_of_redis(shared_aofd, shared_redis7):
             client.pipeline([("SET", "a", "x", "EX", 999), ("GET", "a"), ("GET", "b"), ("GET",)])
             client.pipeline([("INCR", "a"), ("NOPE",), ("LLEN", "a"), ("CLIENT", "ID")])
             info = client.info("everything")
-        wanted = r"cmdstat|errorstat|keyspace_|total_(error|comm|conn)|db\d|evicted_keys|role"
+        wanted = r"cmdstat|errorstat|keyspace_|total_(error|comm|conn)|db\d|evicted_[kc]|role"
         return {
             name: re.sub(r"(usec\w*|avg_ttl|,subexpiry)=[\d.]+", "", value)
             for name, value in info.items()
@@ -39,12 +39,16 @@ def test_counters_equal_those_of_redis(shared_aofd, shared_redis7):
 def test_blocked_and_subscribed_clients_are_counted(shared_aofd, client):
     with shared_aofd.client() as blocked, shared_aofd.client() as subscriber:
         subscriber.call("PSUBSCRIBE", "p*")
+        blocked.call("WATCH", "a", "b")
         blocked.send("WAIT", 1, 100_000)
         expected = {
             "connected_clients": "3",
             "blocked_clients": "1",
             "clients_in_timeout_table": "1",
             "pubsub_patterns": "1",
+            "pubsub_clients": "1",
+            "watching_clients": "1",
+            "total_watched_keys": "2",
         }
         wait_until(lambda: client.info().items() >= expected.items())
     wait_until(lambda: client.info()["blocked_clients"] == "0")

@@ -10,11 +10,19 @@ import urllib.request
 
 from tests.support import free_port, redis_tool, require_program, wait_until
 
+# About jemalloc, I/O threads, modules, and ways of working that only Redis has.
+_NOT_MEASURED = (
+    "redis_(allocator|defrag|io_threaded|module_fork)_.*|redis_expired_stale_percentage|"
+    "redis_dump_payload_sanitizations|redis_slave_expires_tracked_keys|"
+    "redis_unexpected_error_replies|redis_migrate_cached_sockets_total|redis_db_keys_cached"
+)
 
-def test_the_prometheus_exporter_scrapes_without_errors(shared_aofd, client, tmp_path):
-    client.pipeline([("SET", "k", "v"), ("DEBUG", "SLEEP", 0.02), ("NOPE",)])
+
+def _export(server):
+    with server.client() as client:
+        client.pipeline([("FLUSHALL",), ("SET", "k", "v"), ("DEBUG", "SLEEP", 0.02), ("NOPE",)])
     address = f"127.0.0.1:{free_port()}"
-    arguments = ["-redis.addr", shared_aofd.url, "-web.listen-address", address]
+    arguments = ["-redis.addr", server.url, "-web.listen-address", address]
     arguments += ["-export-client-list", "-include-system-metrics", "-check-keys", "db0=*"]
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -31,6 +39,14 @@ def test_the_prometheus_exporter_scrapes_without_errors(shared_aofd, client, tmp
         finally:
             exporter.kill()
         assert not re.search("level=(error|warn)", log := exporter.stderr.read()), log
+    return metrics
+
+
+def test_the_prometheus_exporter_gives_the_metrics_that_it_does_for_redis(shared_aofd, redis7):
+    metrics = _export(shared_aofd)
+    theirs = _export(redis7(appendonly="yes", enable_debug_command="yes"))
+    names, their_names = (set(re.findall(r"(?m)^redis_\w+", text)) for text in (metrics, theirs))
+    assert [name for name in their_names - names if not re.fullmatch(_NOT_MEASURED, name)] == []
     for start in (
         "redis_up 1",
         'redis_exporter_last_scrape_error{err=""} 0',
@@ -100,4 +116,4 @@ def test_redis_cli_gives_hints_and_help(shared_aofd):
 
 def test_redis_cli_shows_running_figures(shared_aofd, client):
     client.call("MSET", "a", 1, "b", 2)
-    _converse(shared_aofd, ["--stat"], (b"", rb"\n2 +[\d.]+M +\d+ +0 +\d+ \(\+\d+\) +\d+"))
+    _converse(shared_aofd, ["--stat"], (b"", rb"\n2 +[\d.]+[BKM] +\d+ +0 +\d+ \(\+\d+\) +\d+"))
