@@ -234,6 +234,7 @@ class Server:
 
     def _expire_keys(self) -> None:
         started = self.timers.clock()
+        self.keyspace.access_clock.begin(self.keyspace.now_ms, False, False)
         self._is_expiring = self.keyspace.write_gate.is_open() and self.active_expiry.sweep()
         self.stats.expiry_seconds += self.timers.clock() - started
         if self._is_expiring:

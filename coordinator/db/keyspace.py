@@ -258,6 +258,7 @@ class Database:
             self._journal.log_unawaited(self.index, words)
         self.lost_field_deadlines(key, fields)
         self._wake(key)
+        self._invalidate(key, True)
         self.notify(key, b"hexpired")
         if fields.length() == 0:
             self.values.remove(key)

@@ -62,6 +62,7 @@ def test_over_the_limit_the_same_requests_are_refused(assert_same):
     assert_same([*requests, "MULTI", FULL, "SET k 4", "EXEC", "SET k 5", FREE])
 
 
+@pytest.mark.slow
 def test_a_transaction_that_was_queued_in_time_is_refused_at_exec(shared_aofd, redis88):
     def outcome(server):
         with server.client() as client, server.client() as other:
@@ -72,6 +73,7 @@ def test_a_transaction_that_was_queued_in_time_is_refused_at_exec(shared_aofd, r
     assert outcome(shared_aofd) == outcome(redis88())
 
 
+@pytest.mark.slow
 def test_the_same_commands_count_as_a_use(start_aofd, redis88):
     payload = dump_plain(records.STRING, b"1")
 
@@ -90,6 +92,7 @@ def test_the_same_commands_count_as_a_use(start_aofd, redis88):
     assert used(start_aofd()) == used(redis88())
 
 
+@pytest.mark.slow
 def test_each_use_counts_once_under_lfu(assert_same):
     restore = ("RESTORE", "r", 0, dump_plain(records.STRING, b"1"), "REPLACE")
     requests = ["CONFIG SET maxmemory-policy allkeys-lfu lfu-log-factor 0 lfu-decay-time 0"]

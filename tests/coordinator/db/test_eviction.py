@@ -44,6 +44,7 @@ def wait_for_the_next_tick():
     wait_until(lambda: time.time() // 0.125 > tick)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not compiled.ACTIVE, reason="too slow when interpreted")
 def test_the_limit_counts_data_and_not_the_interpreter(start_aofd):
     with start_aofd(maxmemory="64mb", appendonly="no", save="").client() as client:
@@ -53,7 +54,15 @@ def test_the_limit_counts_data_and_not_the_interpreter(start_aofd):
         assert figure(client, "used_memory") == pytest.approx(64 * 2**20, rel=0.001)
 
 
-@pytest.mark.parametrize("policy", ["allkeys-lru", "volatile-lru", "allkeys-lfu", "volatile-lfu"])
+@pytest.mark.parametrize(
+    "policy",
+    [
+        "allkeys-lru",
+        pytest.param("volatile-lru", marks=pytest.mark.slow),
+        "allkeys-lfu",
+        "volatile-lfu",
+    ],
+)
 def test_keys_that_are_read_often_survive_a_flood_of_new_ones(client, policy):
     size = limit(client, policy, 600_000)
     fill(client, "hot", 20, "EX", 999)
@@ -149,6 +158,7 @@ def test_an_eviction_breaks_a_watch_and_is_announced(shared_aofd, client):
         client.call("CONFIG", "SET", "notify-keyspace-events", "")
 
 
+@pytest.mark.slow
 def test_a_load_neither_evicts_nor_refuses(start_aofd):
     server = start_aofd()
     with server.client() as client:

@@ -54,6 +54,9 @@ def test_expiry_eviction_and_swapdb_invalidate_even_with_noloop(tracker, client)
     tracker.call("CLIENT", "TRACKING", "ON", "NOLOOP")
     tracker.pipeline([("MULTI",), ("SET", "brief", 1, "PX", 1), ("GET", "brief"), ("EXEC",)])
     assert tracker.read() == [b"invalidate", [b"brief"]]
+    expire = ("HPEXPIRE", "hash", 1, "FIELDS", 1, "f")
+    tracker.pipeline([("MULTI",), ("HSET", "hash", "f", 1), expire, ("HLEN", "hash"), ("EXEC",)])
+    assert tracker.read() == [b"invalidate", [b"hash"]]
     tracker.pipeline([("SET", "k", 1), ("GET", "k")])
     client.call("CONFIG", "SET", "maxmemory", 1, "maxmemory-policy", "allkeys-lru")
     assert tracker.read() == [b"invalidate", [b"k"]]

@@ -60,6 +60,7 @@ def test_values_are_taken_and_refused_as_redis_does(redis7):
                     continue
                 given = answer(settings, name.encode(), value)
                 if "one of the following" in expected:  # Newer servers have added choices.
+                    given = given.replace(" volatile-lrm,", "").replace(" allkeys-lrm,", "")
                     given = given[: len(expected)]
                 assert given == expected, (name, value)
                 if expected == "OK" and name != "repl-backlog-size":  # Redis rounds that up
