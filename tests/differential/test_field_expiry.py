@@ -2,12 +2,15 @@
 
 import contextlib
 import shutil
+from functools import partial
 
 import pytest
 
 from aofd.tools.check import check
+from coordinator.datatypes.values import from_pieces
 from loader.verdict import Outcome
-from protocol.rdb import PayloadDataError
+from protocol.memory.limits import EncodingLimits
+from protocol.rdb import PayloadDataError, load_value
 from tests.differential import exact, unordered, unordered_pairs
 from tests.differential.arguments import YEAR_2100_S, RandomArguments, flatten, now_ms
 from tests.differential.comparison import DIRECTIVES, TINY_THRESHOLDS
@@ -17,7 +20,7 @@ from tests.differential.reloading import assert_every_form_of_log_holds_the_stat
 from tests.differential.stream import SEED, scenario_count
 from tests.differential.wire import Error, Wire
 from tests.support import dump_state, rewrite, wait_until
-from tests.support.snapshots import load_plain
+from tests.support.snapshots import load_plain, sealed
 
 AT_MS = YEAR_2100_S * 1000
 FORMS = {"HEXPIRE": "EX", "HPEXPIRE": "PX", "HEXPIREAT": "EXAT", "HPEXPIREAT": "PXAT"}
@@ -116,12 +119,14 @@ def test_replies_events_and_states_equal_those_of_redis(start_aofd, redis88, pro
             if any(channel.endswith(b":hexpire") for channel, _ in our_events):
                 align_deadlines(wires, words[1])
                 observer.skip()
-        counts = [
-            {db: line.split(",")[-1] for db, line in wire.info("keyspace").items()}
-            for wire in wires
-        ]
-    assert dump_state(servers[0]) == dump_state(servers[1])
-    assert counts[0] == counts[1]
+    state = dump_state(servers[1])
+    assert dump_state(servers[0]) == state
+    # Redis's own count includes some hashes that have lost their last deadline.
+    with Wire(servers[0]) as wire:
+        for db, keys in state.items():
+            hashes = [value for kind, value, _ in keys.values() if kind == "hash"]
+            count = sum(tuple in map(type, fields.values()) for fields in hashes)
+            assert wire.info("keyspace")[f"db{db}"].endswith(f",subexpiry={count}")
 
 
 def soon_or_far(d, form):
@@ -301,3 +306,23 @@ def test_what_aofd_lacks_is_refused_by_name(redis88, commands, name):
     with pytest.raises(PayloadDataError, match=name) as refusal:
         load_plain(payload)
     assert refusal.value.unsupported
+
+
+@pytest.mark.parametrize(
+    ("body", "version", "fields"),
+    [
+        (b"\x16\x02\x09\x01a\x01x\x00\x01b\x01y", 12, {b"a": (b"x", 9), b"b": b"y"}),
+        (b"\x17\x0f\x0f\0\0\0\x03\0\x81a\x02\x81x\x02\x09\x01\xff", 12, {b"a": (b"x", 9)}),
+        (b"\x16\x01\x01a\x01x\x09" + bytes(7), 80, {b"a": (b"x", 9)}),
+    ],
+)
+def test_the_version_tells_valkeys_encoding_from_those_of_redis_7_4s_candidates(
+    body, version, fields
+):
+    assert load_plain(sealed(body, version))[1] == fields
+
+
+def test_a_field_with_two_deadlines_is_refused():
+    payload = sealed(b"\x18\x09" + bytes(7) + b"\x02" + b"\x01\x01a\x01x" * 2, 12)
+    with pytest.raises(ValueError, match="a field twice"):
+        load_value(payload, partial(from_pieces, limits=EncodingLimits()))

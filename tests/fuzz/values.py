@@ -5,12 +5,12 @@ from functools import partial
 from coordinator.datatypes.values import from_pieces
 from protocol.memory.limits import EncodingLimits
 from protocol.memory.listpack import Listpack
-from protocol.pieces import open_listpack
+from protocol.pieces import Pieces, open_listpack
 from protocol.rdb import PayloadDataError, dump_value, load_value
 from protocol.rdb.compression import Decompressor, compress, decompress
 from protocol.rdb.errors import DecodeError
 from protocol.rebuild import record_commands
-from protocol.records import NO_DEADLINE, SET, STREAM, STRING
+from protocol.records import HASH, NO_DEADLINE, SET, STREAM, STRING
 from protocol.settings import Settings
 from protocol.streams.ids import MAX_ID
 from tests.support.snapshots import RECORDS, dump_plain, load_plain, sealed
@@ -31,11 +31,25 @@ def _limits(**changes):
 _LIMITS = [_limits(), _limits(**dict.fromkeys(_TINY, 1))]
 
 
+def _has_a_field_in_two_pieces(payload, fields):
+    """Fields with deadlines travel alone, so only storing them shows that. It must refuse them."""
+    _, count = load_value(payload, lambda kind, pieces: len(Pieces(kind, list(pieces))))
+    try:
+        load_value(payload, partial(from_pieces, limits=_LIMITS[0]))
+    except ValueError:
+        assert count > len(fields)
+        return True
+    assert count == len(fields)
+    return False
+
+
 def payload(data):
     """What RESTORE accepts means the same in memory, in either form, and when it is dumped."""
     try:
         kind, expected = load_plain(sealed(data))
     except PayloadDataError:
+        return
+    if kind == HASH and _has_a_field_in_two_pieces(sealed(data), expected):
         return
     for limits in _LIMITS:
         _, value = load_value(sealed(data), partial(from_pieces, limits=limits))

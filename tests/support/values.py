@@ -46,7 +46,9 @@ def plain(kind, value):
         entries, groups = elements.stream_entries(value), elements.stream_groups(value)
         return StreamState(list(entries), *elements.stream_state(value), list(groups))
     found = chain.from_iterable(elements.elements_of(kind, piece) for piece in value.pieces())
-    return dict(found) if kind in (HASH, SORTED_SET) else list(found)
+    if kind in (HASH, SORTED_SET):  # A field's deadline goes with its value.
+        return {each[0]: each[1] if len(each) == 2 else each[1:] for each in found}
+    return list(found)
 
 
 def packed(kind, value):

@@ -28,7 +28,6 @@ _DONE: Final = 1
 _DELETED: Final = 2
 
 _FORMS: Final = (b"EX", b"PX", b"EXAT", b"PXAT")
-_BAD_COUNT: Final = "ERR invalid number of fields"
 
 _Ordered = dict[bytes, None]  # a set that keeps its order
 
@@ -138,7 +137,7 @@ def hgetex(call: Call, key: bytes, *words: bytes) -> None:
         PXAT unix-time-milliseconds | PERSIST] FIELDS numfields field [field ...]
     """
     fields = get_or_empty(call, key)
-    options, deadline_ms = FieldWords(words, 1, _BAD_COUNT), KEEP_DEADLINE
+    options, deadline_ms = FieldWords(words, 1, call.name), KEEP_DEADLINE
     while (option := options.next_option()) is not None:
         deadline_ms = _parse_expiry(call, options, option, b"PERSIST", deadline_ms, KEEP_DEADLINE)
     named = options.fields()
@@ -159,7 +158,7 @@ def hsetex(call: Call, key: bytes, *words: bytes) -> None:
     HSETEX key [FNX | FXX] [EX seconds | PX milliseconds | EXAT unix-time-seconds |
         PXAT unix-time-milliseconds | KEEPTTL] FIELDS numfields field value [field value ...]
     """
-    options, deadline_ms, condition = FieldWords(words, 2, _BAD_COUNT), NO_DEADLINE, b""
+    options, deadline_ms, condition = FieldWords(words, 2, call.name), NO_DEADLINE, b""
     while (option := options.next_option()) is not None:
         if option not in (b"FNX", b"FXX"):
             deadline_ms = _parse_expiry(call, options, option, b"KEEPTTL", deadline_ms, NO_DEADLINE)
@@ -195,7 +194,7 @@ def _set_until(call: Call, key: bytes, fields: Hash, pairs: Words, deadline_ms: 
 def _expire(call: Call, key: bytes, form: bytes, time: bytes, words: Words) -> None:
     fields = get_or_empty(call, key)
     deadline_ms = _to_deadline_ms(call, form, time)
-    options = FieldWords(words, 1, "ERR Parameter `numFields` should be greater than 0")
+    options = FieldWords(words, 1, call.name)
     conditions = _parse_conditions(call, options)
     named = options.fields()
     fields = call.db.live_fields(key, fields, named)

@@ -7,7 +7,7 @@ from coordinator.base.arguments cimport is_option
 cdef class FieldWords:
     cdef tuple _words, _fields
     cdef Py_ssize_t _width, _at
-    cdef str _count_error
+    cdef str _name
 
     cpdef bytes next_option(self)
     cpdef bytes take_time(self)

@@ -4,7 +4,7 @@
 from typing import Final
 
 from coordinator.base.arguments import is_option, to_int_between
-from coordinator.base.errors import CommandError, as_c_text
+from coordinator.base.errors import CommandError, as_c_text, wrong_arity
 
 _MAX_COUNT: Final = 2**31 - 1
 _MAX_LONG: Final = 2**63 - 1
@@ -13,11 +13,11 @@ _MAX_LONG: Final = 2**63 - 1
 class FieldWords:
     """Goes through a command's options, which may stand on either side of its fields."""
 
-    def __init__(self, words: tuple[bytes, ...], width: int, count_error: str) -> None:
-        """`width` is the number of words for each field."""
+    def __init__(self, words: tuple[bytes, ...], width: int, name: str) -> None:
+        """`width` is the number of words for each field. `name` is the command's, for errors."""
         self._words = words
         self._width = width
-        self._count_error = count_error
+        self._name = name
         self._at = 0
         self._fields: tuple[bytes, ...] = ()
 
@@ -50,9 +50,15 @@ class FieldWords:
         if self._fields:
             raise CommandError("ERR FIELDS keyword specified multiple times")
         start = self._at + 1
-        if start >= len(self._words):
-            raise CommandError("ERR FIELDS requires at least numfields and one field argument")
-        count = to_int_between(self._words[start - 1], 1, _MAX_COUNT, self._count_error)
+        if self._name in ("hgetex", "hsetex"):  # Redis words their errors differently.
+            if start > len(self._words):
+                raise wrong_arity(self._name)
+            error = "ERR invalid number of fields"
+        else:
+            if start >= len(self._words):
+                raise CommandError("ERR FIELDS requires at least numfields and one field argument")
+            error = "ERR Parameter `numFields` should be greater than 0"
+        count = to_int_between(self._words[start - 1], 1, _MAX_COUNT, error)
         self._at = start + count * self._width
         if self._at > len(self._words):
             raise CommandError("ERR wrong number of arguments")
