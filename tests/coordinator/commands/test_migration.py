@@ -5,7 +5,8 @@ import threading
 
 import pytest
 
-from aofd.client import ReplyError
+from aofd.client import ReplyError, encode
+from tests.loader.folders import refusal
 from tests.support import dump_state
 
 FILL = [
@@ -112,3 +113,10 @@ def test_tls_cluster_makes_it_use_tls(start_aofd, authority):
         client.call("SET", "key", 1)
         assert migrate(client, other.config("tls-port"), "KEYS", "key") == b"OK"
         assert other.call("GET", "key") == b"1"
+
+
+def test_a_log_cannot_make_its_reader_send_keys_away(start_aofd, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        logged = ("SET", "key", 1), ("MIGRATE", *listener.getsockname(), "key", 0, 100)
+        (tmp_path / "appendonly.aof").write_bytes(b"".join(map(encode, logged)))
+        assert "not run from a log" in refusal(start_aofd, tmp_path)
