@@ -18,8 +18,17 @@ or an error text is that of Redis 7.0, or else of the server that brought the co
 This page lists the commands, and each known difference. In the syntax, a word in capitals is typed
 as it stands, `[a]` may be left out, `<a | b>` is a choice, and `...` repeats what comes before it.
 
-Cluster mode and modules are not supported.
-Their commands answer with an error that says so.
+`redis_version` is 7.4.0. Where Redis 7.2 changed an older command's behaviour, 7.0's holds, except
+that scripts may call the blocking commands on keys. No script may call `WAIT` or `WAITAOF`.
+Scripts have `os.clock`, and Valkey's `server` as another name for `redis`.
+
+These are not supported, and answer with an error that says so:
+
+- Cluster mode, modules, vector sets and arrays.
+- Of Redis 8: `INCREX`, `HOTKEYS`, `XNACK`, and idempotent producers (`XADD IDMP`, `XCFGSET`).
+- Of Valkey: `COMMANDLOG`, `SCRIPT SHOW`, `CLIENT CAPA` and `IMPORT-SOURCE`, its further filters of
+  `CLIENT KILL` and `LIST`, `GEOSEARCH BYPOLYGON`, `ZSCAN NOSCORES`, `BGSAVE CANCEL`, and
+  `SHUTDOWN SAFE` and `FAILOVER`.
 
 `make docs` generates this page from the declarations in `coordinator/commands/`.
 """

@@ -13,8 +13,9 @@ from tests.differential.reloading import assert_every_form_of_log_holds_the_stat
 from tests.differential.resync import CLOCK_TOLERANCE_MS
 from tests.differential.state import differences, without
 from tests.differential.stream import SEED, Stream, scenario_count
-from tests.differential.wire import Wire
+from tests.differential.wire import Error, Wire
 from tests.support import dump_state
+from tests.support.command_table import as_dict
 
 OFFERED = {name: feature for name, feature in FEATURES.items() if feature.offered}
 QUICK = {"delete_on_a_condition", "delete_with_regard_to_groups"}
@@ -118,6 +119,34 @@ def test_redis_7_replays_their_effects(start_aofd, redis7):
     assert_holds(server.restart(), live)
     server.stop()
     assert_holds(redis7(server.dir, appendonly="yes"), live)
+
+
+@pytest.mark.parametrize("name", ["redis88", "valkey"])
+def test_whatever_else_a_newer_server_has_is_refused_by_name(request, ours, name):
+    with Wire(request.getfixturevalue(name)()) as peer, Wire(ours) as wire:
+        theirs, known = (set(each.call("COMMAND", "LIST")) for each in (peer, wire))
+        absent = {each for each in theirs - known if not each.startswith(b"cluster|")}
+        replies = {each: wire.call(*each.split(b"|")) for each in absent}
+    assert len(replies) > 5
+    unnamed = [
+        each
+        for each, reply in replies.items()
+        if type(reply) is not Error or b"aofd does not support" not in reply
+    ]
+    assert unnamed == []
+
+
+def test_redis_version_is_the_highest_whose_commands_are_all_there(ours, redis88):
+    def versions(docs):
+        for name, entry in as_dict(docs).items():
+            yield name, tuple(map(int, as_dict(entry)[b"since"].split(b".")))
+            yield from versions(as_dict(entry).get(b"subcommands", []))
+
+    with Wire(redis88()) as peer, Wire(ours) as wire:
+        since, known = dict(versions(peer.call("COMMAND", "DOCS"))), wire.call("COMMAND", "LIST")
+        reported = tuple(map(int, wire.info("server")["redis_version"].split(".")))
+    first_gap = min(since[name] for name in since.keys() - known if b"cluster|" not in name)
+    assert reported == max(version for version in since.values() if version < first_gap)
 
 
 @pytest.mark.parametrize(

@@ -218,7 +218,7 @@ def request(d):
 @generates("COMMAND|LIST", check=unordered, mutate=False)
 def command_list(d):
     patterns = ("PATTERN", d.pick("CONFIG*", "z*", "?et", "x"))
-    return "FILTERBY", d.pick(patterns, ("ACLCAT", d.pick("hash", "x")), ("MODULE", "x"), "x")
+    return "FILTERBY", d.pick(patterns, ("ACLCAT", d.pick("geo", "x")), ("MODULE", "x"), "x")
 
 
 def _includes(ours, theirs, request):
