@@ -68,6 +68,7 @@ cdef class Database:
     cpdef lost_field_deadlines(self, bytes key, Hash fields)
     cpdef evict(self, bytes key)
     cpdef forget_safe_writes(self)
+    @cython.locals(journal=Journal)
     cdef _wait_for(self, bytes key)
     cpdef bint expire_if_due(self, bytes key) except -1
     cdef bint _admit(self, bytes key) except -1

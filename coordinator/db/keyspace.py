@@ -319,11 +319,16 @@ class Database:
             self.notify(key, b"keymiss")
 
     def _wait_for(self, key: bytes) -> None:
-        self._journal.require(self._journal.barrier)
-        if self._recent_frame > self._journal.safe:
-            frame = self._recent.get(key) or self._older.get(key)
+        journal = self._journal
+        if journal.required_frame == journal.number:
+            return  # It has written, and there is no later frame to wait for.
+        journal.require(journal.barrier)
+        if self._recent_frame > journal.safe:
+            frame = self._recent.get(key)
+            if frame is None and self._older_frame > journal.safe:
+                frame = self._older.get(key)
             if frame is not None:
-                self._journal.require(frame)
+                journal.require(frame)
 
     def _wake(self, key: bytes) -> None:
         if self.watchers:
