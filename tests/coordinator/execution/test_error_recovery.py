@@ -25,7 +25,7 @@ def test_the_keys_of_a_failed_command_are_logged_as_it_left_them(start):
         wire.call("CLIENT", "SETNAME", f"botch,{REACH_FURTHER}")
         stream = Stream("bugs", wire.call)
         for family in sorted(all_generators().keys() - {"server", "scripting", "pubsub"}):
-            for step in stream.scene(family, wipes=False):
+            for step in stream.scenario(family, wipes=False):
                 if not any(
                     request.generator.name.lower().startswith("function") for request in step
                 ):
