@@ -16,7 +16,8 @@ JOBS = len(os.sched_getaffinity(0))
 TRANSLATED = Path("build/cython")
 # Cython's own function type, which `binding` is for, is a fifth of the time to compile a module.
 DIRECTIVES = {"language_level": 3, "auto_pickle": False, "binding": False}
-FLAGS = ["-O2", "-g0"]
+# Python's own -O3 takes longer, for no gain. A level in CFLAGS is the builder's choice.
+FLAGS = ["-g0"] if "-O" in os.environ.get("CFLAGS", "") else ["-O2", "-g0"]
 
 
 def source_of(module):

@@ -52,7 +52,7 @@ def main(options):
         "ASAN_OPTIONS": f"detect_leaks=0:allocator_may_return_null=1:log_path={REPORTS}/report",
     }
     copy_source()
-    flags = "-fsanitize=address -fno-omit-frame-pointer"
+    flags = "-O1 -fsanitize=address -fno-omit-frame-pointer"
     usual = sysconfig.get_config_var("CFLAGS")  # which the variable would replace
     python("setup.py", "-q", "build_ext", "--inplace", CFLAGS=f"{usual} {flags}", LDFLAGS=flags)
     if python("-c", "from protocol import compiled; exit(not compiled.ACTIVE)", **sanitized):

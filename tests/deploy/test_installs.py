@@ -53,6 +53,7 @@ for path in sys.argv[1:]:
                 missing.add(f"{module}.{node.attr}")
 print(sorted(missing))
 """
+QUICK_BUILD = {"CFLAGS": "-O0 -fwrapv -DNDEBUG"}  # All other tests run on an optimized one.
 PACKAGES = ("aofd", "coordinator", "loader", "protocol", "rewriter", "writer")
 
 
@@ -90,11 +91,12 @@ def source(tmp_path):
 def test_an_install_from_a_git_url_runs_compiled(tmp_path):
     require_program("git")
     require((ROOT / ".git").exists(), "this is not a git checkout")
-    assert install_and_use(tmp_path, f"git+{ROOT.as_uri()}").startswith("b'value' compiled:yes")
+    output = install_and_use(tmp_path, f"git+{ROOT.as_uri()}", **QUICK_BUILD)
+    assert output.startswith("b'value' compiled:yes")
 
 
 def test_make_wheel_gives_a_manylinux_wheel_that_runs_compiled_without_a_compiler(tmp_path, source):
-    run(require_program("make"), "wheel", f"PYTHON={sys.executable}", cwd=source)
+    run(require_program("make"), "wheel", f"PYTHON={sys.executable}", cwd=source, **QUICK_BUILD)
     (wheel,) = source.glob("dist/*manylinux*.whl")
     output = install_and_use(tmp_path, wheel, CC="no-such-compiler", PIP_ONLY_BINARY=":all:")
     assert output.startswith("b'value' compiled:yes")
