@@ -188,7 +188,7 @@ class Server:
         self.executor.reset_stats()
         self.scripting.evicted_scripts = 0
         self.persistence.reset_stats()
-        self.replication.replicas.syncs.clear()
+        self.replication.reset_stats()
         self.stats.reset()
 
     def log_denial(self, client: Client, event: Event) -> None:

@@ -16,7 +16,7 @@ from protocol import messages
 from protocol.marks import LogPosition
 from protocol.numbers import parse_int
 from protocol.phrases import counted
-from protocol.rdb import Aux
+from protocol.rdb import OWN_AUX_FIELD, Aux
 from protocol.runtime import failpoints
 from protocol.runtime.bus import WorkerEnd
 from protocol.runtime.disk import describe
@@ -54,10 +54,9 @@ def run_snapshot(settings: Settings, path: str) -> None:
     if db is None or db >= settings.databases:
         _report(bus, messages.LoadRefused("its stream has selected a database beyond `databases`"))
     name = "the primary's snapshot"
-    _report(
-        bus,
-        messages.LoadFinished(name, None, _NOWHERE, _NOWHERE, 0, [], "-", 0, stream_db=max(db, 0)),
-    )
+    verdict = messages.LoadFinished(name, None, _NOWHERE, _NOWHERE, 0, [], "-", 0)
+    is_preamble = OWN_AUX_FIELD in aux and aux.get(b"aof-base") == b"1" and not reader.warnings
+    _report(bus, verdict._replace(stream_db=max(db, 0), is_preamble=is_preamble))
 
 
 def load(
@@ -121,7 +120,7 @@ def _send_all(reader: Reader, batcher: Batcher, bus: WorkerEnd) -> dict[bytes, b
     window, aux = _Window(bus), {}
     reader.send_slices_to(lambda *part: window.send(messages.LoadedSlice(reader.read_bytes, *part)))
     for event in reader:
-        if isinstance(event, Aux) and event.name == b"repl-stream-db":
+        if isinstance(event, Aux) and event.name in (b"repl-stream-db", b"aof-base", OWN_AUX_FIELD):
             aux[event.name] = event.value
         for message in batcher.messages_for(event):
             window.send(message)

@@ -263,6 +263,7 @@ class LoadFinished(NamedTuple):
     spooled: Sequence[Frame] = ()  # loaded from the spool, and not in the log
     spool_left_out: str = ""  # what else the spool holds that the log lacks
     stream_db: int = 0  # what a primary's stream has selected at its snapshot
+    is_preamble: bool = False  # that snapshot can begin a log as it is
 
 
 class LoadRefused(NamedTuple):

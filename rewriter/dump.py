@@ -41,7 +41,9 @@ def write_dump(
     snapshot: Snapshot,
     aux: Mapping[bytes, bytes],
     report: Callable[[int], None],
+    as_preamble: bool = False,
 ) -> None:
+    """`as_preamble` makes it fit to begin a log, or raises `NotPortableError`."""
     progress = Progress(settings.rdb_key_save_delay)
 
     def write(chunk: bytes) -> None:
@@ -53,8 +55,8 @@ def write_dump(
         progress.track(snapshot),
         write,
         time_ms=time.time_ns() // 1_000_000,
-        aof_base=False,
+        aof_base=as_preamble,
         compress=settings.rdbcompression,
-        checksum=settings.rdbchecksum,
+        checksum=settings.rdbchecksum or as_preamble,
         aux=tuple(aux.items()),
     )

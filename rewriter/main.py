@@ -1,11 +1,13 @@
 """The entry points of the rewriter process, called in a child that the coordinator has forked."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Mapping
 from typing import Final
 
 from protocol.marks import Header
 from protocol.messages import Message, Rewritten, Saved, SnapshotFailed, Spooled
+from protocol.rdb import NotPortableError
 from protocol.records import Snapshot
 from protocol.runtime.bus import WorkerEnd
 from protocol.runtime.disk import Disk, describe
@@ -19,9 +21,9 @@ __all__ = ["run_rewrite", "run_save", "run_sync", "save"]
 _WAIT_MS: Final = 60_000
 
 
-def run_rewrite(settings: Settings, snapshot: Snapshot, header: Header) -> None:
+def run_rewrite(settings: Settings, snapshot: Snapshot, header: Header, preamble_path: str) -> None:
     def work(bus: WorkerEnd) -> Message:
-        file, end = Rewrite(Disk(), bus, settings, header).run(snapshot)
+        file, end = Rewrite(Disk(), bus, settings, header, preamble_path).run(snapshot)
         return Rewritten(file, end, _copied_bytes())
 
     _run(work)
@@ -35,12 +37,22 @@ def run_save(settings: Settings, snapshot: Snapshot) -> None:
     _run(work)
 
 
-def run_sync(settings: Settings, snapshot: Snapshot, aux: Mapping[bytes, bytes]) -> None:
+def run_sync(
+    settings: Settings, snapshot: Snapshot, aux: Mapping[bytes, bytes], as_preamble: bool
+) -> None:
     """A snapshot for replicas, in a temp file that needs no sync."""
 
     def work(bus: WorkerEnd) -> Message:
         out = TempFile(Disk(), dump_temp_path(settings), incremental_sync=False)
-        write_dump(out, settings, snapshot, aux, lambda keys_done: bus.send(Spooled(0, keys_done)))
+        write = functools.partial(
+            write_dump, out, settings, snapshot, aux, lambda keys: bus.send(Spooled(0, keys))
+        )
+        try:
+            write(as_preamble)
+        except NotPortableError:
+            if out.size_bytes:  # That much may have been sent.
+                raise OSError("it cannot begin a log, so the next is made as a dump") from None
+            write()
         return Saved(_copied_bytes())
 
     _run(work)

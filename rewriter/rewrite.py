@@ -35,7 +35,10 @@ class Bus(Protocol):
 class Rewrite:
     """`run` raises OSError on any failure. The coordinator removes the temp file."""
 
-    def __init__(self, disk: Disk, bus: Bus, settings: Settings, header: Header) -> None:
+    def __init__(
+        self, disk: Disk, bus: Bus, settings: Settings, header: Header, preamble_path: str = ""
+    ) -> None:
+        """`preamble_path` is a file that holds the snapshot already."""
         self._disk = disk
         self._bus = bus
         self._settings = settings
@@ -43,7 +46,9 @@ class Rewrite:
         self._header_offset = 0
         self._progress = Progress(settings.rdb_key_save_delay)
         self._path = os.path.join(settings.log_dir, temp_name(os.getpid(), "aof"))
-        self._out = TempFile(disk, self._path, settings.aof_rewrite_incremental_fsync)
+        self._out = TempFile(
+            disk, self._path, settings.aof_rewrite_incremental_fsync, preamble_path
+        )
         # The spool needs no name, and without one it cannot be left behind.
         spool_path = os.path.join(settings.log_dir, temp_name(os.getpid(), "diffs"))
         self._spool = disk.create(spool_path)
@@ -54,7 +59,11 @@ class Rewrite:
         self._reported_at = 0.0
 
     def run(self, snapshot: Snapshot) -> tuple[LogFile, LogPosition]:
-        if self._header.snapshot == "commands" or not self._write_rdb(snapshot):
+        has_preamble = self._out.size_bytes > 0
+        if has_preamble or (self._header.snapshot == "rdb" and self._write_rdb(snapshot)):
+            self._header_offset = self._out.size_bytes
+            self._write(marks.encode_header(self._header))
+        else:
             self._write_commands(snapshot)
         # Most diffs go in before the handshake, so that few frames pile up after it.
         self._append_diffs()
@@ -86,8 +95,6 @@ class Rewrite:
             log.info("Writing the snapshot as commands: %s in RDB", error)
             self._out.clear()
             return False
-        self._header_offset = self._out.size_bytes
-        self._write(marks.encode_header(self._header))
         return True
 
     def _write_commands(self, snapshot: Snapshot) -> None:

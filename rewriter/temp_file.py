@@ -10,11 +10,14 @@ INCREMENTAL_SYNC_BYTES: Final = 32 * 1024 * 1024
 
 
 class TempFile:
-    def __init__(self, disk: Disk, path: str, incremental_sync: bool) -> None:
+    def __init__(self, disk: Disk, path: str, incremental_sync: bool, start_path: str = "") -> None:
+        """The file at `start_path`, if there is one, is renamed to become its first bytes."""
         failpoints.reach("rewriter.start")
-        self.size_bytes = 0
+        if start_path:
+            disk.rename(start_path, path)
         self._disk = disk
-        self._fd = disk.create(path)
+        self._fd = disk.open(path) if start_path else disk.create(path)
+        self.size_bytes = disk.size(self._fd) if start_path else 0
         self._incremental_sync = incremental_sync
         self._synced_bytes = 0
 

@@ -30,6 +30,7 @@ _LOAD_TITLES: Final = {
     "features": "After scripts, pub/sub, blocking and streams have been used",
     "security": "With ACL or TLS on",
     "caching": "With eviction or client tracking on",
+    "replication": "With one replica",
     "scaling": "Scaling",
     "shards": "Shards behind twemproxy",
     "sweep": "Throughput",
@@ -53,6 +54,7 @@ _AXES: Final = {
 # For a suite that is not a list of loads, its panels: the unit, and how their figures' names end.
 _PANELS: Final = {
     "slow-disk": {"milliseconds; shorter is better": "_ms"},
+    "full-sync": {"seconds": "_s"},
     "million": {"seconds, start-up included": "_s", "MB, all processes together (PSS)": "_mb"},
     "growth": {"cost per key, as a ratio to that with fewer keys": "_growth", "ms": "_pause_ms"},
 }

@@ -28,6 +28,7 @@ class Deployment:
     address: Address
     servers: Sequence[ManagedServer]
     pids: Sequence[tuple[str, int]]  # by role
+    replicas: Sequence[ManagedServer] = ()  # of the first server
 
     def memory_mb(self) -> float:
         return memory_mb(process for server in self.servers for process in server.processes())
@@ -45,6 +46,10 @@ class Deployment:
     def settle(self) -> None:
         """Finish what a run has left to do, so that it does not fall into the other side's turn."""
         wait_for(lambda: not self.counters()["lazyfree_pending_objects"], "memory to be freed")
+        if self.replicas:
+            with self.servers[0].client(TIMEOUT_S) as client:
+                client.call("SET", "settled", 1)  # `WAIT` is for the connection's own writes.
+                client.call("WAIT", len(self.replicas), 0)
         for path in self.folder.rglob("*.aof"):
             with contextlib.suppress(FileNotFoundError), open(path, "rb") as file:
                 os.fsync(file.fileno())

@@ -37,7 +37,7 @@ _IDLE_RUNS: Final = 2
 
 def throughput(harness: Harness, case: Case) -> Samples:
     with harness.deploy_all(case) as deployments:
-        return _compare_builtin(harness, case, deployments)
+        return compare_builtin(harness, case, deployments)
 
 
 def quick_throughput(harness: Harness, case: Case) -> Samples:
@@ -49,7 +49,7 @@ def after_features(harness: Harness, case: Case) -> Samples:
     """An aofd that has used its other features, against one that never has."""
     with harness.deploy_all(case, [AOFD, FRESH]) as deployments:
         features.use_all(deployments[AOFD].address)
-        return _compare_builtin(harness, case, deployments)
+        return compare_builtin(harness, case, deployments)
 
 
 def as_a_cache(harness: Harness, case: Case) -> Samples:
@@ -62,9 +62,7 @@ def as_a_cache(harness: Harness, case: Case) -> Samples:
         return compare(harness, deployments, pacers)
 
 
-def _compare_builtin(
-    harness: Harness, case: Case, deployments: Mapping[str, Deployment]
-) -> Samples:
+def compare_builtin(harness: Harness, case: Case, deployments: Mapping[str, Deployment]) -> Samples:
     for deployment in deployments.values():
         _prepare(deployment, case)
     pacers = {side: _pacer(deployment, case) for side, deployment in deployments.items()}

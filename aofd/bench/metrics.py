@@ -21,6 +21,7 @@ THROUGHPUT_FLOORS: Final = {
     Case("zadd", pipeline=16): 0.85,
 }
 _BULLMQ_FLOOR: Final = 0.85
+_REPLICATED_FLOOR: Final = 0.85
 _MAX_PAUSE_MS: Final = 20
 _MAX_GROWTH: Final = 1.3
 _NO_LOSS: Final = 0.95  # two servers that are alike can differ by this much
@@ -131,6 +132,11 @@ _ROWS: Final = {
         _pause("in a flush", "flush_pause_ms"),
         *_FORK,
     ],
+    "full-sync": [
+        Metric("Until the link is up, s", "sync_s", at_most=1.3),
+        Metric("CPU of the primary, s", "send_cpu_s"),
+        Metric("CPU of the replica, s", "sync_cpu_s"),
+    ],
     "idle": [
         Metric("CPU of all processes, % of a core", "idle_cpu_percent", at_most=1, basis="aofd")
     ],
@@ -228,5 +234,6 @@ def _rate_floor(result: Result) -> float | None:
     return {
         "throughput": THROUGHPUT_FLOORS.get(replace(result.case, keys=Case().keys)),
         "features": _NO_LOSS,
+        "replication": _REPLICATED_FLOOR,
         "queues": _BULLMQ_FLOOR if result.case.command == "bullmq" else None,
     }.get(result.suite)

@@ -9,7 +9,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Final, NamedTuple, TypeVar
 
-from aofd.bench import caching, commands, large_values, loads, many_keys, memory, queues, shapes
+from aofd.bench import (
+    caching,
+    commands,
+    large_values,
+    loads,
+    many_keys,
+    memory,
+    queues,
+    replication,
+    shapes,
+)
 from aofd.bench.command_loads import LOADS
 from aofd.bench.harness import Harness
 from aofd.bench.metrics import THROUGHPUT_FLOORS
@@ -132,6 +142,15 @@ def _shards(sizes: Sizes) -> list[Experiment]:
     return _loads("shards", [replace(base, shards=shards) for shards in (1, 2, 4)])
 
 
+def _replication(sizes: Sizes) -> list[Experiment]:
+    case = Case(keys=sizes.stored)
+    title = f"full sync of {counted(case.keys, 'key')}"
+    return [
+        *_loads("replication", [Case(pipeline=16, keys=sizes.load)], replication.throughput),
+        Experiment("full-sync", title, case, replication.full_sync),
+    ]
+
+
 def _named(
     suite: str, subjects: Mapping[str, _Subject], case: Case, method: _MethodOf[_Subject]
 ) -> list[Experiment]:
@@ -180,6 +199,7 @@ SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "features": _features,
     "security": _security,
     "caching": _caching,
+    "replication": _replication,
     "scaling": _scaling,
     "shards": _shards,
     "memory": _memory,

@@ -54,6 +54,10 @@ class WriteGate:
             return True
         return self._journal.open_bytes() >= self._room_bytes and not self.error
 
+    def is_full(self) -> bool:
+        """Whether the writer lacks all the frames that it may, even while writes are refused."""
+        return self._journal.open_bytes() >= self._room_bytes
+
     def is_open(self) -> bool:
         """Whether a write would run at once. For those of the server's own, such as an expiry."""
         return not (self.loading or self.is_replica or self.error or self.must_wait())

@@ -61,7 +61,9 @@ class Admission:
         return not client.authenticated and not self._default_user.is_open()
 
     def must_wait(self, client: Client, command: Command) -> bool:
-        return self.all_paused or (self._gate.must_wait() and _may_write(client, command))
+        if self.all_paused:
+            return not client.is_replica  # whose acknowledgements keep its link alive
+        return self._gate.must_wait() and _may_write(client, command)
 
     def queues(self, client: Client, command: Command) -> bool:
         return client.transaction is not None and command.name not in NOT_QUEUED

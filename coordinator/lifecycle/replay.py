@@ -94,6 +94,9 @@ class Replay:
         """Returns how many keys there are."""
         if not is_own_log:
             self._history.clear()  # Another server may have gone on with the log, and its notes.
+        elif self._history.is_primary:
+            # A copy of a primary's log may go on as its replica, from the middle of the stream.
+            self._history.db = self._client.call.db.index
         self._keyspace.loading = False
         del self._restorer  # It may hold the huge string of a key that had expired.
         return self._keyspace.key_count()
@@ -139,6 +142,7 @@ class Replay:
             self._history.replay_note(words[-1])
         except ValueError:
             raise CommandError("ERR it is not a note of this version") from None
+        self._keyspace.database(self._history.db)  # The stream goes on in it, so it must exist.
 
     def _count_as_stream(self, body: bytes, start: int, end: int) -> None:
         if self._history.is_primary:

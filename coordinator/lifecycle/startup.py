@@ -146,6 +146,8 @@ class Startup:
             self._end_load(recording=self._settings.appendonly)
             self._journal.changes += 1  # for the save points
             self._persistence.replace_log()
+            if verdict.is_preamble and self._settings.appendonly:
+                self._persistence.rewrites.offer_preamble(path)
             self._enter(StartupState.IMPORTING)
             done("", verdict.stream_db)
 

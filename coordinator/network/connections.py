@@ -84,10 +84,13 @@ class Connections:
         for client in self.by_fd.values():
             client.parser.unauthenticated = not (is_open or client.authenticated)
 
-    def add(self, sock: socket.socket) -> Client:
+    def new_id(self) -> int:
         self._last_id += 1
+        return self._last_id
+
+    def add(self, sock: socket.socket) -> Client:
         self.accepted += 1
-        client = Client(Call(self._keyspace, self._settings), sock, self._last_id)
+        client = Client(Call(self._keyspace, self._settings), sock, self.new_id())
         client.created_at = client.active_at = self._timers.now
         client.parser.max_word_bytes = self._settings.proto_max_bulk_len
         client.log_in(self.default_user, self.default_user.is_open())
@@ -206,6 +209,8 @@ class Connections:
         kind = "pubsub" if client.subscriptions or client.monitoring else "normal"
         kind = "slave" if client.is_replica else kind
         hard, soft, soft_seconds = self._settings.client_output_buffer_limit[kind]
+        if hard and client.is_replica:
+            hard = max(hard, self._settings.repl_backlog_size)  # A partial sync sends it at once.
         size, now = client.output.size + client.push_bytes, self._timers.now
         if not soft or size < soft:
             self._over_soft_limit.pop(client, None)

@@ -280,6 +280,7 @@ class Persistence:
             self.rewrites.cancel("appendonly has changed")
             if not wanted:
                 self.folder.importing = False
+                self.rewrites.drop_preamble()
                 self.link.request(messages.Close(), functools.partial(_warn, "close the log"))
         is_off = not (self.link.takes_frames() or self.link.requests or self.durability.closing)
         if is_off and self.folder.dump_is_newer():

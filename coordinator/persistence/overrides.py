@@ -110,10 +110,8 @@ class Overrides:
             rank = _VALUES[name].index
             return name not in self._settings.given or rank(line.value) >= rank(now.value)
         # A file that has come to agree, as by `CONFIG REWRITE`, does not speak against it.
-        return now.in_flags == line.in_flags and now.in_file in (
-            line.in_file,
-            line.value or _UNSTATED,
-        )
+        agreeing = (line.in_file, line.value, line.value or _UNSTATED)
+        return now.in_flags == line.in_flags and now.in_file in agreeing
 
     def _write(self, names: set[str]) -> None:
         disk = Disk()

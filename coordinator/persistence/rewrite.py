@@ -1,17 +1,20 @@
 """Rewrites of the log: when one is due, and each one from the fork to the install."""
 
+import contextlib
 import functools
 import logging
+import os
 import time
 from typing import Final
 
 import rewriter.main
 from coordinator.persistence.background_job import BackgroundJob, JobState
+from coordinator.persistence.children import remove_large_file
 from coordinator.persistence.diffs import Diffs
 from protocol import marks
 from protocol.messages import Close, Frame, Install, Message, Rewritten
 from protocol.runtime import failpoints
-from protocol.runtime.disk import temp_name
+from protocol.runtime.disk import Disk, temp_name
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +28,8 @@ class Rewrites(BackgroundJob):
     base_bytes = 0  # the log's size after the last one
     diffs: Diffs | None = None  # while it is writing
     _base_number = 0
+    _preamble_path = ""
+    _preamble_changes = 0  # the journal's count when it was loaded
     _logged_backlog_bytes = 0
 
     def is_needed(self) -> bool:
@@ -49,6 +54,13 @@ class Rewrites(BackgroundJob):
             and growth_percent >= settings.auto_aof_rewrite_percentage
         )
 
+    def offer_preamble(self, path: str) -> None:
+        """Take over a file in the log's folder whose snapshot is the data, for the next rewrite."""
+        own_path = os.path.join(self._settings.log_dir, temp_name("preamble", "rdb"))
+        with contextlib.suppress(OSError):
+            Disk().rename(path, own_path)
+            self._preamble_path, self._preamble_changes = own_path, self._journal.changes
+
     def start(self) -> bool:
         """The snapshot must stand between two frames: publish the open one first."""
         self._journal.forget_db()
@@ -60,14 +72,21 @@ class Rewrites(BackgroundJob):
             "rdb" if self._settings.aof_use_rdb_preamble else "commands",
             self._folder.imported,
         )
+        if header.snapshot != "rdb" or self._preamble_changes != self._journal.changes:
+            self.drop_preamble()
         work = functools.partial(
-            rewriter.main.run_rewrite, self._settings, self._snapshot(), header
+            rewriter.main.run_rewrite, self._settings, self._snapshot(), header, self._preamble_path
         )
         if not self._fork(work):
             return False
         assert self.child is not None
         self.diffs, self._logged_backlog_bytes = Diffs(self._base_number, self.child.send), 0
         return True
+
+    def drop_preamble(self) -> None:
+        if self._preamble_path:
+            remove_large_file(self._preamble_path)
+            self._preamble_path = ""
 
     def publish(self, frame: Frame) -> None:
         if self.diffs is None:
@@ -83,6 +102,8 @@ class Rewrites(BackgroundJob):
     def _enter(self, state: JobState) -> None:
         super()._enter(state)
         self.diffs = None
+        if state is JobState.IDLE:
+            self.drop_preamble()
 
     def _receive(self, message: Message) -> None:
         assert self.diffs is not None

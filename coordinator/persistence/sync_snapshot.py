@@ -41,13 +41,21 @@ class SyncSnapshots(BackgroundJob):
     noun = "replica's snapshot"
     _file: SnapshotFile | None = None
 
-    def start_for(self, aux: Mapping[bytes, bytes], only_functions: bool) -> SnapshotFile:
-        """The snapshot must stand between two frames: publish the open one first."""
+    def start_for(
+        self, aux: Mapping[bytes, bytes], only_functions: bool, as_preamble: bool
+    ) -> SnapshotFile:
+        """The snapshot must stand between two frames: publish the open one first.
+
+        `as_preamble` tries for one that a replica can begin its log with, unless the last failed.
+        """
+        as_preamble = as_preamble and not self.error
         file = self._file = SnapshotFile()
         snapshot = self._snapshot()
         if only_functions:
             snapshot = snapshot._replace(sections=[])
-        self._fork(functools.partial(rewriter.main.run_sync, self._settings, snapshot, aux))
+        self._fork(
+            functools.partial(rewriter.main.run_sync, self._settings, snapshot, aux, as_preamble)
+        )
         return file
 
     def _enter(self, state: JobState) -> None:

@@ -2,6 +2,7 @@ cimport cython
 
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
+from coordinator.db.prefetch cimport prefetch_keys
 from coordinator.execution.executor cimport Executor
 from coordinator.execution.registry cimport CommandTable
 from coordinator.session.client cimport Client
@@ -24,7 +25,7 @@ cdef class Applier:
     cdef list _transaction
     cdef str _error
 
-    @cython.locals(argv=list)
+    @cython.locals(argv=list, prefetched=Py_ssize_t)
     cdef _run_all(self)
     @cython.locals(command=Command)
     cdef _handle(self, list argv)

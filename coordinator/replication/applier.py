@@ -4,6 +4,7 @@
 from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
+from coordinator.db.prefetch import prefetch_keys
 from coordinator.execution.executor import Executor
 from coordinator.execution.registry import TABLE, CommandTable
 from coordinator.session.client import Client
@@ -53,10 +54,21 @@ class Applier:
         self._unapplied += data
         applied = bytes(self._unapplied[:size_bytes])
         del self._unapplied[:size_bytes]
+        settings = self._client.call.settings
+        limit_bytes = max(settings.client_query_buffer_limit, settings.proto_max_bulk_len)
+        if len(self._unapplied) > limit_bytes and not self.failure:
+            self.failure = (
+                "its stream has a command or a transaction that exceeds both "
+                "client-query-buffer-limit and proto-max-bulk-len"
+            )
         return applied
 
     def _run_all(self) -> None:
+        prefetched = 0
         while not self.failure and (argv := self._parser.next()) is not None:
+            prefetched -= 1
+            if prefetched < 0:
+                prefetched = prefetch_keys(self._client.call.db.values, self._parser)
             try:
                 self._handle(argv)
             except CommandError as error:

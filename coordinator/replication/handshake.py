@@ -10,6 +10,9 @@ from protocol.buffer import Buffer
 from protocol.words import quote
 
 EOF_MARK_BYTES: Final = 40
+# Capabilities of a replica that is aofd:
+EAGER_ACKS: Final = b"aofd-acks"  # it acknowledges without being asked
+TAKES_PREAMBLE: Final = b"aofd-preamble"  # it can begin its log with the snapshot
 _MAX_LINE_BYTES: Final = 4096
 _FULLRESYNC: Final = re.compile(rb"\+FULLRESYNC ([0-9a-f]{40}) (\d{1,18})")
 _CONTINUE: Final = re.compile(rb"\+CONTINUE(?: ([0-9a-f]{40}))?")

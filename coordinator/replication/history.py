@@ -7,6 +7,8 @@ same frame. `docs/format.md` lists the notes.
 """
 
 import os
+import re
+from collections import deque
 from typing import Final
 
 NO_ID: Final = b"0" * 40
@@ -16,6 +18,13 @@ _MAX_LOGGED_BACKLOG_BYTES: Final = 16 * 1024 * 1024
 _HISTORY: Final = b"aofd-history"
 _STREAM: Final = b"aofd-stream"
 _OFFSET: Final = b"aofd-offset"
+_FORMS: Final = {
+    _HISTORY: re.compile(
+        rb"( (primary|replica) \d{1,18} \d{1,9} [0-9a-f]{40}( [0-9a-f]{40}:\d{1,18})*)?"
+    ),
+    _STREAM: re.compile(rb" \d{1,9}"),
+    _OFFSET: re.compile(rb" \d{1,18} \d{1,9}"),
+}
 
 
 class History:
@@ -28,9 +37,9 @@ class History:
         self.is_primary = False
         self.id = _new_id()
         self.offset = 0
-        self.db = 0  # what a replica's stream has selected
+        self.db = 0  # what the stream has selected; a primary knows it only after a replay
         self.earlier: list[tuple[bytes, int]] = []  # ids, newest first, and up to where each holds
-        self.backlog = bytearray()  # the bytes before `offset`
+        self._set_backlog(b"")
 
     def start(self, id: bytes, offset: int, db: int) -> None:
         """Follow a primary from a snapshot."""
@@ -45,17 +54,20 @@ class History:
     def feed(self, data: bytes) -> None:
         self.offset += len(data)
         limit_bytes = self.backlog_limit_bytes
-        self.backlog += data[-limit_bytes:] if len(data) > limit_bytes else data
-        if len(self.backlog) > limit_bytes:
-            del self.backlog[: len(self.backlog) - limit_bytes]
+        if len(data) >= limit_bytes:
+            self._set_backlog(data[len(data) - limit_bytes :])
+            return
+        self._backlog.append(data)
+        self.backlog_bytes += len(data)
+        while self.backlog_bytes - len(self._backlog[0]) >= limit_bytes:
+            self.backlog_bytes -= len(self._backlog.popleft())
 
     def since(self, id: bytes, offset: int) -> bytes | None:
         """What a replica at that position lacks; None if only a full sync can tell."""
         end = self.offset if id == self.id else dict(self.earlier).get(id, -1)
-        start = self.offset - len(self.backlog)
-        if not (self.is_active and start <= offset <= end):
+        if not (self.is_active and self.offset - self.backlog_bytes <= offset <= end):
             return None
-        return bytes(self.backlog[offset - start :])
+        return self._last(self.offset - offset)
 
     def note(self, with_backlog: bool = False) -> bytes:
         """All but the backlog, which a new log needs too."""
@@ -64,7 +76,7 @@ class History:
         role = b"primary" if self.is_primary else b"replica"
         words = [b"%b %b %d %d %b" % (_HISTORY, role, self.offset, self.db, self.id)]
         line = b" ".join(words + [b"%b:%d" % each for each in self.earlier])
-        return line + b"\n" + self.backlog[-_MAX_LOGGED_BACKLOG_BYTES:] if with_backlog else line
+        return line + b"\n" + self._last(_MAX_LOGGED_BACKLOG_BYTES) if with_backlog else line
 
     def stream_note(self, data: bytes) -> bytes:
         """For bytes of the stream that are not the frames' own."""
@@ -78,21 +90,37 @@ class History:
         """Raises ValueError if it is one of ours, and malformed."""
         line, has_data, data = note.partition(b"\n")
         kind, *words = line.split(b" ")
+        if kind in _FORMS and not _FORMS[kind].fullmatch(line, len(kind)):
+            raise ValueError("a malformed note")
         if kind == _STREAM:
             (self.db,) = map(int, words)
             self.feed(data)
         elif kind == _OFFSET:
             self.offset, self.db = map(int, words)
-            self.backlog.clear()
+            self._set_backlog(b"")
         elif kind == _HISTORY and not words:
             self.clear()
         elif kind == _HISTORY:
             role, offset, db, self.id, *earlier = words
             if has_data or int(offset) != self.offset:
-                self.backlog = bytearray(data)
+                self._set_backlog(data)
             self.is_active, self.is_primary = True, role == b"primary"
             self.offset, self.db = int(offset), int(db)
             self.earlier = [(id, int(end)) for id, end in [each.split(b":") for each in earlier]]
+
+    def _set_backlog(self, data: bytes) -> None:
+        # The bytes before `offset`, in the pieces that they came in: none is copied.
+        self._backlog = deque([data])
+        self.backlog_bytes = len(data)
+
+    def _last(self, size_bytes: int) -> bytes:
+        pieces = []
+        for piece in reversed(self._backlog):
+            if size_bytes <= 0:
+                break
+            pieces.append(piece[-size_bytes:])
+            size_bytes -= len(piece)
+        return b"".join(reversed(pieces))
 
 
 def _new_id() -> bytes:

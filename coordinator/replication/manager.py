@@ -15,9 +15,9 @@ from coordinator.network.poller import Poller
 from coordinator.persistence.manager import Persistence
 from coordinator.persistence.overrides import Overrides
 from coordinator.replication.failover import Address, Failover, FailoverState
-from coordinator.replication.handshake import encode
+from coordinator.replication.handshake import EAGER_ACKS, encode
 from coordinator.replication.history import History
-from coordinator.replication.primary_link import EAGER_ACKS, LoadSnapshot, PrimaryLink, SyncState
+from coordinator.replication.primary_link import LoadSnapshot, PrimaryLink, SyncState
 from coordinator.replication.replicas import Replicas
 from coordinator.replication.stream import Stream
 from coordinator.session.call import Call
@@ -62,6 +62,7 @@ class Replication:
             history,
             self.stream,
             self.replicas,
+            connections.new_id,
             poller,
             timers,
             load_snapshot,
@@ -78,11 +79,15 @@ class Replication:
         self._has_data = False
         self._role_is_new = True  # the history has yet to follow it
         self._wants_acks = False
-        self._next_ping_at = self._last_replica_at = timers.now
+        self._pinged_at = self._last_replica_at = timers.now
 
     def apply_settings(self) -> None:
         self.history.backlog_limit_bytes = self._settings.repl_backlog_size
         self._update()
+
+    def reset_stats(self) -> None:
+        self.replicas.reset_stats()
+        self.link.input_bytes = 0
 
     def begin_load(self) -> None:
         self._has_data = False
@@ -91,6 +96,8 @@ class Replication:
     def end_load(self) -> None:
         """The history is now what the log, or the primary's snapshot, has said."""
         self._has_data = True
+        if self.history.backlog_bytes:  # It is logged only for replicas.
+            self.replicas.are_expected = True
         self._change_role()
 
     def set_primary(self, address: Address | None) -> None:
@@ -182,22 +189,32 @@ class Replication:
         settings, now = self._settings, self._timers.now
         self.replicas.tick()
         self._update()
-        if self.replicas.connected or not self.history.is_primary:
+        if self.replicas.connected:
             self._last_replica_at = now
-        if self.replicas.connected and now >= self._next_ping_at:
-            self._next_ping_at = now + settings.repl_ping_replica_period
-            if self.failover.state is FailoverState.NONE and not self._gate.must_wait():
-                self._add_control(_PING)
-        if 0 < settings.repl_backlog_ttl < now - self._last_replica_at and self._is_settled():
-            log.info("No replica has connected for repl-backlog-ttl, so the backlog is freed")
-            self._persistence.publish()
-            self.history.clear()
-            self._log_role()
+            if now >= self._pinged_at + settings.repl_ping_replica_period:
+                self._ping_replicas()
+        elif 0 < settings.repl_backlog_ttl < now - self._last_replica_at and self._is_settled():
+            self._stop_expecting_replicas()
 
     def on_rewrite(self) -> None:
         """The new log begins with the frame that this logs."""
         if self.history.is_active:
-            self.stream.log_history(with_backlog=True)
+            self.stream.log_history(with_backlog=self.replicas.are_expected)
+
+    def _ping_replicas(self) -> None:
+        self._pinged_at = self._timers.now
+        # A failover and a shutdown wait for replicas to reach an offset that stands still.
+        is_ending = self.failover.state is not FailoverState.NONE or self._persistence.shutting_down
+        if not (is_ending or self._gate.is_full()):
+            self._add_control(_PING)
+
+    def _stop_expecting_replicas(self) -> None:
+        self.replicas.are_expected = False
+        if self.history.is_primary:
+            log.info("No replica has connected for repl-backlog-ttl, so the backlog is freed")
+            self._persistence.publish()
+            self.history.clear()
+            self._log_role()
 
     def _is_settled(self) -> bool:
         return self._has_data and not (self._role_is_new or self._gate.loading)
@@ -216,22 +233,22 @@ class Replication:
         history, is_primary = self.history, self._settings.replicaof is None
         self._persistence.publish()
         self.replicas.disconnect_all()
+        is_promoted = is_primary and history.is_active and not history.is_primary
         if is_primary and history.is_active:
             # Also at each start: replicas may have had more of the old id than this server has.
             history.branch()
+            self.replicas.are_expected = True
         elif is_primary:
             history.is_active = bool(self.replicas.connected)
-        elif history.is_primary:
-            history.db = 0  # A new primary's stream selects its database first.
         history.is_primary = is_primary and history.is_active
         if history.is_active:
-            self._log_role()
+            self._log_role(with_backlog=is_promoted)  # The other replicas may be behind.
         self._role_is_new, self._last_replica_at = False, self._timers.now
         self._gate.resume(Pause.ROLE_CHANGE)
         self._update()
 
-    def _log_role(self) -> None:
-        self.stream.log_history()
+    def _log_role(self, with_backlog: bool = False) -> None:
+        self.stream.log_history(with_backlog=with_backlog)
         self.stream.follow_role()
 
     def _update(self) -> None:

@@ -19,6 +19,7 @@ from coordinator.replication.handshake import Handshake, HandshakeError
 from coordinator.replication.history import History
 from coordinator.replication.primary_socket import PrimarySocket
 from coordinator.replication.replicas import Replicas
+from coordinator.replication.retry import Failure, Retries
 from coordinator.replication.stream import Stream
 from coordinator.session.call import Call
 from coordinator.session.client import Client
@@ -28,14 +29,11 @@ from protocol.settings import Settings
 
 log = logging.getLogger(__name__)
 
-EAGER_ACKS: Final = b"aofd-acks"  # a capability: it acknowledges without being asked
 # Valkey sends its newer snapshots only to a replica that names a version which reads them.
 _VALKEY_VERSION: Final = b"9.0.0"
 _HEARTBEAT_SECONDS: Final = 1.0
 _CONNECT_POLL_SECONDS: Final = 0.005
-_RETRY_SECONDS: Final = (0.1, 0.1, 0.2, 0.5, 1.0)
-# After data that cannot be used, which the next try will most likely meet again.
-_BACK_OFF_SECONDS: Final = (10.0, 30.0, 60.0, 300.0, 600.0)
+_STABLE_SECONDS: Final = 10.0  # A link that has worked for so long starts its delays anew.
 
 # Takes a file, and what to call with the cause of a failure and the stream's database.
 LoadSnapshot = Callable[[str, Callable[[str, int], None]], None]
@@ -70,6 +68,7 @@ class PrimaryLink:
         history: History,
         stream: Stream,
         replicas: Replicas,
+        new_client_id: Callable[[], int],
         poller: Poller,
         timers: Timers,
         load_snapshot: LoadSnapshot,
@@ -80,6 +79,7 @@ class PrimaryLink:
         self.client = Client(Call(keyspace, settings))
         self.handshake = Handshake([])
         self.last_io_at = 0.0
+        self.input_bytes = 0
         self.down_since: float | None = None  # None if it has never been up
         self._settings = settings
         self._keyspace = keyspace
@@ -89,6 +89,7 @@ class PrimaryLink:
         self._history = history
         self._stream = stream
         self._replicas = replicas
+        self._new_client_id = new_client_id
         self._poller = poller
         self._timers = timers
         self._load_snapshot = load_snapshot
@@ -97,7 +98,7 @@ class PrimaryLink:
         self._applier = Applier(keyspace, executor, self.client)
         self._acks = Acknowledgements()
         self._retry_at = self._heartbeat_at = 0.0
-        self._retries = self._back_offs = 0
+        self._retries = Retries()
 
     def is_up(self) -> bool:
         """After a full sync, only once the new log is in place."""
@@ -109,13 +110,14 @@ class PrimaryLink:
     def restart(self) -> None:
         """Leave the present connection. `advance` makes one to whichever primary is then set."""
         self._go_down()
-        self.error, self._retry_at, self._retries, self._back_offs = "", 0.0, 0, 0
+        self.error, self._retry_at, self._retries = "", 0.0, Retries()
 
     def advance(self, may_apply: bool) -> None:
         """Before the turn's frame is closed. `may_apply` is false while the data is loaded."""
         try:
             if self.state is SyncState.DOWN:
-                if may_apply and self._timers.now >= self._retry_at:
+                is_due = self._timers.now >= self._retry_at
+                if may_apply and is_due and not self._persistence.aof_error:
                     self._connect()
             elif self.state is SyncState.CONNECTING:
                 self._begin_handshake()
@@ -176,7 +178,8 @@ class PrimaryLink:
         requests.append([b"REPLCONF", b"listening-port", b"%d" % port])
         if settings.replica_announce_ip:
             requests.append([b"REPLCONF", b"ip-address", settings.replica_announce_ip])
-        requests.append([b"REPLCONF", b"capa", b"eof", b"capa", b"psync2", b"capa", EAGER_ACKS])
+        capabilities = (b"eof", b"psync2", handshake.EAGER_ACKS, handshake.TAKES_PREAMBLE)
+        requests.append([b"REPLCONF", *[word for each in capabilities for word in (b"capa", each)]])
         requests.append([b"REPLCONF", b"version", _VALKEY_VERSION])
         position = (
             [history.id, b"%d" % (history.offset + 1)] if history.is_active else [b"?", b"-1"]
@@ -189,33 +192,40 @@ class PrimaryLink:
         is_streaming = self.state is SyncState.STREAMING
         may_read = may_apply and not (is_streaming and self._is_stalled())
         socket.set_reading(may_read and self.state is not SyncState.LOADING)
-        if not may_read or self.state is SyncState.LOADING:
+        if is_streaming and self._persistence.aof_error:
+            # The primary keeps the stream for as long as it bears with a silent replica.
+            if now - self.last_io_at > self._settings.repl_timeout:
+                self._fail(f"this server's log cannot be written: {self._persistence.aof_error}")
+        elif not may_read or self.state is SyncState.LOADING:
             self.last_io_at = now
         elif is_streaming and self.handshake.rest:
             data, self.handshake.rest = self.handshake.rest, b""
             self._apply(data)
         elif socket.is_readable:
             self.last_io_at = self.client.active_at = now
+            data = socket.receive()
+            self.input_bytes += len(data)
             if is_streaming:
-                self._apply(socket.receive())
+                self._apply(data)
             else:
-                self._go_on_with_handshake(socket)
+                self._go_on_with_handshake(socket, data)
         elif now - self.last_io_at > self._settings.repl_timeout:
             self._fail(f"it has been silent for {self._settings.repl_timeout} s")
 
     def _is_stalled(self) -> bool:
-        return bool(self._persistence.aof_error) or self._keyspace.write_gate.must_wait()
+        gate = self._keyspace.write_gate
+        return bool(self._persistence.aof_error) or gate.is_full() or gate.must_wait()
 
-    def _go_on_with_handshake(self, socket: PrimarySocket) -> None:
-        for event in self.handshake.receive(socket.receive()):
+    def _go_on_with_handshake(self, socket: PrimarySocket, data: bytes) -> None:
+        for event in self.handshake.receive(data):
             if isinstance(event, handshake.Send):
                 socket.send(event.data)
             elif isinstance(event, handshake.Continued):
                 self._continue(event.id)
             elif isinstance(event, handshake.FullSync):
                 log.info("Receiving a snapshot from the primary")
-                self._download = Download(self._settings.dir, event.id, event.offset)
                 self._enter(SyncState.RECEIVING)
+                self._download = Download(self._settings.log_dir, event.id, event.offset)
             elif isinstance(event, handshake.SnapshotData):
                 assert self._download is not None
                 self._download.add(event.data)
@@ -246,7 +256,7 @@ class PrimaryLink:
             if not cause:
                 self._history.start(download.id, download.offset, db)
             if socket is self._socket and cause:
-                self._fail(f"its snapshot cannot be loaded: {cause}", backs_off=True)
+                self._fail(f"its snapshot cannot be loaded: {cause}", Failure.UNUSABLE_DATA)
             elif socket is self._socket:
                 self._begin_streaming()
 
@@ -254,7 +264,8 @@ class PrimaryLink:
 
     def _begin_streaming(self) -> None:
         assert self._socket is not None and self._settings.replicaof is not None
-        client = self.client = Client(Call(self._keyspace, self._settings))
+        call = Call(self._keyspace, self._settings)
+        client = self.client = Client(call, None, self._new_client_id())
         client.address = "{}:{}".format(*self._settings.replicaof)
         client.local_address, client.is_primary = self._socket.local_address, True
         client.created_at = client.active_at = self._timers.now
@@ -264,7 +275,8 @@ class PrimaryLink:
         self._acks.add(
             self._journal.number - 1 if self._journal.recording else 0, self._history.offset
         )
-        self.error, self._retries, self._heartbeat_at = "", 0, 0.0
+        self.error, self._heartbeat_at = "", 0.0
+        self._retries.forget(Failure.CONNECTION)
         self._enter(SyncState.STREAMING)
         self._timers.wake_after(0)
 
@@ -272,26 +284,23 @@ class PrimaryLink:
         applier, history = self._applier, self._history
         if applied := applier.apply(data):
             history.db = self.client.call.db.index
-            frame = self._stream.add_applied(applied, log_bytes=self._replicas.has_had_any)
+            frame = self._stream.add_applied(applied, log_bytes=self._replicas.are_expected)
             self._acks.add(frame, history.offset)
         if applier.has_diverged:
             history.clear()  # Only a full sync mends half a transaction.
             self._stream.log_history()
             self._replicas.disconnect_all()
         if applier.failure:
-            self._fail(applier.failure, backs_off=True)
-        elif applied and self._timers.now - self.client.created_at > _BACK_OFF_SECONDS[0]:
-            self._back_offs = 0
+            self._fail(applier.failure, Failure.UNUSABLE_DATA)
 
-    def _fail(self, cause: str, *, backs_off: bool = False) -> None:
-        delays, count = (
-            (_BACK_OFF_SECONDS, self._back_offs) if backs_off else (_RETRY_SECONDS, self._retries)
-        )
-        seconds = delays[min(count, len(delays) - 1)]
-        self._back_offs += backs_off
-        self._retries += 1
-        if cause != self.error or backs_off:
-            level = logging.ERROR if backs_off else logging.WARNING
+    def _fail(self, cause: str, failure: Failure = Failure.CONNECTION) -> None:
+        if self.state is SyncState.RECEIVING:
+            failure = Failure.FULL_SYNC
+        elif self.is_up() and self._timers.now - self.client.created_at > _STABLE_SECONDS:
+            self._retries.forget(*Failure)
+        seconds = self._retries.next_delay_seconds(failure)
+        if cause != self.error or failure is not Failure.CONNECTION:
+            level = logging.ERROR if failure is Failure.UNUSABLE_DATA else logging.WARNING
             log.log(level, "The link to the primary is down, next try in %g s: %s", seconds, cause)
         self._go_down()
         self.error, self._retry_at = cause, self._timers.now + seconds

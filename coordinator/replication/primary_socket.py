@@ -9,6 +9,7 @@ from coordinator.network.poller import Poller
 from protocol.settings import SettingError, Settings
 
 _READ_BYTES: Final = 256 * 1024
+_TLS_RECORD_BYTES: Final = 16 * 1024  # A read gives no more than one.
 _MAX_UNSENT_BYTES: Final = 1024 * 1024
 
 
@@ -23,6 +24,7 @@ class PrimarySocket:
         self._outcome: list[socket.socket | OSError] = []
         self.is_reading = False
         self._unsent = b""
+        self._reads = 1  # in one turn
         self._would_block: tuple[type[OSError], ...] = (BlockingIOError,)
         # Looking a name up has no form that does not block.
         threading.Thread(target=self._connect, args=(address, settings), daemon=True).start()
@@ -48,13 +50,13 @@ class PrimarySocket:
     def receive(self) -> bytes:
         assert self._socket is not None
         self.is_readable = False
-        try:
-            data = self._socket.recv(_READ_BYTES)
-        except self._would_block:
-            return b""
-        if not data:
-            raise ConnectionResetError("it has closed the connection")
-        return data
+        pieces: list[bytes] = []
+        with contextlib.suppress(*self._would_block):
+            while len(pieces) < self._reads and (piece := self._socket.recv(_READ_BYTES)):
+                pieces.append(piece)
+            if not pieces:
+                raise ConnectionResetError("it has closed the connection")
+        return b"".join(pieces)
 
     def send(self, data: bytes) -> None:
         """What does not fit goes out with the next."""
@@ -88,7 +90,11 @@ class PrimarySocket:
     def _with_tls(self, sock: socket.socket, settings: Settings) -> socket.socket:
         import ssl  # OpenSSL takes megabytes, which a server without TLS is spared.
 
-        from protocol.tls.contexts import client_context
+        from protocol.tls.contexts import client_context, explain
 
         self._would_block = (ssl.SSLWantReadError, ssl.SSLWantWriteError)
-        return client_context(settings).wrap_socket(sock)
+        self._reads = _READ_BYTES // _TLS_RECORD_BYTES
+        try:
+            return client_context(settings).wrap_socket(sock)
+        except ssl.SSLError as error:
+            raise OSError(f"the TLS handshake has failed: {explain(error)}") from None

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import socket
 from collections import Counter
 from enum import Enum, auto
 from typing import Final
@@ -12,7 +13,7 @@ from coordinator.db.journal import Journal
 from coordinator.network.connections import Connections
 from coordinator.persistence.manager import Persistence
 from coordinator.persistence.sync_snapshot import SnapshotFile
-from coordinator.replication.handshake import EOF_MARK_BYTES
+from coordinator.replication.handshake import EOF_MARK_BYTES, TAKES_PREAMBLE
 from coordinator.replication.history import History
 from coordinator.session.client import Client
 from protocol.buffer import Buffer
@@ -79,7 +80,7 @@ class Replicas:
         self.connected: list[Replica] = []  # from their `PSYNC` on
         self.syncing: list[Replica] = []  # those of them that are not yet online
         self.syncs: Counter[str] = Counter()  # by their fields in `INFO`
-        self.has_had_any = False
+        self.are_expected = False  # there has been one within `repl-backlog-ttl`
         self._by_client: dict[Client, Replica] = {}
         self._settings = settings
         self._history = history
@@ -88,6 +89,14 @@ class Replicas:
         self._persistence = persistence
         self._timers = timers
         self._keepalive_at = 0.0
+        self._other_output_bytes = 0  # what to add to the counts of those that are connected
+
+    def output_bytes(self) -> int:
+        return self._other_output_bytes + sum([each.client.sent_bytes for each in self.connected])
+
+    def reset_stats(self) -> None:
+        self.syncs.clear()
+        self._other_output_bytes -= self.output_bytes()
 
     def of(self, client: Client) -> Replica:
         if client not in self._by_client:
@@ -101,7 +110,10 @@ class Replicas:
         replica = self.of(client)
         replica.wanted, client.is_replica, client.muted_replies = wanted, True, -1
         self._enter(replica, ReplicaState.REQUESTED)
-        self.has_had_any = True
+        if self._settings.repl_disable_tcp_nodelay and client.socket and not client.is_unix():
+            client.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 0)
+        self.are_expected = True
+        self._other_output_bytes -= client.sent_bytes
         self.connected.append(replica)
         self.syncing.append(replica)
 
@@ -116,6 +128,7 @@ class Replicas:
         replica = self._by_client.pop(client, None)
         if replica is not None and replica.state is not ReplicaState.HANDSHAKE:
             log.info("The replica at %s has disconnected", client.address)
+            self._other_output_bytes += client.sent_bytes
             self.connected = [each for each in self.connected if each is not replica]
             self.syncing = [each for each in self.syncing if each is not replica]
             if not any(each.snapshot for each in self.syncing):
@@ -203,7 +216,10 @@ class Replicas:
         persistence.publish()
         self._journal.forget_db()
         aux = {b"repl-stream-db": b"%d" % history.db}
-        snapshot = persistence.sync_snapshots.start_for(aux, replicas[0].only_functions)
+        as_preamble = all(TAKES_PREAMBLE in each.capabilities for each in replicas)
+        snapshot = persistence.sync_snapshots.start_for(
+            aux, replicas[0].only_functions, as_preamble
+        )
         for replica in replicas:
             log.info("The replica at %s gets a full sync", replica.client.address)
             answer = b"+FULLRESYNC %b %d\r\n" % (history.id, history.offset)

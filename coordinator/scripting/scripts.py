@@ -242,6 +242,9 @@ class Scripting:
                 raise CommandError("ERR This Redis command is not allowed from script")
             if run.caller.call.user.restricted:
                 self._executor.authorizer.check(run.caller, command, argv, "lua")
+            is_stale = self._keyspace.write_gate.stale_error and not self._keyspace.loading
+            if is_stale and "stale" not in command.flags:
+                raise CommandError("ERR Can not execute the command on a stale replica")
             if command.may_write and run.read_only:
                 raise CommandError("ERR Write commands are not allowed from read-only scripts.")
             if command.write:

@@ -151,6 +151,7 @@ class Settings:
     repl_backlog_size = declare(Size(1), "1mb")
     repl_backlog_ttl = declare(Integer(), "3600")
     repl_ping_replica_period = declare(Integer(1, INT_MAX), "10", old_name="repl-ping-slave-period")
+    repl_disable_tcp_nodelay = declare(Flag(), "no")
     min_replicas_to_write = declare(Integer(0, INT_MAX), "0", old_name="min-slaves-to-write")
     min_replicas_max_lag = declare(Integer(0, INT_MAX), "10", old_name="min-slaves-max-lag")
     shutdown_timeout = declare(Integer(0, INT_MAX), "10")

@@ -36,7 +36,7 @@ _LIVE: Final[list[tuple[Kind[Any], str]]] = [
         cluster-require-full-coverage=yes crash-log-enabled=yes crash-memcheck-enabled=yes
         dynamic-hz=yes jemalloc-bg-thread=yes latency-tracking=yes lazyfree-lazy-eviction=no
         lazyfree-lazy-expire=no lazyfree-lazy-server-del=no lazyfree-lazy-user-del=no
-        lazyfree-lazy-user-flush=no rdb-del-sync-files=no repl-disable-tcp-nodelay=no
+        lazyfree-lazy-user-flush=no rdb-del-sync-files=no
         repl-diskless-sync=yes replica-ignore-disk-write-errors=no
         replica-ignore-maxmemory=yes replica-lazy-flush=no
         use-exit-on-panic=no""",

@@ -20,7 +20,7 @@ from protocol.rebuild import encode_commands
 from protocol.resp import ProtocolError, RequestParser
 from protocol.runtime.config_rewrite import rewritten
 from protocol.settings.parser import parse_config
-from tests.fuzz import scripts, values
+from tests.fuzz import replication, scripts, values
 from tests.loader import logs
 from tests.support.snapshots import (
     SNAPSHOT,
@@ -135,6 +135,7 @@ TARGETS = {
     "frames": (frames, [SEPARATOR.join([_TRANSACTION, logs.resp("DEL k"), logs.seal(2)])]),
     "rdb": (rdb, [rdb_bytes(SNAPSHOT), rdb_bytes(SNAPSHOT, compress=False)]),
     **values.TARGETS,
+    **replication.TARGETS,
     "manifest": (folder_manifest, [b'# c\nfile a seq 1 type b\nfile "b c" seq 2 type i\n']),
     "config": (
         config,

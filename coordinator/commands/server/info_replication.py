@@ -29,7 +29,7 @@ def replication_section(server: Server) -> dict[str, object]:
             f"ip={each.host},port={each.port},state={_STATES.get(each.state, 'wait_bgsave')},"
             f"offset={max(each.acked_offset, 0)},lag={int(now - each.active_at)}"
         )
-    first_byte = history.offset - len(history.backlog) + 1
+    first_byte = history.offset - history.backlog_bytes + 1
     return section | {
         "master_failover_state": replication.failover.state.value,
         "master_replid": history.id.decode(),
@@ -39,7 +39,20 @@ def replication_section(server: Server) -> dict[str, object]:
         "repl_backlog_active": int(history.is_active),
         "repl_backlog_size": settings.repl_backlog_size,
         "repl_backlog_first_byte_offset": first_byte if history.is_active else 0,
-        "repl_backlog_histlen": len(history.backlog),
+        "repl_backlog_histlen": history.backlog_bytes,
+    }
+
+
+def replication_stats(server: Server) -> dict[str, object]:
+    """Its fields in the `stats` section."""
+    replicas = server.replication.replicas
+    return {
+        "total_net_repl_input_bytes": server.replication.link.input_bytes,
+        "total_net_repl_output_bytes": replicas.output_bytes(),
+        **{
+            name: replicas.syncs[name]
+            for name in ("sync_full", "sync_partial_ok", "sync_partial_err")
+        },
     }
 
 

@@ -15,7 +15,7 @@ from coordinator.commands.server.info_persistence import (
     persistence_section,
     workers_section,
 )
-from coordinator.commands.server.info_replication import replication_section
+from coordinator.commands.server.info_replication import replication_section, replication_stats
 from coordinator.execution.registry import TABLE
 from coordinator.monitoring.memory import human
 from coordinator.server import Server
@@ -132,7 +132,7 @@ def _memory(server: Server) -> Section:
         "mem_fragmentation_ratio": f"{resident_bytes / max(used_bytes, 1):.2f}",
         "mem_fragmentation_bytes": resident_bytes - used_bytes,
         "mem_not_counted_for_evict": usage.replica_bytes,
-        "mem_replication_backlog": len(server.replication.history.backlog),
+        "mem_replication_backlog": server.replication.history.backlog_bytes,
         "mem_aof_buffer": buffered_bytes(server),
         "mem_clients_slaves": usage.replica_bytes,
         "mem_clients_normal": usage.client_bytes,
@@ -161,10 +161,7 @@ def _stats(server: Server) -> Section:
         "instantaneous_input_kbps": f"{rates.input_bytes / 1024:.2f}",
         "instantaneous_output_kbps": f"{rates.output_bytes / 1024:.2f}",
         "rejected_connections": server.listeners.rejected_connections,
-        **{
-            name: server.replication.replicas.syncs[name]
-            for name in ("sync_full", "sync_partial_ok", "sync_partial_err")
-        },
+        **replication_stats(server),
         "expired_subkeys": server.keyspace.expired_fields,
         "expired_keys": server.keyspace.expired_keys,
         "expired_time_cap_reached_count": server.stats.unfinished_expiry_slices,

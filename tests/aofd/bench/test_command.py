@@ -58,7 +58,7 @@ def test_a_sweep_measures_both_sides_in_every_round(bench, tmp_path):
     "suite",
     [
         *("throughput", "one-client", "slow-disk", "million", "growth", "idle", "features"),
-        *("security", "caching"),
+        *("security", "caching", "replication"),
     ],
 )
 def test_a_suite_measures_every_figure_that_it_shows(bench, suite):

@@ -31,11 +31,18 @@ def follow(replica, primary):
 def wait_until_in_step(primary, replica):
     def is_in_step():
         theirs, mine = info(replica), info(primary)
+        assert "which fails here" not in theirs.get("master_link_error", "")
         return theirs.get("master_link_status") == "up" and all(
             theirs[field] == mine.get(field) for field in ("master_replid", "master_repl_offset")
         )
 
     wait_until(is_in_step, "the replica to catch up")
+
+
+def wait_for_link_error(replica, text):
+    """Returns all of it."""
+    wait_until(lambda: text in info(replica)["master_link_error"], text)
+    return info(replica)["master_link_error"]
 
 
 def assert_equal(primary, replica):

@@ -161,32 +161,30 @@ def test_bit_operations_give_what_they_do_in_redis(compare):
     assert succeeded(compare(requests)) == 300
 
 
-def random_lua(dice, depth=0):
+def random_lua(rng, depth=0):
     """An expression. Names are short, so that tables keep the order that they have in Redis."""
-    if depth < 4 and dice.random() < 0.5:
-        keys = dice.choice(
-            [[""], ["", "", "[7]=", "[30]="], ["a=", "bb=", "c=", "[1.5]=", "[-1]="]]
-        )
-        count = dice.choice([0, 1, 2, 3, 17 if depth == 3 else 4])
-        items = ",".join(dice.choice(keys) + random_lua(dice, depth + 1) for _ in range(count))
+    if depth < 4 and rng.random() < 0.5:
+        keys = rng.choice([[""], ["", "", "[7]=", "[30]="], ["a=", "bb=", "c=", "[1.5]=", "[-1]="]])
+        count = rng.choice([0, 1, 2, 3, 17 if depth == 3 else 4])
+        items = ",".join(rng.choice(keys) + random_lua(rng, depth + 1) for _ in range(count))
         return f"{{{items}}}"
-    text = "".join(f"\\{byte}" for byte in dice.randbytes(dice.choice([0, 1, 5, 32])))
-    number = repr(random_double(dice)).replace("inf", "1/0").replace("nan", "0")
-    rare = dice.choice(["nil", "cjson.null", "true", "false", "type"])
-    return dice.choice([f"'{text}'", number, str(dice.randint(-300, 300)), rare])
+    text = "".join(f"\\{byte}" for byte in rng.randbytes(rng.choice([0, 1, 5, 32])))
+    number = repr(random_double(rng)).replace("inf", "1/0").replace("nan", "0")
+    rare = rng.choice(["nil", "cjson.null", "true", "false", "type"])
+    return rng.choice([f"'{text}'", number, str(rng.randint(-300, 300)), rare])
 
 
 @pytest.mark.parametrize(
     "use", ["cjson.encode(%s)", "cmsgpack.pack(cmsgpack.unpack(cmsgpack.pack(%s)))", "{%s}"]
 )
 def test_generated_tables_are_encoded_as_in_redis(compare, use):
-    dice = random.Random(use)
-    requests = [("EVAL", f"return {use % random_lua(dice)}", 0) for _ in range(150)]
+    rng = random.Random(use)
+    requests = [("EVAL", f"return {use % random_lua(rng)}", 0) for _ in range(150)]
     assert succeeded(compare(requests)) > 50
 
 
 def test_generated_formats_are_packed_and_unpacked_as_in_redis(compare):
-    dice = random.Random(4)
+    rng = random.Random(4)
     options = [*"bBhHlLTiIfdxs<> !", "i3", "I7", "i0", "I16", "c", "c3", "Bc0", "!2", "!4", "?"]
     script = """local values, shown = {struct.unpack(ARGV[1], ARGV[2], ARGV[3])}, {}
         for i, value in ipairs(values) do
@@ -196,16 +194,14 @@ def test_generated_formats_are_packed_and_unpacked_as_in_redis(compare):
           struct.pack(ARGV[1]:gsub('Bc0', 'c0'), unpack(values)), (pcall(struct.size, ARGV[1]))}"""
     requests = []
     for _ in range(300):
-        layout = "".join(dice.choices(options, k=dice.randrange(6)))
-        data = bytes(
-            dice.choice([0, 2, 255, dice.randrange(256)]) for _ in range(dice.randrange(40))
-        )
-        requests.append(("EVAL", script, 0, layout, data, dice.randint(1, 3)))
+        layout = "".join(rng.choices(options, k=rng.randrange(6)))
+        data = bytes(rng.choice([0, 2, 255, rng.randrange(256)]) for _ in range(rng.randrange(40)))
+        requests.append(("EVAL", script, 0, layout, data, rng.randint(1, 3)))
     assert 100 < succeeded(compare(requests)) < 300
 
 
 def test_numbers_are_spelled_as_in_redis(compare):
-    dice = random.Random(5)
+    rng = random.Random(5)
     script = """local json, spelled = cjson.new(), {}
         for precision, packed in ipairs(ARGV) do
           local number = struct.unpack('d', packed)
@@ -215,8 +211,8 @@ def test_numbers_are_spelled_as_in_redis(compare):
         return spelled"""
 
     def number():
-        digits = dice.choice([dice.uniform(-1, 1), 1 - 10.0 ** -dice.randrange(18), 0.625, 1])
-        return struct.pack("d", digits * 10.0 ** dice.randint(-4, 18))
+        digits = rng.choice([rng.uniform(-1, 1), 1 - 10.0 ** -rng.randrange(18), 0.625, 1])
+        return struct.pack("d", digits * 10.0 ** rng.randint(-4, 18))
 
     requests = [("EVAL", script, 0, *(number() for _ in range(14))) for _ in range(100)]
     assert succeeded(compare(requests)) == 100
