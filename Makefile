@@ -11,7 +11,7 @@ PYTEST := $(BIN)/python -m pytest -n 3
 # Many containers set this. A worker would then translate its source anew at each restart.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-interpreted lint docs bench figures fuzz sanitize build wheel peers clean
+.PHONY: run test test-slow test-interpreted lint docs bench figures fuzz sanitize simulate build wheel peers clean
 
 run: build
 	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
@@ -51,6 +51,9 @@ fuzz: $(VENV)/.dev
 sanitize: peers $(VENV)/.dev
 	$(BIN)/pip install -q atheris
 	$(BIN)/python -m tests.sanitize $(ARGS)
+
+simulate: $(VENV)/.dev
+	$(BIN)/python -m tests.simulation $(ARGS)
 
 # Compiles again only when the source of a compiled module has changed.
 build: $(VENV)/.installed

@@ -95,5 +95,6 @@ class InSyncSet:
 
 def filled(members: list[Member], record: Record, min_copies: int) -> list[Member]:
     """Rule 1: a lost member stays in a set that would be too small, until another replaces it."""
-    absent = [each for each in record.in_sync if each not in members]
+    nodes = {each.node for each in members}
+    absent = [each for each in record.in_sync if each.node not in nodes]
     return members + absent[: max(min_copies - len(members), 0)]
