@@ -211,8 +211,9 @@ class Node:
     def takes_up(self, link, id):
         followed = self.rules.followed
         is_wanted = followed and id.startswith(id_prefix(followed.group, followed.term))
-        link.is_open = link.is_streaming = bool(link in self.links and is_wanted)
-        return link.is_open
+        link.is_streaming = bool(link in self.links and is_wanted)
+        link.is_open &= link.is_streaming
+        return link.is_streaming
 
     def on_continue(self, link, id):
         if self.takes_up(link, id) and id != self.history.id:
