@@ -120,7 +120,10 @@ def _catch_signals() -> int:
 
 
 def _read_signals(server: Server, pipe: int) -> None:
-    numbers = set(os.read(pipe, 4096))
+    try:
+        numbers = set(os.read(pipe, 4096))
+    except BlockingIOError:
+        return  # A turn inside a slow script has emptied it since the poll.
 
     def act() -> None:
         server.persistence.children.reap()

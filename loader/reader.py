@@ -8,6 +8,7 @@
 Bad input raises nothing: the events end, and the verdict says why.
 """
 
+import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,7 +18,7 @@ from loader.events import Commands, Event, Events, FileStarted
 from loader.file import FileReader, Part
 from loader.options import Options
 from loader.source import Source
-from loader.spool import LogEnd, NewerSpool, Spool, read_spool, spool_path
+from loader.spool import LogEnd, NewerSpool, Spool, parse_spool, read_spool, spool_bytes, spool_path
 from loader.verdict import Finding, Outcome, Verdict
 from protocol.marks import encode_final_seal
 from protocol.rdb import OnSlice
@@ -80,6 +81,9 @@ class Reader:
         if self._verdict is not None:
             return
         assert self.file is None, "a reader reads once"
+        earlier_spool = b""
+        with contextlib.suppress(OSError):  # It is read again, and then an error counts.
+            earlier_spool = spool_bytes(self.path) or b""
         for index, part in enumerate(self.parts):
             self.file, self._done_bytes = None, sum(self._sizes[:index])
             try:
@@ -96,10 +100,10 @@ class Reader:
                 verdict = _with_later_files(verdict, self._sizes[index + 1 :])
                 break
         if self.is_own_log and verdict.can_load:
-            verdict = yield from self._read_spool(verdict)
+            verdict = yield from self._read_spool(verdict, earlier_spool)
         self._verdict = verdict
 
-    def _read_spool(self, verdict: Verdict) -> Events[Verdict]:
+    def _read_spool(self, verdict: Verdict, earlier_spool: bytes) -> Events[Verdict]:
         """Its frames come as if they stood, with no size, at the end of the log."""
         file, path, end = self.file, spool_path(self.path), verdict.offset
         assert file is not None and file.header is not None
@@ -110,8 +114,9 @@ class Reader:
             log_end = LogEnd(file.header.log_id, file.number, file.time_ms or 0, is_final)
             self.spool = read_spool(self.path, log_end)
             # A running server's spool goes on where its log ends now, not where the reading did.
-            if self.spool and self.spool.left_out and self._has_changed(file, verdict):
-                self.spool = self.spool._replace(left_out="")
+            # What was acknowledged before the reading began is in the log, or was in the spool.
+            if (self.spool or earlier_spool) and self._has_changed(file, verdict):
+                self.spool = parse_spool(path, earlier_spool, log_end)._replace(left_out="")
         except OSError as error:
             return Verdict(Finding.READ_ERROR, path, cause=describe(error))
         except NewerSpool as error:

@@ -31,14 +31,21 @@ def spool_path(log_path: Path) -> Path:
     return log_path.with_name(log_path.name + spool.SUFFIX)
 
 
-def read_spool(log_path: Path, end: LogEnd | None) -> Spool | None:
-    """None if there is no spool. `end` is None where there is no log of aofd's own."""
-    path = spool_path(log_path)
+def spool_bytes(log_path: Path) -> bytes | None:
     try:
-        with Source(path) as source:
-            data = source.read(spool.FILE_BYTES)
+        with Source(spool_path(log_path)) as source:
+            return source.read(spool.FILE_BYTES)
     except FileNotFoundError:
         return None
+
+
+def read_spool(log_path: Path, end: LogEnd | None) -> Spool | None:
+    """None if there is no spool. `end` is None where there is no log of aofd's own."""
+    data = spool_bytes(log_path)
+    return None if data is None else parse_spool(spool_path(log_path), data, end)
+
+
+def parse_spool(path: Path, data: bytes, end: LogEnd | None) -> Spool:
     header = spool.parse_header(data)
     if header is None:
         return Spool(path, [], _without_header(data))

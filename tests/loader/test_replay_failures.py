@@ -14,7 +14,7 @@ from tests.support.snapshots import rdb_bytes
 
 A, BAD = resp("SET a 1"), resp("LPUSH a 1")
 NEWER_PAYLOAD = dump_value(STRING, b"v")[:-10] + b"\x63\0" + bytes(8)
-VALKEYS_LIBRARY = b"#!lua name=new\nserver.register_function('new', function() return 1 end)"
+NEWER_LIBRARY = b"#!lua name=new\nfuture.register_function('new', function() return 1 end)"
 
 
 def script(code):
@@ -24,7 +24,7 @@ def script(code):
 # What stands before the command, the command, what follows it, and words of the cause.
 FAILURES = {
     "a wrong type": (A, BAD, A, '"LPUSH" "a" fails: WRONGTYPE'),
-    "a newer option": (A, resp("XADD x ACKED MAXLEN 5 1-1 f 1"), A, '"XADD" "x" fails'),
+    "a newer option": (A, resp("XADD x IDMP p i * f 1"), A, '"XADD" "x" fails'),
     "too few arguments": (A, resp("SET k"), b"", "wrong number"),
     "a newer payload": (A, encode([b"RESTORE", b"k", b"0", NEWER_PAYLOAD]), b"", "DUMP payload"),
     "an option after the fields": (A, resp("HSETEX h FIELDS 1 f v NEW"), b"", "unknown argument"),
@@ -53,7 +53,7 @@ FAILURES = {
         chunk(1, b""),
         "WRONGTYPE",
     ),
-    "a library": (A, encode([b"FUNCTION", b"LOAD", VALKEYS_LIBRARY]), b"", "registering"),
+    "a library": (A, encode([b"FUNCTION", b"LOAD", NEWER_LIBRARY]), b"", "registering"),
     "a script that was never loaded": (A, resp(f"EVALSHA {'0' * 40} 0"), b"", "NOSCRIPT"),
     "a script that does not compile": (A, script("?"), b"", "compiling"),
     "a script's unknown command": (A, script("redis.call('json.set', 'k')"), A, "Unknown"),
@@ -121,10 +121,10 @@ def test_a_database_beyond_the_default_is_refused_only_where_the_limit_is_given(
 
 def test_a_library_that_does_not_load_is_unsupported_unless_its_snapshot_is_damaged(tmp_path):
     dump = tmp_path / "dump.rdb"
-    dump.write_bytes(rdb_bytes(Snapshot([VALKEYS_LIBRARY], [])))
+    dump.write_bytes(rdb_bytes(Snapshot([NEWER_LIBRARY], [])))
     verdict = check(dump).verdict
     assert (verdict.outcome, "name=new" in verdict.cause) == (Outcome.UNSUPPORTED, True)
-    dump.write_bytes(dump.read_bytes().replace(b"server", b"serves"))
+    dump.write_bytes(dump.read_bytes().replace(b"future", b"futile"))
     assert check(dump).verdict.outcome is Outcome.CORRUPT
 
 
@@ -147,10 +147,20 @@ def test_scripts_that_failed_in_redis_too_leave_the_same_state(start_aofd, redis
     assert run(start_aofd(peer.dir), [("GET", "a")]) == [b"%d" % len(endings)]
 
 
-def test_redis_8s_acked_trim_is_refused_and_nothing_is_superseded(start_aofd, redis88):
+def stream_log_of(redis88, options):
     peer = redis88(appendonly=True, aof_use_rdb_preamble=False, save="")
-    run(peer, [("XADD", "x", "ACKED", "MAXLEN", 500, "*", "f", 1)] * 100)
+    run(peer, [("XADD", "x", *options(each), "*", "f", 1) for each in range(100)])
     run(peer, [("XADD", "x", "*", "f", 1)])
     peer.stop()
+    return peer
+
+
+def test_redis_8s_acked_trim_loads_whole(start_aofd, redis88):
+    peer = stream_log_of(redis88, lambda _: ("ACKED", "MAXLEN", 500))
+    assert run(start_aofd(peer.dir), [("XLEN", "x")]) == [101]
+
+
+def test_redis_8s_idempotent_adds_are_refused_and_nothing_is_superseded(start_aofd, redis88):
+    peer = stream_log_of(redis88, lambda each: ("IDMP", "producer", each))
     assert '"XADD" "x" fails' in refusal(start_aofd, peer.dir)
     assert run_aofd("check", peer.dir).returncode == 5

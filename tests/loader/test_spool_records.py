@@ -107,3 +107,16 @@ def test_a_log_that_is_written_to_is_read_as_it_was_at_first_and_with_no_warning
             path.write_bytes((LOG + later).ljust(len(LOG) + 999, FILLER))
     assert (reader.verdict.outcome, reader.file.number) == (Outcome.SOUND, 1)
     assert (reader.spool.frames, reader.spool.left_out) == ([], "")
+
+
+def test_a_frame_that_moves_to_the_log_during_a_reading_is_read(tmp_path):
+    log, spool_file = tmp_path / "appendonly.aof", tmp_path / "appendonly.aof.spool"
+    log.write_bytes(LOG)
+    spool_file.write_bytes(header().ljust(spool.FIRST_RECORD, b"\0") + records(2))
+    numbers = []
+    for event in Reader(log):
+        numbers.append(getattr(event, "number", None))
+        if numbers[-1] == 1:
+            log.write_bytes(LOG + logs.frame(2, frame(2).body))
+            spool_file.write_bytes(header(written_number=2).ljust(spool.FIRST_RECORD, b"\0"))
+    assert numbers[-2:] == [1, 2]

@@ -41,7 +41,7 @@ def test_a_command_that_the_server_would_refuse_is_unsupported(aofd, log):
 
 
 def test_commands_are_run_unless_the_look_is_quick(aofd, log):
-    log.write_bytes(resp("SET a 1", "XADD x ACKED 1-1 f 1"))
+    log.write_bytes(resp("SET a 1", "XADD x IDMP p i * f 1"))
     result = aofd("check", "--json", log)
     report = json.loads(result.stdout)
     assert (result.exit_code, report["verdict"], report["repairable"]) == (5, "unsupported", False)
@@ -54,10 +54,11 @@ def test_commands_are_run_unless_the_look_is_quick(aofd, log):
 def test_no_tool_calls_redis_8s_files_damaged_or_changes_them(aofd, redis88, appendonly):
     server = redis88(appendonly=appendonly, aof_use_rdb_preamble=False)
     with server.client() as client:
-        client.pipeline([("HSET", "h", "f", 1), ("HEXPIRE", "h", 9000, "FIELDS", 1, "f")])
+        client.pipeline([("XADD", "x", "*", "f", 1), ("XCFGSET", "x", "IDMP-DURATION", 9)])
+        client.pipeline([("XADD", "x", "IDMP", "producer", "id", "*", "f", 1)])
     server.stop()
     before = contents(server.dir)
-    cause = '"HPEXPIREAT" "h"' if appendonly else "RDB version 14"
+    cause = '"XCFGSET" "x"' if appendonly else "idempotent producers"
     for status, tool in [
         (5, ["check"]),
         (5, ["check", "--quick"]),

@@ -85,7 +85,7 @@ def test_a_dump_goes_into_redis_6_through_a_pipe(aofd, redis62):
 
 
 def test_a_log_with_a_command_that_fails_is_listed_but_not_exported(aofd, log):
-    log.write_bytes(resp("SET a 1", "XADD x ACKED 1-1 f 1"))
-    assert aofd("dump", log).stdout.endswith("XADD x ACKED 1-1 f 1\n")
+    log.write_bytes(resp("SET a 1", "XADD x IDMP p i * f 1"))
+    assert aofd("dump", log).stdout.endswith("XADD x IDMP p i * f 1\n")
     result = aofd("dump", "--format=resp", log)
     assert (result.exit_code, result.stdout) == (5, "")

@@ -60,9 +60,9 @@ def test_a_second_repair_does_not_overwrite_the_first_copy(aofd, data, log):
         (closed_log(), [], 0, "is sound"),
         (closed_log("rdb").replace(b"\x01x", b"\x01z"), [], 4, "No repair mends this"),
         (closed_log().replace(b"none", b"nope"), [], 4, "No repair mends this"),
-        (resp("SET a 1", "HPEXPIREAT h 1 FIELDS 1 f", "SET b 2"), [], 4, "BGREWRITEAOF"),
-        (resp("SET a 1", "HPEXPIREAT h 1 FIELDS 1 f", "SET b 2")[:-1], [], 4, "BGREWRITEAOF"),
-        (resp("SET a 1", "XADD x ACKED 1-1 f 1", "SET b 2"), [], 4, "BGREWRITEAOF"),
+        (resp("SET a 1", "XCFGSET x IDMP-DURATION 9", "SET b 2"), [], 4, "BGREWRITEAOF"),
+        (resp("SET a 1", "XCFGSET x IDMP-DURATION 9", "SET b 2")[:-1], [], 4, "BGREWRITEAOF"),
+        (resp("SET a 1", "XADD x IDMP p i * f 1", "SET b 2"), [], 4, "BGREWRITEAOF"),
         (resp("SET a 1", "SELECT 20"), ["--databases", 16], 4, "larger `databases`"),
     ],
 )

@@ -161,7 +161,7 @@ def test_times_are_taken_in_each_spelling(text):
     assert parse_time(text) == 1_700_000_000_123
 
 
-@pytest.mark.parametrize("command", ["HPEXPIREAT h 1 FIELDS 1 f", "XADD x ACKED 1-1 f 1"])
+@pytest.mark.parametrize("command", ["XCFGSET x IDMP-DURATION 9", "XADD x IDMP p i * f 1"])
 def test_a_redis_log_is_restored_only_up_to_what_aofd_cannot_run(aofd, log, tmp_path, command):
     first = b"#TS:1000\r\n" + resp("SET a 1")
     log.write_bytes(first + b"#TS:2000\r\n" + resp(command, "SET b 2"))

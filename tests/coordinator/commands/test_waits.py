@@ -118,13 +118,10 @@ def test_nothing_waits_inside_a_transaction(client, pop):
     assert empty is None and b"a" in leaves(served)
 
 
+@only_aofd  # as in Redis 8; Redis 7.0 refuses most of them
 @each_pop
-def test_a_script_is_refused_or_does_not_wait(client, pop):
-    [reply] = client.pipeline([("EVAL", "return redis.pcall(unpack(ARGV))", 0, *pop.words())])
-    if "MPOP" in pop.name:
-        assert reply is None
-    else:
-        assert "not allowed from script" in str(reply)
+def test_nothing_waits_inside_a_script(client, pop):
+    assert client.call("EVAL", "return redis.call(unpack(ARGV))", 0, *pop.words()) is None
 
 
 @pytest.mark.parametrize(
