@@ -11,12 +11,15 @@ PYTEST := $(BIN)/python -m pytest -n 3
 # Many containers set this. A worker would then translate its source anew at each restart.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow test-interpreted lint docs bench figures fuzz sanitize simulate build wheel peers clean
+.PHONY: run run-group test test-slow test-interpreted lint docs bench figures fuzz sanitize simulate build wheel peers clean
 
 run: build
 	@echo "Connect with:  redis-cli -p $(PORT)   or   redis.Redis(port=$(PORT))"
 	@echo "The data is in ./data. Ctrl-C stops the server."
 	@exec $(BIN)/aofd serve --port $(PORT) --dir data
+
+run-group: build
+	@exec $(BIN)/python deploy/run_group.py data-group $(PORT)
 
 test: build peers $(VENV)/.dev
 	$(PYTEST) -m "not slow"

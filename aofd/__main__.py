@@ -5,6 +5,7 @@ import sys
 from importlib.machinery import ModuleSpec, PathFinder
 
 _PACKAGES = frozenset({"aofd", "coordinator", "loader", "protocol", "rewriter", "writer"})
+_PROCESSES = ("serve", "coordinator", "writer", "agent")
 _ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 
 
@@ -20,7 +21,7 @@ def main() -> None:
     sys.meta_path.insert(0, _OwnPackages)
     subcommand, *arguments = sys.argv[1:] or [""]
     # The server's own processes start without click, which would cost each time and memory.
-    if subcommand in ("serve", "coordinator", "writer") and not {"-h", "--help"} & {*arguments}:
+    if subcommand in _PROCESSES and not {"-h", "--help"} & {*arguments}:
         from aofd.start import start
 
         sys.exit(start(subcommand, arguments))

@@ -8,13 +8,14 @@ from typing import Final, Literal
 import psutil
 
 from aofd.client import Address, Client, ReplyError
+from aofd.group_health import Group, read_group
 from aofd.supervisor.restarts import read_restarts
 from protocol.phrases import counted, printable
 from protocol.settings import lock_folder, risks
 
 State = Literal["ok", "broken", "loading", "unreachable"]
 
-_ROLES: Final = ("coordinator", "writer", "rewriter", "loader")
+_ROLES: Final = ("coordinator", "writer", "rewriter", "loader", "agent")
 _REPLICA: Final = re.compile(r"ip=(.*),port=(-?\d+),state=(\w+),offset=(\d+),lag=(\d+)", re.DOTALL)
 
 
@@ -93,12 +94,13 @@ class Health:
     progress: Progress | None = None
     warnings: list[str] = field(default_factory=list)  # they leave the state as it is
     replication: Replication | None = None
+    group: Group | None = None
 
 
 def check_health(address: Address, timeout_s: float) -> Health:
     try:
         with Client(address, timeout_s) as client:
-            info = client.info("server", "persistence", "workers", "replication")
+            info = client.info("server", "persistence", "workers", "replication", "failover")
             if "aofd_version" not in info:
                 return Health("unreachable", [f"{address} is a Redis server, but not aofd"])
             appendfsync = client.config("appendfsync")
@@ -116,6 +118,9 @@ def check_health(address: Address, timeout_s: float) -> Health:
     link = replication.link
     is_loading = info["loading"] == "1" or (link is not None and link.state != "up")
     problems = _problems(info, workers) + _replication_problems(info, link, required_replicas)
+    if group := read_group(info):
+        problems += [] if info["loading"] == "1" else group.problems()
+        warnings += group.warnings()
     if cause := info.get("spool_error"):
         warnings.append(f"replies wait for the writer, as the spool cannot be used: {cause}")
     return Health(
@@ -128,11 +133,12 @@ def check_health(address: Address, timeout_s: float) -> Health:
         _progress(info),
         warnings,
         replication,
+        group,
     )
 
 
 def _workers(info: dict[str, str], client: Client) -> dict[str, Worker]:
-    workers = {role: Worker(int(info[f"{role}_pid"])) for role in _ROLES}
+    workers = {role: Worker(int(info[f"{role}_pid"])) for role in _ROLES if f"{role}_pid" in info}
     connection = client.socket
     if client.address.unixsocket or connection.getsockname()[0] == connection.getpeername()[0]:
         parents = {role: _measure(role, worker) for role, worker in workers.items()}

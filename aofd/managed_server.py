@@ -22,7 +22,13 @@ StrPath = str | os.PathLike[str]
 
 DEFAULT_TIMEOUT_S: Final = 60.0
 _POLL_S: Final = 0.002
-_SECRETS: Final = ("requirepass", "masterauth", "tls_key_file_pass", "tls_client_key_file_pass")
+_SECRETS: Final = (
+    "requirepass",
+    "masterauth",
+    "tls_key_file_pass",
+    "tls_client_key_file_pass",
+    "failover_etcd_password",
+)
 
 
 class ServerError(Exception):

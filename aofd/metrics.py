@@ -7,6 +7,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from aofd.client import Address
+from aofd.group_health import Group
 from aofd.health import Health, Replication, State, check_health
 
 _TIMEOUT_S: Final = 5.0
@@ -27,6 +28,8 @@ class WorkerCollector(Collector):
         yield from _log_metrics(health)
         if health.replication is not None:
             yield from _replication_metrics(health.replication)
+        if health.group is not None:
+            yield from _group_metrics(health.group)
 
 
 def _worker_metrics(health: Health) -> Iterator[Metric]:
@@ -87,6 +90,21 @@ def _replication_metrics(replication: Replication) -> Iterator[Metric]:
     ):
         values = {address: getattr(each, attribute) for address, each in replicas.items()}
         yield _labelled(name, meaning, "replica", values)
+
+
+def _group_metrics(group: Group) -> Iterator[Metric]:
+    yield _metric("failover_term", "The newest term that this node knows.", group.term)
+    yield _metric("failover_min_copies", "How many members a write needs.", group.min_copies)
+    yield _metric("failover_etcd_up", "Whether etcd answers this node.", not group.etcd_error)
+    leaders = {each.address: each.address == group.primary for each in group.nodes}
+    yield _labelled("failover_primary", "Whether the node is the primary.", "node", leaders)
+    for name, meaning, attribute in (
+        ("failover_node_up", "Whether the node's heartbeats arrive.", "up"),
+        ("failover_in_sync", "Whether the node is in the in-sync set.", "in_sync"),
+        ("failover_lag_bytes", "What the node has not acknowledged to this primary.", "lag_bytes"),
+    ):
+        values = {each.address: getattr(each, attribute) for each in group.nodes}
+        yield _labelled(name, meaning, "node", values)
 
 
 def _metric(name: str, meaning: str, value: float) -> Metric:

@@ -11,9 +11,9 @@ import psutil
 from aofd.managed_server import ManagedServer, ServerError, is_alive, send_signal
 from aofd.program import OWNER_FD_VARIABLE, aofd_command
 
-Role = Literal["supervisor", "coordinator", "writer", "rewriter", "loader"]
+Role = Literal["supervisor", "coordinator", "writer", "rewriter", "loader", "agent"]
 
-_ALWAYS_THERE: Final = ("coordinator", "writer")
+_SUPERVISED: Final = ("coordinator", "writer", "agent")
 # Twice the time for which replies still leave from the spool after the writer's last answer.
 _SPOOLING_S: Final = 0.1
 
@@ -92,7 +92,7 @@ class Server(ManagedServer):
         def look() -> bool:
             found.extend(filter(None, [self._find(role)]))
             # A worker that was just killed is about to be replaced.
-            return bool(found) or role not in _ALWAYS_THERE or not self.is_running
+            return bool(found) or role not in _SUPERVISED or not self.is_running
 
         self.wait_for(look, f"start a {role}")
         if not found:
@@ -109,7 +109,7 @@ class Server(ManagedServer):
         for process in processes[1:]:
             with contextlib.suppress(psutil.NoSuchProcess):
                 # A child that the coordinator has just forked still bears its parent's title.
-                is_in_place = (process.ppid() == processes[0].pid) == (role in _ALWAYS_THERE)
+                is_in_place = (process.ppid() == processes[0].pid) == (role in _SUPERVISED)
                 words = process.cmdline()
                 is_named = words == aofd_command(role) or " ".join(words).split()[1:2] == [role]
                 if is_in_place and is_named and is_alive(process):

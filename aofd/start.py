@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def start(subcommand: str, argv: Sequence[str]) -> int:
-    """Run `aofd serve`, `aofd coordinator` or `aofd writer` to its end; return the exit status."""
+    """Run `aofd serve`, or one worker, to its end; return the exit status."""
     is_supervised = process.SUPERVISOR_FD_VARIABLE in os.environ
     _open_standard_streams()
     try:
@@ -71,6 +71,8 @@ def _run_worker(role: str, settings: Settings) -> int:
     signal.pthread_sigmask(signal.SIG_SETMASK, ())  # the supervisor held back SIGINT and SIGHUP
     if role == "coordinator":
         from coordinator.main import run
+    elif role == "agent":
+        from aofd.failover.main import run
     else:
         from writer.main import run
     try:

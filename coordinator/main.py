@@ -18,7 +18,7 @@ from protocol.runtime.bus import SOCKET_NAME, CoordinatorEnd, enter_folder
 from protocol.runtime.disk import describe
 from protocol.runtime.process import StartError
 from protocol.runtime.run_folder import RunFolder
-from protocol.settings import SettingError, Settings
+from protocol.settings import SettingError, Settings, failover
 from protocol.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ def run(settings: Settings) -> int:
     failpoints.switch_on(settings.fail_points_dir)
     overrides = Overrides(settings)
     overrides.recall()
+    _check_recalled(settings, overrides)
     layout.check(settings)
     settings.log_subfolder = os.path.dirname(layout.log_name(settings))
     commands.register_all()
@@ -55,6 +56,13 @@ def run(settings: Settings) -> int:
     overrides.forget()
     log.info("Stopped")
     _leave(server, process.EXIT_OK)
+
+
+def _check_recalled(settings: Settings, overrides: Overrides) -> None:
+    try:
+        failover.check(settings)
+    except SettingError as error:
+        raise StartError(f"{overrides.path}, from before a crash: {error}") from None
 
 
 def _open_bus(settings: Settings) -> CoordinatorEnd:

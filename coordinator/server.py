@@ -18,6 +18,7 @@ from coordinator.execution.client_pause import ClientPause
 from coordinator.execution.dispatcher import Dispatcher
 from coordinator.execution.executor import Executor
 from coordinator.execution.registry import TABLE
+from coordinator.failover.group import Group
 from coordinator.lifecycle.replay import Replay
 from coordinator.lifecycle.shutdown import Shutdown
 from coordinator.lifecycle.startup import Startup
@@ -125,12 +126,13 @@ class Server:
             timers,
             self._load_snapshot,
         )
+        self.group = self._join_group() if settings.failover_etcd else None
         self.replay = Replay(settings, keyspace, libraries, executor, replication.history)
         self.startup: Startup = Startup(
             settings, keyspace, self.replay, persistence, replication, timers
         )
         self.shutdown = Shutdown(
-            settings, keyspace, blocking, persistence, replication, self.startup, timers
+            settings, keyspace, blocking, persistence, replication, self.group, self.startup, timers
         )
         self.loop: Loop = Loop(
             self.poller,
@@ -171,6 +173,8 @@ class Server:
         self.command_monitor.apply_settings()
         self.persistence.apply_settings()
         self.replication.apply_settings()
+        if self.group is not None:
+            self.group.apply_settings()
         notifications.configure(self.keyspace, self.pubsub, self.settings.notify_keyspace_events)
 
     def reset_stats(self) -> None:
@@ -194,6 +198,26 @@ class Server:
     def log_denial(self, client: Client, event: Event) -> None:
         client_info = describe(client, self.pubsub, self.timers.now).rstrip(b"\n")
         self.acl_log.add(event, client_info, self.keyspace.now_ms)
+
+    def _join_group(self) -> Group:
+        persistence = self.persistence
+        group = Group(
+            self.settings,
+            self.keyspace,
+            self.libraries,
+            self.connections,
+            self.pubsub,
+            persistence,
+            self.replication,
+            self.poller,
+            self.timers,
+        )
+        self.journal.in_group = True
+        self.admission.has_lease = group.lease.is_held
+        persistence.durability.safe_on_set = group.safe_frame
+        persistence.on_agent_message = group.on_agent_message
+        self.replication.join(group)
+        return group
 
     def _reconcile(self) -> None:
         self.startup.begin_loading()

@@ -270,6 +270,30 @@ class LoadRefused(NamedTuple):
     reason: str  # what, where, and what to do next
 
 
+# Between the coordinator and the agent. Keys lack the group's prefix.
+
+
+class EtcdRequest(NamedTuple):
+    """Read all the group's keys. With `key`, first set that if it is still at `revision`."""
+
+    serial: int
+    key: bytes = b""
+    revision: int = 0
+    value: bytes = b""  # without one, the key is deleted
+
+
+class EtcdKeys(NamedTuple):
+    serial: int
+    entries: Sequence[tuple[bytes, int, bytes]]  # keys, each with its revision and its value
+
+
+class EtcdFailed(NamedTuple):
+    """The write may have landed, or may still."""
+
+    serial: int
+    cause: str
+
+
 Message = (
     Hello | Frame | Frames
     | Fence | Configure | Create | Open | Install | SetAside | Sync | Close | Ping
@@ -278,4 +302,5 @@ Message = (
     | Spooled | StopDiffs | DiffsStopped | Rewritten | Saved | SnapshotFailed
     | LoadStarted | LoadedFile | LoadedRecords | LoadedLibrary | LoadedCommands | Applied
     | LoadedSlice | LoadFinished | LoadRefused
+    | EtcdRequest | EtcdKeys | EtcdFailed
 )  # fmt: skip

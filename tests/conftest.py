@@ -13,8 +13,9 @@ import signal
 import pytest
 
 import aofd
+from aofd.local_group import LocalGroup
 from aofd.redis_server import RedisServer
-from tests.support import ROOT, peer_program
+from tests.support import ROOT, peer_program, require_program
 from tests.support.certificates import Authority
 from tests.support.command_table import described_by_origin
 from tests.support.migrating_page import open_terminal
@@ -56,6 +57,24 @@ def start_aofd():
     """`start_aofd(dir=None, **directives)` returns a running `aofd.Server`."""
     with _starter(aofd.Server) as start:
         yield start
+
+
+@pytest.fixture
+def make_group(tmp_path):
+    """`make_group(count=3, **directives)` returns a `LocalGroup` that has yet to be started."""
+    require_program("etcd")
+    groups = []
+
+    def make(count=3, **directives):
+        folder = tmp_path / f"group-{len(groups)}"
+        groups.append(LocalGroup(folder, count, **{"failover_timeout": 1000} | directives))
+        return groups[-1]
+
+    yield make
+    for group in groups:
+        for node in group.nodes:
+            print(f"--- {node.port}\n{node.log[-10_000:]}", end="")
+        group.close()
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ def throughput(load: Load, harness: Harness, case: Case) -> Samples:
         for side, deployment in deployments.items():
             clients = stack.enter_context(prepared(deployment.address, load, case))
             deployment.settle()
-            pacers[side] = _pacer(deployment, clients, requests, case)
+            pacers[side] = pacer(deployment, clients, requests, case)
         return loads.compare(replace(harness, seconds=harness.seconds / 2), deployments, pacers)
 
 
@@ -51,7 +51,7 @@ def prepared(address: Address, load: Load, case: Case) -> contextlib.closing[pip
     return contextlib.closing(pipelines.Clients(address, case.clients, listeners))
 
 
-def _pacer(
+def pacer(
     deployment: Deployment,
     clients: pipelines.Clients,
     requests: Sequence[Iterator[bytes]],

@@ -19,8 +19,8 @@ from aofd.redis_server import RedisServer
 from aofd.server import Role, Server
 
 # Neither side forks unless it is told to: a rewrite would fall into some rounds and not others.
-_DIRECTIVES: Final = {"appendonly": "yes", "save": "", "auto_aof_rewrite_percentage": 0}
-_ROLES: Final[tuple[Role, ...]] = ("coordinator", "writer", "supervisor")
+DIRECTIVES: Final = {"appendonly": "yes", "save": "", "auto_aof_rewrite_percentage": 0}
+_ROLES: Final[tuple[Role, ...]] = ("coordinator", "writer", "supervisor", "agent")
 
 
 @dataclass(frozen=True)
@@ -78,13 +78,12 @@ class Harness:
     def deploy(self, side: str, case: Case) -> Iterator[Deployment]:
         """Fresh servers on fresh folders, all of which are gone after the block."""
         with contextlib.ExitStack() as stack:
-            scratch = tempfile.TemporaryDirectory(prefix="aofd-bench-", dir=self.dir)
-            folder = Path(stack.enter_context(scratch)).absolute()
+            folder = stack.enter_context(self.scratch())
             servers = [
                 stack.enter_context(self._server(side, case, folder / f"shard-{index}"))
                 for index in range(max(case.shards, 1))
             ]
-            address, pids = servers[0].address, [pid for one in servers for pid in _pids(one)]
+            address, pids = servers[0].address, [pid for one in servers for pid in pids_of(one)]
             if case.shards:
                 shards = [server.address for server in servers]
                 address, proxy = stack.enter_context(nutcracker(folder, shards))
@@ -92,9 +91,14 @@ class Harness:
             yield Deployment(folder, address, servers, pids)
 
     @contextlib.contextmanager
+    def scratch(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(prefix="aofd-bench-", dir=self.dir) as folder:
+            yield Path(folder).absolute()
+
+    @contextlib.contextmanager
     def _server(self, side: str, case: Case, folder: Path) -> Iterator[ManagedServer]:
         with contextlib.ExitStack() as stack:
-            options: dict[str, Any] = {**_DIRECTIVES, "appendfsync": case.policy}
+            options: dict[str, Any] = {**DIRECTIVES, "appendfsync": case.policy}
             options |= security.directives(case, folder.parent)
             if case.fsync_delay_ms:
                 library = stack.enter_context(slow_fsync.library(case.fsync_delay_ms))
@@ -114,7 +118,7 @@ class Harness:
             yield server
 
 
-def _pids(server: ManagedServer) -> list[tuple[str, int]]:
+def pids_of(server: ManagedServer) -> list[tuple[str, int]]:
     if isinstance(server, Server):
-        return [(role, server.pid(role)) for role in _ROLES]
+        return [(role, pid) for role in _ROLES if (pid := server.pid(role))]
     return [("server", server.processes()[0].pid)]

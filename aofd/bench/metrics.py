@@ -235,5 +235,6 @@ def _rate_floor(result: Result) -> float | None:
         "throughput": THROUGHPUT_FLOORS.get(replace(result.case, keys=Case().keys)),
         "features": _NO_LOSS,
         "replication": _REPLICATED_FLOOR,
+        "failover": 1.0,
         "queues": _BULLMQ_FLOOR if result.case.command == "bullmq" else None,
     }.get(result.suite)

@@ -16,13 +16,14 @@ from aofd.client import Client
 def throughput(harness: Harness, case: Case) -> Samples:
     """The CPU time is that of both ends, and each run begins with the replica caught up."""
     with harness.deploy_all(case) as primaries, harness.deploy_all(case) as replicas:
-        pairs = {}
-        for side, primary in primaries.items():
-            replica = replicas[side]
-            _sync(primary, replica)
-            pids = [*primary.pids, *[("replica", pid) for _, pid in replica.pids]]
-            pairs[side] = replace(primary, pids=pids, replicas=replica.servers)
+        pairs = {side: with_replica(primaries[side], replicas[side]) for side in primaries}
         return loads.compare_builtin(harness, case, pairs)
+
+
+def with_replica(primary: Deployment, replica: Deployment) -> Deployment:
+    _sync(primary, replica)
+    pids = [*primary.pids, *[("replica", pid) for _, pid in replica.pids]]
+    return replace(primary, pids=pids, replicas=[*primary.replicas, *replica.servers])
 
 
 def full_sync(harness: Harness, case: Case) -> Samples:

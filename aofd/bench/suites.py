@@ -12,6 +12,7 @@ from typing import Any, Final, NamedTuple, TypeVar
 from aofd.bench import (
     caching,
     commands,
+    group,
     large_values,
     loads,
     many_keys,
@@ -151,6 +152,11 @@ def _replication(sizes: Sizes) -> list[Experiment]:
     ]
 
 
+def _failover(sizes: Sizes) -> list[Experiment]:
+    cases = [Case(clients=clients, keys=sizes.load) for clients in (1, 50)]
+    return _loads("failover", cases, group.throughput)
+
+
 def _named(
     suite: str, subjects: Mapping[str, _Subject], case: Case, method: _MethodOf[_Subject]
 ) -> list[Experiment]:
@@ -200,6 +206,7 @@ SUITES: Final[Mapping[str, Callable[[Sizes], list[Experiment]]]] = {
     "security": _security,
     "caching": _caching,
     "replication": _replication,
+    "failover": _failover,
     "scaling": _scaling,
     "shards": _shards,
     "memory": _memory,

@@ -15,6 +15,7 @@ BREACHES: Final = {
     "seen_then_lost": "shown to a reader, and not there",
     "out_of_order": "there ahead of, or without, an earlier write of its connection",
     "phantom": "there, though refused or never sent",
+    "stale_read": "acknowledged, and then not shown by the primary of a group",
 }
 _MAX_EXAMPLES: Final = 3  # of each breach
 
@@ -43,10 +44,13 @@ class Audit:
         self.unanswered += outcomes[Outcome.UNKNOWN]
         self.seen += len(history.seen)
         for breach, value in _find_breaches(history, lists):
-            self.breaches[breach] += 1
-            if self.breaches[breach] <= _MAX_EXAMPLES:
-                database, key = history.list_key(Kind.PLAIN)
-                self.examples.append(f"{breach}: {value[:20]!r} of {key} in database {database}")
+            database, key = history.list_key(Kind.PLAIN)
+            self.add_breach(breach, f"{value[:20]!r} of {key} in database {database}")
+
+    def add_breach(self, breach: str, example: str) -> None:
+        self.breaches[breach] += 1
+        if self.breaches[breach] <= _MAX_EXAMPLES:
+            self.examples.append(f"{breach}: {example}")
 
 
 def _find_breaches(

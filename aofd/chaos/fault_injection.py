@@ -1,6 +1,7 @@
 """Brings a server to the moment that a fault names, and injects the fault."""
 
 import contextlib
+import functools
 import signal
 import time
 from abc import ABC, abstractmethod
@@ -10,7 +11,9 @@ from typing import Final, cast
 
 import psutil
 
+from aofd.chaos.audit import Audit
 from aofd.chaos.schedule import Fault, policy_steps
+from aofd.client import Client
 from aofd.managed_server import ManagedServer, ServerError, is_alive, send_signal
 from aofd.redis_server import RedisServer
 from aofd.server import Role, Server
@@ -22,30 +25,64 @@ _RESIDUAL_S: Final = 0.03
 
 
 class FaultInjector(ABC):
-    server: ManagedServer
+    servers: Sequence[ManagedServer]
 
     @abstractmethod
     def inject(self, fault: Fault) -> None:
         """Return once the fault is over. A server that has lost all processes is started again."""
 
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
     def extra_steps(self) -> Sequence[str]:
         """The fail points that the running server's policy adds to a schedule."""
         return ()
 
+    def add_findings(self, audit: Audit) -> None:  # noqa: B027 - most have none
+        """Breaches that showed while a fault was injected."""
+
+    def log(self) -> str:
+        return "".join(server.log for server in self.servers)
+
+    def restart(self) -> None:
+        for server in self.servers:
+            server.crash()
+        for server in [each.start(wait=False) for each in self.servers]:
+            server.wait_ready()
+
     def begin_rewrite(self) -> None:
-        with self.server.client() as client:
-            client.call("BGREWRITEAOF")
+        for server in self.servers:
+            with server.client() as client:
+                client.call("BGREWRITEAOF")
 
     def settle(self) -> None:
-        """Wait until the server is whole, has loaded its data, and runs no rewrite."""
-        self.server.wait_ready()
-        with self.server.client() as client:
+        """Wait until each server is whole, has loaded its data, and runs no rewrite."""
+        for server in self.servers:
+            server.wait_ready()
+            with server.client() as client:
+                server.wait_for(functools.partial(_is_idle, client), "end its rewrite")
 
-            def is_idle() -> bool:
-                info = client.info("persistence")
-                return info["aof_rewrite_in_progress"] == info["aof_rewrite_scheduled"] == "0"
 
-            self.server.wait_for(is_idle, "end its rewrite")
+def _is_idle(client: Client) -> bool:
+    info = client.info("persistence")
+    return info["aof_rewrite_in_progress"] == info["aof_rewrite_scheduled"] == "0"
+
+
+class _OneServerInjector(FaultInjector):
+    server: ManagedServer
+
+    def __init__(self, server: ManagedServer) -> None:
+        self.server, self.servers = server, [server]
+
+    def start(self) -> None:
+        self.server.start()
+
+    def close(self) -> None:
+        self.server.crash()
+        self.server.close()
 
     def _kill_or_freeze(self, fault: Fault, victims: list[psutil.Process]) -> None:
         if fault.action == "freeze":
@@ -60,7 +97,7 @@ class FaultInjector(ABC):
             self.server.wait_for(lambda: not any(map(is_alive, victims)), "lose its workers")
 
 
-class AofdInjector(FaultInjector):
+class AofdInjector(_OneServerInjector):
     """Holds a process at the fault's fail point while it looks for the victims."""
 
     server: Server
@@ -68,7 +105,7 @@ class AofdInjector(FaultInjector):
     def __init__(self, folder: Path) -> None:
         self._points = folder / "fail-points"
         self._points.mkdir()
-        self.server = Server(folder / "data", fail_points_dir=self._points)
+        super().__init__(Server(folder / "data", fail_points_dir=self._points))
 
     def inject(self, fault: Fault) -> None:
         # On a busy machine, a loader or a rewriter can be done before it is found.
@@ -114,11 +151,11 @@ class AofdInjector(FaultInjector):
             return []
 
 
-class PeerInjector(FaultInjector):
+class PeerInjector(_OneServerInjector):
     """A peer has no fail points, so its loads and rewrites are slowed, and hit as they begin."""
 
     def __init__(self, folder: Path, program: str) -> None:
-        self.server = RedisServer(
+        server = RedisServer(
             program,
             folder / "data",
             appendonly="yes",
@@ -126,6 +163,7 @@ class PeerInjector(FaultInjector):
             key_load_delay=50,
             rdb_key_save_delay=1000,
         )
+        super().__init__(server)
 
     def inject(self, fault: Fault) -> None:
         if fault.phase == "load":

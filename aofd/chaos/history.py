@@ -68,6 +68,13 @@ class History:
         self.writes.append(Write(len(self.writes), kind))
         return self.writes[-1]
 
+    def last_acknowledged(self, kind: Kind) -> int | None:
+        """The number of the last acknowledged write in that kind's list."""
+        for write in reversed(self.writes):
+            if write.outcome is Outcome.ACKNOWLEDGED and kind in (Kind.PLAIN, write.kind):
+                return write.number
+        return None
+
     def commands(self, write: Write) -> list[tuple[Argument, ...]]:
         """The requests for a write, on a connection that has selected the first list's database."""
         first, own, value = (

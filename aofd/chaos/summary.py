@@ -69,10 +69,10 @@ def _effect_fields(effect: Effect) -> dict[str, Any]:
 def _fault_rows(effects: list[Effect]) -> list[str]:
     groups = defaultdict(list)
     for effect in effects:
-        action, target, phase = effect.fault[:3]
-        groups[ACTIONS.index(action), TARGETS.index(target), PHASES.index(phase)].append(effect)
+        groups[effect.fault[:3]].append(effect)
     rows = [_ROW.format("fault", "during", "count", "median pause", "longest", "clients saw")]
-    for _, group in sorted(groups.items()):
+    for kind in sorted(groups, key=_place):
+        group = groups[kind]
         fault, pauses_s = group[0].fault, [effect.pause_s for effect in group]
         errors = sum((effect.errors for effect in group), Counter[str]())
         rows.append(
@@ -86,6 +86,12 @@ def _fault_rows(effects: list[Effect]) -> list[str]:
             )
         )
     return rows
+
+
+def _place(kind: tuple[str, ...]) -> list[tuple[int, str]]:
+    """A group's faults, which are in none of these lists, go by their names."""
+    names = (*ACTIONS, *TARGETS, *PHASES)
+    return [(names.index(name) if name in names else len(names), name) for name in kind]
 
 
 def _verdict(report: Report) -> str:

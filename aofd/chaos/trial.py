@@ -68,7 +68,7 @@ class Trial:
         except (ServerError, ReplyError, OSError) as error:
             report.failure = f"{self._current_step}: {error}"
         # A worker that fails is replaced like one that was killed, and only its log tells.
-        if "Traceback (most recent call last)" in self._injector.server.log:
+        if "Traceback (most recent call last)" in self._injector.log():
             report.failure = report.failure or "a worker failed by itself, as its log shows"
         report.seconds = time.monotonic() - started_s
         return report
@@ -90,6 +90,7 @@ class Trial:
         load.take_pause_s()
         earlier_errors = load.errors.copy()
         self._injector.inject(fault)
+        self._injector.add_findings(self._report.audit)
         self._injector.settle()
         load.wait_for_writes(_WRITES_BETWEEN_FAULTS)
         errors = load.errors.copy() - earlier_errors
@@ -98,8 +99,7 @@ class Trial:
 
     def _restart_and_audit(self) -> None:
         self._current_step = f"the restart after fault {len(self._report.effects)}"
-        self._injector.server.crash()
-        self._injector.server.start()
+        self._injector.restart()
         # The last round's keys stay for one more, so that they pass through a snapshot as well.
         while len(self._unaudited) > bool(self._faults):
             load = self._unaudited.popleft()

@@ -23,8 +23,8 @@ _QUIET_EVERY_S: Final = 0.25
 _QUIET_S: Final = 0.03
 
 
-@dataclass
-class _ClientState:
+@dataclass(eq=False)
+class ClientState:
     """A writer or a reader, through all of its connections."""
 
     rng: random.Random
@@ -55,8 +55,8 @@ class Workload:
         self._name = f"chaos:{secrets.token_hex(4)}"
         self._histories: list[History] = []
         self._serials = itertools.count()
-        self._writers = [_ClientState(random.Random(f"{seed} writer {n}")) for n in range(writers)]
-        self._readers = [_ClientState(random.Random(f"{seed} reader {n}")) for n in range(readers)]
+        self._writers = [ClientState(random.Random(f"{seed} writer {n}")) for n in range(writers)]
+        self._readers = [ClientState(random.Random(f"{seed} reader {n}")) for n in range(readers)]
         self._longest_pause_s = 0.0
         self._changed = threading.Condition()
         self._done = threading.Event()
@@ -105,24 +105,30 @@ class Workload:
         """After the block: check the server's memory, or another's. Restart it to check its log."""
         audit = into or Audit()
         audit.errors += self.errors
-        with Client(address or self._address) as client:
+        with Client(address or self._find_server()) as client:
             for history in self._histories:
                 lists = {kind: _on_list(client, history, kind, "LRANGE", 0, -1) for kind in Kind}
                 audit.check(history, lists)
         return audit
 
     def delete_keys(self) -> None:
-        with Client(self._address) as client:
+        with Client(self._find_server()) as client:
             for history, kind in itertools.product(self._histories, Kind):
                 _on_list(client, history, kind, "DEL")
 
+    def _find_server(self) -> Address | int:
+        return self._address
+
+    def _connect(self, state: ClientState) -> Client:
+        return Client(self._address, DEFAULT_TIMEOUT_S)
+
     def _run_with_reconnects(
-        self, job: Callable[[Client, _ClientState], None], state: _ClientState
+        self, job: Callable[[Client, ClientState], None], state: ClientState
     ) -> None:
         while not self._done.is_set():
             failure = "unreachable"
             try:
-                with Client(self._address, DEFAULT_TIMEOUT_S) as client:
+                with self._connect(state) as client:
                     failure = "disconnected"
                     job(client, state)
             except (OSError, ReplyError) as error:
@@ -133,7 +139,7 @@ class Workload:
             self.errors[error] += 1
         self._done.wait(_RETRY_S)
 
-    def _write(self, client: Client, writer: _ClientState) -> None:
+    def _write(self, client: Client, writer: ClientState) -> None:
         history, rng = History(self._name, next(self._serials)), writer.rng
         client.call("SELECT", history.list_key(Kind.PLAIN).database)
         self._histories.append(history)
@@ -151,7 +157,7 @@ class Workload:
             if writes[-1].outcome is Outcome.ACKNOWLEDGED:
                 writer.waiting_since_s = 0.0
 
-    def _record_outcome(self, writer: _ClientState, write: Write, replies: list[Any]) -> None:
+    def _record_outcome(self, writer: ClientState, write: Write, replies: list[Any]) -> None:
         results = replies[-1] if isinstance(replies[-1], list) else []
         if errors := [reply for reply in replies + results if isinstance(reply, ReplyError)]:
             if not results:  # a transaction that ran with an error in it is neither
@@ -159,25 +165,33 @@ class Workload:
             self._count_error(errors[0].code)
             return
         write.outcome = Outcome.ACKNOWLEDGED
-        self._count_success(writer, time.monotonic() - writer.waiting_since_s)
+        self._count_success(writer, self._pause_before(writer))
 
-    def _count_success(self, state: _ClientState, pause_s: float = 0.0) -> None:
+    def _pause_before(self, writer: ClientState) -> float:
+        return time.monotonic() - writer.waiting_since_s
+
+    def _count_success(self, state: ClientState, pause_s: float = 0.0) -> None:
         with self._changed:
             self._longest_pause_s = max(self._longest_pause_s, pause_s)
             state.successes += 1
             self._changed.notify_all()
 
-    def _read(self, client: Client, reader: _ClientState) -> None:
+    def _read(self, client: Client, reader: ClientState) -> None:
         rng = reader.rng
         while not self._done.wait(rng.uniform(0, 2 * _THINK_TIME_S)):
             if history := rng.choice(self._writers).history:
                 try:
-                    newest = _on_list(client, history, rng.choice(list(Kind)), "LRANGE", -2, -1)
+                    newest = self._read_newest(client, reader, history, rng.choice(list(Kind)))
                 except ReplyError as error:
                     self._count_error(error.code)
                 else:
                     history.seen.update(newest)
                     self._count_success(reader)
+
+    def _read_newest(
+        self, client: Client, reader: ClientState, history: History, kind: Kind
+    ) -> list[bytes]:
+        return list(_on_list(client, history, kind, "LRANGE", -2, -1))
 
 
 def _on_list(client: Client, history: History, kind: Kind, command: str, *arguments: int) -> Any:

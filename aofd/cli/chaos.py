@@ -16,8 +16,10 @@ from typing import Final
 
 import click
 
-from aofd.chaos import Workload, schedule, summary
+from aofd.chaos import Workload, group_faults, schedule, summary
 from aofd.chaos.fault_injection import AofdInjector, FaultInjector, PeerInjector
+from aofd.chaos.group_faults import GroupInjector
+from aofd.chaos.group_workload import GroupWorkload
 from aofd.chaos.trial import Report, Trial
 from aofd.cli import offline
 from aofd.cli.options import Option, examples, list_option
@@ -30,10 +32,12 @@ _RESERVED_DIRECTIVES: Final = {
     "dir": "it gets a temp folder",
     "include": "the file could name a folder with real data",
     "fail_points_dir": "the faults use it",
+    "failover_etcd": "--nodes starts an etcd of its own, and another's could hold a real group",
     "logfile": "its log is searched for failures",
     "auto_aof_rewrite_percentage": "a rewrite between a fault and the audit could hide a loss",
 }
 _MISSPELT_LIKENESS: Final = 0.8  # no directive is that much like an option
+_LEAST_NODES: Final = 3  # Fewer could not go on without one.
 _PROGRESS_LINES: Final = 20
 _MAX_FREEZE_MS: Final = 30_000  # well before the workload's clients give up
 
@@ -61,6 +65,7 @@ def _count_option(
         "aofd chaos --workers writer --actions kill --during serving",
         "aofd chaos --workers all --aof-reply-after published --aof-flush-sleep 50000",
         "aofd chaos --actions freeze --longest-freeze 3000 --aof-writer-timeout 1",
+        "aofd chaos --nodes 3 --faults 300",
         "aofd chaos --peer valkey-server --json",
     ),
 )
@@ -79,6 +84,7 @@ def _count_option(
 )
 @_count_option("--writers", "writers", 1, 200, 3, "Clients that write.")
 @_count_option("--readers", "readers", 0, 200, 2, "Clients that read.")
+@_count_option("--nodes", "nodes", 1, 9, 1, "With 3 or more, try a failover group. It needs etcd.")
 @click.option("--peer", metavar="PATH", help="Try this redis-server or valkey-server instead.")
 @click.option(
     "--dir",
@@ -97,6 +103,7 @@ def command(
     longest_freeze_ms: int,
     writers: int,
     readers: int,
+    nodes: int,
     peer: str | None,
     parent: Path | None,
     as_json: bool,
@@ -109,20 +116,32 @@ def command(
     not start.
     """
     seed = secrets.randbelow(1_000_000) if seed is None else seed
+    if nodes > 1 and (nodes < _LEAST_NODES or peer or targets or actions or phases):
+        raise click.UsageError(
+            f"a group has {_LEAST_NODES} nodes or more, and faults of its own: "
+            "--peer, --workers, --actions and --during do not go with it"
+        )
     directives, phases = _directives(words), phases or schedule.PHASES
     targets = _targets(targets, phases, is_peer=peer is not None)
     actions = actions or schedule.ACTIONS
     for number in (signal.SIGTERM, signal.SIGHUP):  # leave no server and no folder behind
         signal.signal(number, signal.default_int_handler)
     with offline.working(as_json), _temp_folder(parent) as folder:
-        with _started(folder, peer, directives) as injector, _progress(count, seed) as progress:
-            address, extra_steps = injector.server.address, injector.extra_steps()
-            faults = schedule.faults(
-                seed, actions, targets, phases, peer is None, longest_freeze_ms, extra_steps
-            )
-            load = functools.partial(Workload, address, writers=writers, readers=readers, seed=seed)
+        make = functools.partial(_injector, folder, peer, nodes, seed)
+        with _started(make, directives) as injector, _progress(count, seed) as progress:
+            clients = {"writers": writers, "readers": readers, "seed": seed}
+            load: Callable[[], Workload]
+            if isinstance(injector, GroupInjector):
+                faults = group_faults.faults(seed, injector.timeout_s)
+                load = functools.partial(GroupWorkload, injector.locate, **clients)
+            else:
+                extra_steps = injector.extra_steps()
+                faults = schedule.faults(
+                    seed, actions, targets, phases, peer is None, longest_freeze_ms, extra_steps
+                )
+                load = functools.partial(Workload, injector.servers[0].address, **clients)
             report = Trial(injector, itertools.islice(faults, count), load, progress).run()
-            (folder / "server.log").write_text(injector.server.log)
+            (folder / "server.log").write_text(injector.log())
         kept = None if report.is_clean else folder.rename(f"{folder}-kept")
     if as_json:
         offline.print_json({"seed": seed, "folder": kept} | summary.as_fields(report))
@@ -177,20 +196,25 @@ def _temp_folder(parent: Path | None) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _injector(folder: Path, peer: str | None, nodes: int, seed: int) -> FaultInjector:
+    if nodes > 1:
+        return GroupInjector(folder, nodes, seed)
+    return AofdInjector(folder) if peer is None else PeerInjector(folder, peer)
+
+
 @contextlib.contextmanager
 def _started(
-    folder: Path, peer: str | None, directives: dict[str, list[str]]
+    make: Callable[[], FaultInjector], directives: dict[str, list[str]]
 ) -> Iterator[FaultInjector]:
     with contextlib.ExitStack() as cleanup:
         try:
-            injector = AofdInjector(folder) if peer is None else PeerInjector(folder, peer)
-            cleanup.callback(injector.server.close)
-            cleanup.callback(injector.server.crash)
-            # The trial decides when to rewrite.
-            injector.server.directives["auto_aof_rewrite_percentage"] = 0
-            for keyword, values in directives.items():
-                injector.server.directives[keyword] = values[0] if len(values) == 1 else values
-            injector.server.start()
+            injector = make()
+            cleanup.callback(injector.close)
+            for server in injector.servers:
+                server.directives["auto_aof_rewrite_percentage"] = 0  # The trial decides when.
+                for keyword, values in directives.items():
+                    server.directives[keyword] = values[0] if len(values) == 1 else values
+            injector.start()
         except ServerError as error:
             cause = str(error).rpartition("aofd: ")[2]  # aofd's refusal is all that matters
             raise ToolError(f"No faults were tried: {cause}") from None

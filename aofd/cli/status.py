@@ -12,11 +12,12 @@ import click
 
 from aofd.cli.options import examples, server_address, timeout_option
 from aofd.client import Address
+from aofd.group_health import Group, Node
 from aofd.health import Health, Link, Log, Progress, Replication, Worker, check_health
 from protocol.phrases import counted
 
 # Status 2 is click's, for a wrong option.
-_EXIT_STATUS: Final = {"ok": 0, "broken": 1, "loading": 3, "unreachable": 4}
+EXIT_STATUS: Final = {"ok": 0, "broken": 1, "loading": 3, "unreachable": 4}
 _WATCH_INTERVAL_S: Final = 1.0
 _ROW: Final = "{:<12} {:>8} {:>17} {:>9} {:>10}"
 
@@ -50,7 +51,7 @@ def command(address: Address, as_json: bool, watch: bool, timeout_s: float) -> N
                 break
             time.sleep(_WATCH_INTERVAL_S)
             health = check_health(address, timeout_s)
-    raise SystemExit(_EXIT_STATUS[health.state])
+    raise SystemExit(EXIT_STATUS[health.state])
 
 
 def describe(address: Address, health: Health) -> str:
@@ -66,9 +67,26 @@ def describe(address: Address, health: Health) -> str:
     lines += ["", *_describe_log(health.log)]
     if health.replication is not None:
         lines += _describe_replication(health.replication)
+    if health.group is not None:
+        lines += describe_group(health.group)
     if health.progress is not None:
         lines.append(_describe_progress(health.progress))
     return "\n".join(lines)
+
+
+def describe_group(group: Group) -> list[str]:
+    head = f"group     {group.name}, term {group.term:,}, as {group.node} sees it"
+    return [head, *(f"node      {_describe_node(group, each)}" for each in group.nodes)]
+
+
+def _describe_node(group: Group, node: Node) -> str:
+    role = "primary" if node.address == group.primary else "follower" if node.up else "down"
+    words = [f"{node.address} {role}", "in sync" if node.in_sync else "not in sync"]
+    if node.offset is not None:
+        words.append(f"at offset {node.offset:,} of term {node.term:,}")
+    if node.lag_bytes is not None and role != "primary":
+        words.append(f"{_size(node.lag_bytes)} behind")
+    return ", ".join(words)
 
 
 def _describe_worker(role: str, worker: Worker) -> str:

@@ -1,4 +1,4 @@
-"""The supervisor's loop: keep both workers running, then stop them in the order that is safe."""
+"""The supervisor's loop: keep the workers running, then stop them in the order that is safe."""
 
 import logging
 import os
@@ -17,7 +17,6 @@ from protocol.runtime.run_folder import RunFolder
 from protocol.settings import Settings
 from protocol.version import VERSION
 
-_ROLES: Final = ("coordinator", "writer")
 _SIGNALS: Final = (signal.SIGCHLD, signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 _TICK_S: Final = 1.0
 
@@ -35,10 +34,11 @@ class Supervisor:
         self._settings = settings
         self._reread_settings = reread_settings
         self._readiness = readiness
+        self._roles = roles = ["coordinator", "writer", *["agent"] * bool(settings.failover_etcd)]
         self._workers: dict[str, Worker] = {}
-        self._due_s = dict.fromkeys(_ROLES, 0.0)  # when each missing worker is to be started
-        self._backoffs = {role: Backoff() for role in _ROLES}
-        self._restarts = dict.fromkeys(_ROLES, 0)
+        self._due_s = dict.fromkeys(roles, 0.0)  # when each missing worker is to be started
+        self._backoffs = {role: Backoff() for role in roles}
+        self._restarts = dict.fromkeys(roles, 0)
         self._ready_pids: list[int] = []
         self._is_stopping = False
         self._status: int | None = None  # set once the coordinator is gone for good
@@ -131,7 +131,7 @@ class Supervisor:
     def _on_exit(self, role: str, worker: Worker, status: int) -> None:
         how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
         # A disk that fails under a running server, and keeps a new writer out, must not stop reads.
-        may_be_transient = role == "writer" and bool(self._ready_pids) and not worker.is_ready
+        may_be_transient = role != "coordinator" and bool(self._ready_pids) and not worker.is_ready
         if status == EXIT_REFUSED and not may_be_transient:
             self._refusal = worker.refusal or f"the {role} refused to run; its log says why"
             self._shut_down(EXIT_REFUSED)
@@ -163,14 +163,14 @@ class Supervisor:
     def _shut_down(self, status: int) -> None:
         self._status = status
         self._due_s.clear()
-        if "writer" in self._workers:
-            self._workers["writer"].terminate()
+        for role in self._workers.keys() - {"coordinator"}:
+            self._workers[role].terminate()
         if "coordinator" in self._workers:  # with no writer to come, it could not stop cleanly
             os.kill(self._workers["coordinator"].pid, signal.SIGKILL)
 
     def _notify_if_ready(self) -> None:
         pids = [worker.pid for worker in self._workers.values() if worker.is_ready]
-        if len(pids) < len(_ROLES) or pids == self._ready_pids:
+        if len(pids) < len(self._roles) or pids == self._ready_pids:
             return
         if not self._ready_pids:
             log.info("aofd %s is ready, with its data in %s", VERSION, self._settings.dir)

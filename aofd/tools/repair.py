@@ -13,6 +13,7 @@ from aofd.tools.reading import owning_manifest
 from loader import manifest
 from loader.source import Source
 from loader.spool import spool_path
+from protocol.runtime import layout
 from protocol.runtime.disk import Disk, describe, free_path
 from protocol.runtime.spool_files import retire
 
@@ -60,6 +61,10 @@ def repair(
 
 def _apply(disk: Disk, result: Repair) -> None:
     found = result.found
+    stamp = layout.failover_stamp(str(found.path.parent))
+    if os.path.exists(stamp):
+        disk.remove(stamp)
+        disk.sync_folder(os.path.dirname(stamp))
     if result.spool and found.spool is None:
         # Before the cut, or a crash between the two could let its frames fit the shorter log.
         retire(disk, str(result.spool), "records, as they follow the damage in the log")

@@ -5,8 +5,8 @@ from protocol.buffer cimport Buffer
 
 @cython.final
 cdef class Journal:
-    cdef public bint recording, streaming
-    cdef public long long number, safe, newest_write, barrier, required_frame, changes
+    cdef public bint recording, streaming, in_group
+    cdef public long long number, safe, local_safe, newest_write, barrier, required_frame, changes
     cdef Buffer _frame
     cdef Py_ssize_t _db, _unit_start, _unit_effects
 

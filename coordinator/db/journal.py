@@ -16,8 +16,10 @@ class Journal:
     def __init__(self) -> None:
         self.recording = False  # follows `appendonly`; whether a log takes the frames is the link's
         self.streaming = False  # the frames are also a primary's replication stream
+        self.in_group = False  # of failover: another node's clock may come to decide an expiry
         self.number = 1  # of the open frame
         self.safe = 0  # no fault within the policy's promise takes back a frame up to this one
+        self.local_safe = 0  # the same for this server alone; it is further only in a group
         self.newest_write = 0  # the last frame in which a client changed anything
         self.barrier = 0  # every read waits for this frame: it may have changed any key
         self.required_frame = 0
@@ -42,10 +44,6 @@ class Journal:
         if self.recording or self.streaming:
             self.required_frame = self.newest_write = self.number
             self._add(db, words)
-
-    def log_expiry(self, db: int, key: bytes) -> None:
-        """Nobody waits for this: were it lost, the key would only expire again."""
-        self.log_unawaited(db, (b"DEL", key))
 
     def log_unawaited(self, db: int, words: Sequence[bytes]) -> None:
         """For an effect that the running request's reply does not depend on."""

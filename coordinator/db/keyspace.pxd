@@ -72,6 +72,8 @@ cdef class Database:
     cdef _wait_for(self, bytes key)
     cpdef bint expire_if_due(self, bytes key) except -1
     cdef bint _admit(self, bytes key) except -1
+    cdef inline bint _is_follower(self) except -1
+    cdef _log_expiry(self, bytes key, words)
     cdef _count_lookup(self, bytes key, bint found)
     cdef _wake(self, bytes key)
     cdef inline int _invalidate(self, bytes key, bint has_expired) except -1

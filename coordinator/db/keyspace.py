@@ -213,7 +213,7 @@ class Database:
     def expire_if_due(self, key: bytes) -> bool:
         if self.values.deadline_count == 0 or self.keyspace.loading:
             return False
-        if not 0 <= self.values.deadline(key) < self.keyspace.now_ms:
+        if not 0 <= self.values.deadline(key) < self.keyspace.now_ms or self._is_follower():
             return False
         # A replica only hides it from readers: the primary's `DEL`, or a new deadline, will come.
         if not (self.keyspace.write_gate.is_replica and self.keyspace.reading):
@@ -223,7 +223,7 @@ class Database:
     def expire(self, key: bytes) -> None:
         self.values.remove(key)
         self.keyspace.expired_keys += 1
-        self._journal.log_expiry(self.index, key)
+        self._log_expiry(key, (b"DEL", key))
         self._wake(key)
         self._invalidate(key, True)
         self.notify(key, b"expired")
@@ -247,7 +247,9 @@ class Database:
         return fields
 
     def due_field_count(self, fields: Hash) -> int:
-        return 0 if self.keyspace.loading else fields.due_count(self.keyspace.now_ms)
+        if self.keyspace.loading or self._is_follower():
+            return 0
+        return fields.due_count(self.keyspace.now_ms)
 
     def expire_fields(self, key: bytes, fields: Hash, due: list[bytes]) -> None:
         for field in due:
@@ -255,7 +257,7 @@ class Database:
         self.keyspace.expired_fields += len(due)
         for start in range(0, len(due), _FIELDS_PER_COMMAND):
             words = [b"HDEL", key, *due[start : start + _FIELDS_PER_COMMAND]]
-            self._journal.log_unawaited(self.index, words)
+            self._log_expiry(key, words)
         self.lost_field_deadlines(key, fields)
         self._wake(key)
         self._invalidate(key, True)
@@ -310,6 +312,18 @@ class Database:
         if self._journal.newest_write > self._journal.safe:
             self._wait_for(key)
         return not self.expire_if_due(key)
+
+    def _is_follower(self) -> bool:
+        """In a group, a key that a reader was not shown must never come back."""
+        return self._journal.in_group and self.keyspace.write_gate.is_replica
+
+    def _log_expiry(self, key: bytes, words: Sequence[bytes]) -> None:
+        """Alone, a server lets nobody wait for it: were it lost, it would only happen again."""
+        if self._journal.in_group:
+            self._journal.log(self.index, words)
+            self.mark_unsafe(key)
+        else:
+            self._journal.log_unawaited(self.index, words)
 
     def _count_lookup(self, key: bytes, found: bool) -> None:
         if found:

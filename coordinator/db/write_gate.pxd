@@ -6,7 +6,7 @@ from coordinator.db.journal cimport Journal
 @cython.final
 cdef class WriteGate:
     cdef public bint loading, is_replica, over_maxmemory
-    cdef public str stale_error
+    cdef public str stale_error, group_error
     cdef readonly str error
     cdef Journal _journal
     cdef dict _errors

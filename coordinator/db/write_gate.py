@@ -24,6 +24,7 @@ class Pause(Enum):
     SHUTDOWN = auto()
     ROLE_CHANGE = auto()
     FAILOVER = auto()
+    LEASE = auto()
 
 
 class WriteGate:
@@ -32,6 +33,7 @@ class WriteGate:
         self.error = ""  # what a write is refused with, if it is
         self.is_replica = False  # keys expire and are evicted only at the primary's word
         self.stale_error = ""  # what all use of the data is refused with, if it is
+        self.group_error = ""  # the same in a failover group, where `PING` still works
         self.over_maxmemory = False  # as the running request began, with nothing left to evict
         self._journal = journal
         self._errors = dict.fromkeys(Refusal, "")

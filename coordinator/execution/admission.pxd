@@ -11,7 +11,7 @@ from coordinator.session.command cimport Command
 cdef class Admission:
     cdef public bint all_paused
     cdef public str busy_error
-    cdef public object script_may_grow
+    cdef public object script_may_grow, has_lease
     cdef WriteGate _gate
     cdef User _default_user
     cdef Authorizer _authorizer

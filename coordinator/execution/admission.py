@@ -24,6 +24,7 @@ class Admission:
         self.all_paused = False  # by CLIENT PAUSE ALL
         # Whether a request runs a script whose flags say that it needs memory.
         self.script_may_grow: Callable[[Command, list[bytes]], bool] | None = None
+        self.has_lease: Callable[[], bool] | None = None  # in a failover group
         self._gate = gate
         self._default_user = default_user
         self._authorizer = authorizer
@@ -50,6 +51,8 @@ class Admission:
             raise CommandError("LOADING Redis is loading the dataset in memory")
         if self._gate.stale_error and not _all_have(client, command, "stale"):
             raise CommandError(self._gate.stale_error)
+        if self._gate.group_error and _uses_data(client, command):
+            raise CommandError(self._gate.group_error)
         if (client.monitoring or client.is_replica) and (
             command.may_write or "readonly" in command.flags
         ):
@@ -62,7 +65,10 @@ class Admission:
 
     def must_wait(self, client: Client, command: Command) -> bool:
         if self.all_paused:
-            return not client.is_replica  # whose acknowledgements keep its link alive
+            # Acknowledgements and heartbeats keep links alive.
+            return not (client.is_replica or command.name == "replconf")
+        if self.has_lease is not None and _uses_data(client, command) and not self.has_lease():
+            return True
         return self._gate.must_wait() and _may_write(client, command)
 
     def queues(self, client: Client, command: Command) -> bool:
@@ -89,6 +95,13 @@ def _writes(client: Client, command: Command) -> bool:
 
 def _may_write(client: Client, command: Command) -> bool:
     return any(each.may_write for each in _runs(client, command))
+
+
+def _uses_data(client: Client, command: Command) -> bool:
+    for each in _runs(client, command):  # noqa: SIM110 - a generator is slow
+        if each.may_write or "readonly" in each.flags:
+            return True
+    return False
 
 
 def _all_have(client: Client, command: Command, flag: str) -> bool:

@@ -23,3 +23,11 @@ class Heartbeat(NamedTuple):
     # From a follower:
     hears_primary: bool
     lease_until: float  # on the primary's clock; 0 for none
+
+    def is_news_after(self, earlier: "Heartbeat | None") -> bool:
+        """Whether more has changed than clocks and offsets."""
+        return earlier is None or _steady(self) != _steady(earlier)
+
+
+def _steady(heartbeat: Heartbeat) -> Heartbeat:
+    return heartbeat._replace(position=Position(0, 0), sent_at=0, safe_offset=0, lease_until=0)

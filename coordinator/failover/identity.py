@@ -36,6 +36,13 @@ class Evidence(NamedTuple):
     is_behind: bool  # the log ends before what the node has acknowledged
     had_power_cut: bool  # the machine has booted while acknowledged frames were unsynced
 
+    def describe(self) -> str:
+        if self.is_copy:
+            return "its folder has been copied, restored or repaired"
+        if self.had_power_cut:
+            return "the machine has booted while its log was not synced"
+        return "its log ends earlier than it did"
+
 
 def resume(saved: Identity | None, evidence: Evidence, incarnation: str) -> Identity:
     """`incarnation` is a new one, for the case that it is needed."""

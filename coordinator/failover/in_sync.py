@@ -71,7 +71,7 @@ class InSyncSet:
         ]
 
     def next_set(self, min_copies: int, now: float, lost: Collection[Member]) -> list[Member]:
-        """Rule 2: a node is awaited before it is recorded, and recorded as gone before it is not."""
+        """Rule 2: a node is awaited before it is recorded, and until it is recorded as gone."""
         for member, follower in self.followers.items():
             is_close = follower.lag_seconds(now) < self._timeout / 2 and follower.lease_until > now
             if is_close and member not in self.awaited and member not in lost:

@@ -3,7 +3,6 @@
 Its caller saves `identity` before anything that was decided under it leaves the node.
 """
 
-import math
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Final, NamedTuple
@@ -105,7 +104,7 @@ class Rules:
             self._count_start(view)
         self.problem = self._find_problem(view)
         if self.problem is Problem.SAME_ADDRESS:
-            self._stand_aside()
+            self.stand_aside()
             return
         if self.problem is None and view.record is not None and view.record != self.record:
             self._adopt(view.record)
@@ -169,6 +168,27 @@ class Rules:
         """From the other nodes, lately."""
         return [each for each, at in self._heard.values() if self.now - at < self._timeout / 2]
 
+    def heard_primary(self) -> str:
+        """The node that it follows, if that has lately said that it leads."""
+        followed = self.followed
+        leaders = [(each.sender, each.term) for each in self.heard() if each.is_primary]
+        is_heard = followed is not None and (followed.primary, followed.term) in leaders
+        return followed.primary.node if followed and is_heard else ""
+
+    def other_nodes(self) -> set[str]:
+        registered = self.store.view.nodes if self.store.view else ()
+        members = [each.node for each in self.record.in_sync] if self.record else []
+        heard = [each.sender.node for each in self.heard()]
+        return {*registered, *members, *heard} - {self.node}
+
+    def node_states(self) -> dict[str, Heartbeat | None]:
+        """Of all nodes, in order, what each has lately said."""
+        heard = {each.sender.node: each for each in [*self.heard(), self.heartbeat(self.now)]}
+        return {node: heard.get(node) for node in sorted({self.node, *self.other_nodes()})}
+
+    def is_member(self, member: Member) -> bool:
+        return self.record is not None and member in self.record.in_sync
+
     def live_members(self) -> list[Member]:
         assert self.in_sync is not None
         return self.in_sync.live_members(self.now, self._lost())
@@ -198,16 +218,26 @@ class Rules:
             self._successor = successor or next(iter(self.successors()), "")
             self._step_down()
 
+    def stand_aside(self) -> None:
+        """Rule 3: neither lead nor acknowledge the term that it knows."""
+        self.followed, self._lease_until = None, 0.0
+        if self.in_sync is not None:
+            self._step_down()
+
     def force(self) -> None:
         """Take over with this node's data, whatever etcd holds. The store must be ready."""
         assert self.store.view is not None
         identity, found = self.identity, self.store.view.record
         group = identity.group or (found.group if found else self._new_id())
-        known = [identity, *self.heard(), *filter(None, [found])]
+        known: list[Identity | Heartbeat | Record] = [
+            identity,
+            *self.heard(),
+            *filter(None, [found]),
+        ]
         leap = 1 if self.problem in (None, Problem.NO_CANDIDATE) else _FORCED_LEAP
         term = max([each.term for each in known]) + leap
         version = max([each.version for each in known]) + leap
-        self._stand_aside()
+        self.stand_aside()
         self._stand_for(Record(group, term, version, self.member, (self.member,)))
 
     def _enter(self, role: Role) -> None:
@@ -249,15 +279,9 @@ class Rules:
 
     def _adopt(self, record: Record) -> None:
         if self.record is None or record.term != self.record.term:
-            self._stand_aside()
+            self.stand_aside()
             self._successor = ""
         self.record, self.identity = record, self.identity.knowing(record)
-
-    def _stand_aside(self) -> None:
-        """Rule 3: neither lead nor acknowledge the term that it knows."""
-        self.followed, self._lease_until = None, 0.0
-        if self.in_sync is not None:
-            self._step_down()
 
     def _step_down(self) -> None:
         self.in_sync, self._promised_until = None, self.now + self._timeout
@@ -281,8 +305,11 @@ class Rules:
         return (self.log.group, self.log.position.term) == (self.identity.group, term)
 
     def _lost(self) -> list[Member]:
+        """Replies should not wait a timeout for one that says it has stopped acknowledging."""
         assert self.in_sync is not None
-        return election.lost_members(self.in_sync.record, self.heard())
+        heard = self.heard()
+        unhealthy = [each.sender for each in heard if not each.is_healthy]
+        return election.lost_members(self.in_sync.record, heard) + unhealthy
 
     def _lead(self, in_sync: InSyncSet) -> None:
         record, now = self.record, self.now
@@ -340,7 +367,7 @@ class Rules:
 
     def _stand_for(self, record: Record) -> None:
         """Rule 3: it stops acknowledging before it proposes."""
-        self._stand_aside()
+        self.stand_aside()
         self._enter(Role.CANDIDATE)
         self._proposal = record
         self.store.propose(RECORD, record)

@@ -56,6 +56,11 @@ class Store:
     def refresh(self) -> None:
         self._due_at = -math.inf
 
+    def start_anew(self) -> None:
+        """Whoever had the last request is gone."""
+        self._is_waiting = False
+        self.refresh()
+
     def next_request(self, now: float) -> Request | None:
         if self._is_waiting and now - self._asked_at > self._timeout:
             self.fail(self._serial, "it does not answer")

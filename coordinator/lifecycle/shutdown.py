@@ -10,6 +10,7 @@ from coordinator.base.timers import Timers
 from coordinator.db.keyspace import Keyspace
 from coordinator.db.write_gate import Pause
 from coordinator.execution.blocking import Blocking
+from coordinator.failover.group import Group
 from coordinator.lifecycle.startup import Startup
 from coordinator.persistence.manager import Persistence
 from coordinator.replication.manager import Replication
@@ -50,6 +51,7 @@ class Shutdown:
         blocking: Blocking,
         persistence: Persistence,
         replication: Replication,
+        group: Group | None,
         startup: Startup,
         timers: Timers,
     ) -> None:
@@ -60,6 +62,7 @@ class Shutdown:
         self._blocking = blocking
         self._persistence = persistence
         self._replication = replication
+        self._group = group
         self._startup = startup
         self._clock = timers.clock
         self._clients: list[Client] = []  # they sent SHUTDOWN
@@ -131,9 +134,14 @@ class Shutdown:
         return self._startup.has_data and not self._persistence.folder.importing
 
     def _is_flushed(self) -> bool:
-        if self._clock() < self._replicas_until and not self._replication.have_all_caught_up():
+        if self._clock() < self._replicas_until and not self._may_leave_replicas():
             return False
         return not self._took_writes() or (self._log_is_complete() and self._is_saved())
+
+    def _may_leave_replicas(self) -> bool:
+        if self._group is not None:
+            return self._group.may_stop()
+        return self._replication.have_all_caught_up()
 
     def _on_closed(self, cause: str) -> None:
         """The writer's last look may find the log deleted, or its disk broken."""
@@ -142,6 +150,8 @@ class Shutdown:
         if is_closing and link.lost_at_close and self._took_writes() and not self._force:
             link.lost = link.lost_at_close
             self._enter(ShutdownState.FLUSHING)
+        elif self._group is not None and not (cause or link.lost_at_close):
+            self._group.on_log_sealed()
 
     def _log_is_complete(self) -> bool:
         link, rewrites, journal = self._persistence.link, self._persistence.rewrites, self._journal

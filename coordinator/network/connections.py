@@ -247,7 +247,10 @@ class Connections:
             self.close(largest, "its buffers are the largest, and all exceed maxmemory-clients")
 
     def _send(self, client: Client) -> None:
-        unsent = client.releasable_bytes(self._journal.safe)
+        if client.is_follower:
+            unsent = client.releasable_bytes(self._journal.local_safe)
+        else:
+            unsent = client.releasable_bytes(self._journal.safe)
         if unsent or client.tls is not None:
             try:
                 if client.tls is None:

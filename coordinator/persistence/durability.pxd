@@ -8,6 +8,7 @@ from coordinator.persistence.writer_link cimport WriterLink
 @cython.final
 cdef class Durability:
     cdef public bint skips_fsync, closing
+    cdef public object safe_on_set
     cdef object _settings, _folder
     cdef Journal _journal
     cdef WriteGate _gate

@@ -1,6 +1,8 @@
 # cython: annotation_typing=False
 """The reply rule: which frames are safe, so that the replies that wait for them may leave."""
 
+from collections.abc import Callable
+
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
 from coordinator.db.write_gate import WriteGate
@@ -15,6 +17,8 @@ class Durability:
     ) -> None:
         self.skips_fsync = False  # `no-appendfsync-on-rewrite` is in force
         self.closing = False  # the log is being closed for a shutdown
+        # In a failover group: takes the frame that is safe here, and gives that of the whole set.
+        self.safe_on_set: Callable[[int], int] | None = None
         self._settings = settings
         self._journal: Journal = keyspace.journal
         self._gate: WriteGate = keyspace.write_gate
@@ -24,7 +28,11 @@ class Durability:
 
     def advance(self) -> None:
         """Release what the writer's last report, or the last frame, allows."""
-        self._journal.set_safe(self._safe_number())
+        self._journal.local_safe = self._safe_number()
+        if self.safe_on_set is None:
+            self._journal.set_safe(self._journal.local_safe)
+        else:
+            self._journal.set_safe(self.safe_on_set(self._journal.local_safe))
         backlog_bytes = self._link.unwritten.size_bytes if self._journal.recording else 0
         self._gate.set_room(self._settings.aof_writer_buffer_limit - backlog_bytes)
 

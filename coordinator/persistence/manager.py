@@ -84,6 +84,7 @@ class Persistence:
         self.jobs = (self.rewrites, self.saves, self.sync_snapshots)
         self.on_frame: Callable[[Frame], None] | None = None  # is told of each that is published
         self.on_rewrite: Callable[[], None] | None = None  # is called just after its fork
+        self.on_agent_message: Callable[[Peer, Message], None] | None = None
         self._settings = settings
         self._keyspace = keyspace
         self._journal: Journal = keyspace.journal
@@ -128,6 +129,8 @@ class Persistence:
                 self._handle_writer(peer, message)
             elif peer.pid in self.children.by_pid:
                 self.children.by_pid[peer.pid].receive(peer, message)
+            elif peer.role == "agent" and self.on_agent_message is not None:
+                self.on_agent_message(peer, message)
 
     def tick(self) -> None:
         self._ping_writer()

@@ -31,6 +31,6 @@ class Acknowledgements:
             self.synced_offset, self._oldest_unsynced = self._oldest_unsynced[1], self._newest
         return before != (self.safe_offset, self.synced_offset)
 
-    def request(self) -> bytes:
-        offsets = b"%d" % self.safe_offset, b"%d" % self.synced_offset
-        return encode((b"REPLCONF", b"ACK", offsets[0], b"FACK", offsets[1]))
+    def request(self, incarnation: str = "") -> bytes:
+        words = [b"REPLCONF", b"ACK", b"%d" % self.safe_offset, b"FACK", b"%d" % self.synced_offset]
+        return encode([*words, b"INCARNATION", incarnation.encode()] if incarnation else words)

@@ -7,6 +7,7 @@ from enum import Enum, auto
 from typing import Final, NamedTuple
 
 from protocol.buffer import Buffer
+from protocol.settings import Settings
 from protocol.words import quote
 
 EOF_MARK_BYTES: Final = 40
@@ -14,7 +15,7 @@ EOF_MARK_BYTES: Final = 40
 EAGER_ACKS: Final = b"aofd-acks"  # it acknowledges without being asked
 TAKES_PREAMBLE: Final = b"aofd-preamble"  # it can begin its log with the snapshot
 _MAX_LINE_BYTES: Final = 4096
-_FULLRESYNC: Final = re.compile(rb"\+FULLRESYNC ([0-9a-f]{40}) (\d{1,18})")
+_FULLRESYNC: Final = re.compile(rb"\+FULLRESYNC ([0-9a-f]{40}) (\d{1,18})(?: (\d{1,18}))?")
 _CONTINUE: Final = re.compile(rb"\+CONTINUE(?: ([0-9a-f]{40}))?")
 _SNAPSHOT: Final = re.compile(rb"\$(?:(\d{1,18})|EOF:(.{%d}))" % EOF_MARK_BYTES, re.DOTALL)
 _PING_BEFORE_AUTH: Final = (b"-NOAUTH", b"-NOPERM", b"-ERR operation not permitted")
@@ -35,6 +36,7 @@ class Continued(NamedTuple):
 class FullSync(NamedTuple):
     id: bytes
     offset: int
+    common_offset: int = -1  # for a node of its group: how far the primary has that node's stream
 
 
 class SnapshotData(NamedTuple):
@@ -102,7 +104,7 @@ class Handshake:
             return Continued(found[1] or b"")
         if found := _FULLRESYNC.fullmatch(line):
             self._state = _State.SNAPSHOT_HEADER
-            return FullSync(found[1], int(found[2]))
+            return FullSync(found[1], int(found[2]), int(found[3] or -1))
         raise _refusal(name, line)
 
     def _begin_snapshot(self, line: bytes) -> None:
@@ -127,6 +129,11 @@ class Handshake:
         if is_last:
             self._state = _State.DONE
             yield SnapshotEnd()
+
+
+def login(settings: Settings) -> list[list[bytes]]:
+    words = [b"AUTH", *filter(None, [settings.masteruser]), settings.masterauth]
+    return [words] if settings.masterauth else []
 
 
 def encode(words: Sequence[bytes]) -> bytes:

@@ -47,9 +47,12 @@ class History:
         self.is_active, self.id, self.offset, self.db = True, id, offset, db
 
     def branch(self, id: bytes = b"") -> None:
-        """Go on under another id. Whoever has more of the old one than this needs a full sync."""
+        """Go on under another id. Whoever has more of the old one than this needs a full sync.
+
+        An `id` that is too short gets a random ending.
+        """
         self.earlier = [(self.id, self.offset), *self.earlier[: _MAX_EARLIER_IDS - 1]]
-        self.id = id or _new_id()
+        self.id = id + _new_id()[len(id) :]
 
     def feed(self, data: bytes) -> None:
         self.offset += len(data)
@@ -64,10 +67,13 @@ class History:
 
     def since(self, id: bytes, offset: int) -> bytes | None:
         """What a replica at that position lacks; None if only a full sync can tell."""
-        end = self.offset if id == self.id else dict(self.earlier).get(id, -1)
-        if not (self.is_active and self.offset - self.backlog_bytes <= offset <= end):
+        if not (self.is_active and self.offset - self.backlog_bytes <= offset <= self.end_of(id)):
             return None
         return self._last(self.offset - offset)
+
+    def end_of(self, id: bytes) -> int:
+        """Up to which offset this stream is the one with that id; -1 if it never was."""
+        return self.offset if id == self.id else dict(self.earlier).get(id, -1)
 
     def note(self, with_backlog: bool = False) -> bytes:
         """All but the backlog, which a new log needs too."""

@@ -17,6 +17,7 @@ from coordinator.persistence.overrides import Overrides
 from coordinator.replication.failover import Address, Failover, FailoverState
 from coordinator.replication.handshake import EAGER_ACKS, encode
 from coordinator.replication.history import History
+from coordinator.replication.membership import NOBODY, Membership
 from coordinator.replication.primary_link import LoadSnapshot, PrimaryLink, SyncState
 from coordinator.replication.replicas import Replicas
 from coordinator.replication.stream import Stream
@@ -68,6 +69,7 @@ class Replication:
             load_snapshot,
         )
         self.failover = Failover(keyspace.write_gate)
+        self._group: Membership | None = None
         self._settings = settings
         self._overrides = overrides
         self._keyspace = keyspace
@@ -81,9 +83,14 @@ class Replication:
         self._wants_acks = False
         self._pinged_at = self._last_replica_at = timers.now
 
+    def join(self, group: Membership) -> None:
+        """Before the load. From now on only the group gives this server a role."""
+        self._group = self.link.group = group
+        self._settings.replicaof = NOBODY
+
     def apply_settings(self) -> None:
         self.history.backlog_limit_bytes = self._settings.repl_backlog_size
-        self._update()
+        self.update()
 
     def reset_stats(self) -> None:
         self.replicas.reset_stats()
@@ -98,6 +105,8 @@ class Replication:
         self._has_data = True
         if self.history.backlog_bytes:  # It is logged only for replicas.
             self.replicas.are_expected = True
+        if self._group is not None:  # What was loaded may not be safe on the whole set.
+            self._keyspace.journal.raise_barrier()
         self._change_role()
 
     def set_primary(self, address: Address | None) -> None:
@@ -110,9 +119,13 @@ class Replication:
             settings.replicaof = before
             raise
         settings.given.add("replicaof")
+        self.take_role(address)
+
+    def take_role(self, address: Address | None) -> None:
+        self._settings.replicaof = address
         if address is None:
             log.info("This server is now a primary")
-        else:
+        elif address != NOBODY:
             log.info("This server is now a replica of %a, port %d", *address)
             self._unblock_clients()
         self.link.restart()
@@ -123,17 +136,21 @@ class Replication:
         if self._settings.replicaof is None and not self.history.is_active:
             self._change_role()
         self.replicas.request_sync(client, wanted)
-        self._update()
+        self.update()
 
-    def acknowledge(self, client: Client, offset: int, synced_offset: int) -> None:
+    def acknowledge(
+        self, client: Client, offset: int, synced_offset: int, incarnation: str
+    ) -> None:
         self.replicas.acknowledge(client, offset, synced_offset)
+        if client.is_follower and self._group is not None and not self._role_is_new:
+            self._group.on_acknowledgement(self.replicas.of(client).node, incarnation, offset)
         if self._settings.min_replicas_to_write:
-            self._update()
+            self.update()
 
     def forget(self, client: Client) -> None:
         self.replicas.forget(client)
         if client.is_replica:
-            self._update()
+            self.update()
 
     def request_acks(self) -> None:
         self._wants_acks = self.history.is_primary
@@ -163,16 +180,16 @@ class Replication:
         self.failover.end(cause)
 
     def has_work(self) -> bool:
-        return bool(self.replicas.syncing) and self._is_settled() and self.replicas.has_work()
+        return bool(self.replicas.syncing) and self.is_settled() and self.replicas.has_work()
 
     def before_frame(self) -> None:
         if self._role_is_new and self._has_data and not self._gate.loading:
-            self._take_role()
+            self._start_stream_for_role()
         if self._settings.replicaof is not None:
             self.link.advance(self._has_data and not self._role_is_new)
         if self.failover.state is not FailoverState.NONE:
             self._advance_failover()
-        if self.replicas.syncing and self._is_settled():
+        if self.replicas.syncing and self.is_settled():
             self.replicas.advance_syncs()
         if self._wants_acks:
             self._wants_acks = False
@@ -183,17 +200,19 @@ class Replication:
         if self._settings.replicaof is not None:
             self.link.acknowledge()
             if not self._settings.replica_serve_stale_data:
-                self._update()
+                self.update()
+        elif self._group is not None:
+            self.replicas.release_to_followers()
 
     def tick(self) -> None:
         settings, now = self._settings, self._timers.now
         self.replicas.tick()
-        self._update()
+        self.update()
         if self.replicas.connected:
             self._last_replica_at = now
             if now >= self._pinged_at + settings.repl_ping_replica_period:
                 self._ping_replicas()
-        elif 0 < settings.repl_backlog_ttl < now - self._last_replica_at and self._is_settled():
+        elif 0 < settings.repl_backlog_ttl < now - self._last_replica_at and self.is_settled():
             self._stop_expecting_replicas()
 
     def on_rewrite(self) -> None:
@@ -205,38 +224,41 @@ class Replication:
         self._pinged_at = self._timers.now
         # A failover and a shutdown wait for replicas to reach an offset that stands still.
         is_ending = self.failover.state is not FailoverState.NONE or self._persistence.shutting_down
-        if not (is_ending or self._gate.is_full()):
+        # An offset of 0 shows that a group has had no write.
+        is_unwritten = self._group is not None and not self.history.offset
+        if not (is_ending or is_unwritten or self._gate.is_full()):
             self._add_control(_PING)
 
     def _stop_expecting_replicas(self) -> None:
         self.replicas.are_expected = False
-        if self.history.is_primary:
+        if self.history.is_primary and self._group is None:
             log.info("No replica has connected for repl-backlog-ttl, so the backlog is freed")
             self._persistence.publish()
             self.history.clear()
             self._log_role()
 
-    def _is_settled(self) -> bool:
+    def is_settled(self) -> bool:
         return self._has_data and not (self._role_is_new or self._gate.loading)
 
     def _add_control(self, request: bytes) -> None:
-        if self.history.is_primary and self._is_settled() and not self._persistence.aof_error:
+        if self.history.is_primary and self.is_settled() and not self._persistence.aof_error:
             self.stream.add_control(request)
 
     def _change_role(self) -> None:
         """No write runs until the end of the turn, so that each frame belongs to one role."""
         self._role_is_new = True
         self._gate.pause(Pause.ROLE_CHANGE)
-        self._update()
+        self.update()
 
-    def _take_role(self) -> None:
+    def _start_stream_for_role(self) -> None:
         history, is_primary = self.history, self._settings.replicaof is None
         self._persistence.publish()
         self.replicas.disconnect_all()
         is_promoted = is_primary and history.is_active and not history.is_primary
-        if is_primary and history.is_active:
+        if is_primary and (history.is_active or self._group is not None):
             # Also at each start: replicas may have had more of the old id than this server has.
-            history.branch()
+            history.branch(b"" if self._group is None else self._group.id_prefix)
+            history.is_active = True
             self.replicas.are_expected = True
         elif is_primary:
             history.is_active = bool(self.replicas.connected)
@@ -245,13 +267,13 @@ class Replication:
             self._log_role(with_backlog=is_promoted)  # The other replicas may be behind.
         self._role_is_new, self._last_replica_at = False, self._timers.now
         self._gate.resume(Pause.ROLE_CHANGE)
-        self._update()
+        self.update()
 
     def _log_role(self, with_backlog: bool = False) -> None:
         self.stream.log_history(with_backlog=with_backlog)
         self.stream.follow_role()
 
-    def _update(self) -> None:
+    def update(self) -> None:
         settings, gate = self._settings, self._gate
         is_replica = gate.is_replica = settings.replicaof is not None
         self.is_active = (
@@ -268,6 +290,7 @@ class Replication:
             and settings.min_replicas_max_lag > 0
             and self.good_replicas() < settings.min_replicas_to_write
         )
+        lacks_replicas = lacks_replicas or (self._group is not None and self._group.lacks_members)
         gate.set_error(Refusal.NO_REPLICAS, _NOREPLICAS if lacks_replicas else "")
         is_stale = is_replica and not (settings.replica_serve_stale_data or self.link.is_up())
         gate.stale_error = _MASTERDOWN if is_stale else ""

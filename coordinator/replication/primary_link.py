@@ -17,6 +17,7 @@ from coordinator.replication.applier import Applier
 from coordinator.replication.download import Download
 from coordinator.replication.handshake import Handshake, HandshakeError
 from coordinator.replication.history import History
+from coordinator.replication.membership import NOBODY, NODE_OPTION, Membership
 from coordinator.replication.primary_socket import PrimarySocket
 from coordinator.replication.replicas import Replicas
 from coordinator.replication.retry import Failure, Retries
@@ -26,6 +27,7 @@ from coordinator.session.client import Client
 from protocol.runtime import failpoints
 from protocol.runtime.disk import describe
 from protocol.settings import Settings
+from protocol.settings.failover import announced_port
 
 log = logging.getLogger(__name__)
 
@@ -81,6 +83,7 @@ class PrimaryLink:
         self.last_io_at = 0.0
         self.input_bytes = 0
         self.down_since: float | None = None  # None if it has never been up
+        self.group: Membership | None = None
         self._settings = settings
         self._keyspace = keyspace
         self._journal = keyspace.journal
@@ -99,6 +102,7 @@ class PrimaryLink:
         self._acks = Acknowledgements()
         self._retry_at = self._heartbeat_at = 0.0
         self._retries = Retries()
+        self._common_offset = -1  # of the full sync that is under way
 
     def is_up(self) -> bool:
         """After a full sync, only once the new log is in place."""
@@ -116,7 +120,7 @@ class PrimaryLink:
         """Before the turn's frame is closed. `may_apply` is false while the data is loaded."""
         try:
             if self.state is SyncState.DOWN:
-                is_due = self._timers.now >= self._retry_at
+                is_due = self._timers.now >= self._retry_at and self._settings.replicaof != NOBODY
                 if may_apply and is_due and not self._persistence.aof_error:
                     self._connect()
             elif self.state is SyncState.CONNECTING:
@@ -138,12 +142,13 @@ class PrimaryLink:
             if not (self._socket.is_reading or self._is_stalled()):
                 self._timers.wake_after(0)
             synced_frame = link.synced_number if link.has_synced(0) else -1
-            is_due = self._acks.advance(self._journal.safe, synced_frame) or is_due
+            is_due = self._acks.advance(self._journal.local_safe, synced_frame) or is_due
         if (is_due or self._applier.ack_requested) and not persistence.aof_error:
             self._heartbeat_at, self._applier.ack_requested = now + _HEARTBEAT_SECONDS, False
             try:
                 is_loading = self.state is SyncState.LOADING
-                self._socket.send(b"\n" if is_loading else self._acks.request())
+                incarnation = "" if self.group is None else self.group.incarnation
+                self._socket.send(b"\n" if is_loading else self._acks.request(incarnation))
             except OSError as error:
                 self._fail(describe(error))
 
@@ -152,9 +157,10 @@ class PrimaryLink:
         self.last_io_at = self._timers.now
 
     def _connect(self) -> None:
-        address = self._settings.replicaof
-        assert address is not None
-        self._socket = PrimarySocket(self._poller, address, self._settings)
+        settings = self._settings
+        assert settings.replicaof is not None
+        timeout_s = settings.failover_timeout / 1000 if self.group else settings.repl_timeout
+        self._socket = PrimarySocket(self._poller, settings.replicaof, settings, timeout_s)
         self._enter(SyncState.CONNECTING)
         self._begin_handshake()
 
@@ -170,13 +176,11 @@ class PrimaryLink:
 
     def _requests(self) -> list[list[bytes]]:
         settings, history = self._settings, self._history
-        requests = [[b"PING"]]
-        if settings.masterauth:
-            requests.append([b"AUTH", *filter(None, [settings.masteruser]), settings.masterauth])
-        tls_port = settings.tls_replication and settings.tls_port
-        port = settings.replica_announce_port or tls_port or settings.port
-        requests.append([b"REPLCONF", b"listening-port", b"%d" % port])
-        if settings.replica_announce_ip:
+        requests = [[b"PING"], *handshake.login(settings)]
+        requests.append([b"REPLCONF", b"listening-port", b"%d" % announced_port(settings)])
+        if self.group is not None:
+            requests.append([b"REPLCONF", NODE_OPTION, self.group.node.encode()])
+        elif settings.replica_announce_ip:
             requests.append([b"REPLCONF", b"ip-address", settings.replica_announce_ip])
         capabilities = (b"eof", b"psync2", handshake.EAGER_ACKS, handshake.TAKES_PREAMBLE)
         requests.append([b"REPLCONF", *[word for each in capabilities for word in (b"capa", each)]])
@@ -209,8 +213,12 @@ class PrimaryLink:
                 self._apply(data)
             else:
                 self._go_on_with_handshake(socket, data)
-        elif now - self.last_io_at > self._settings.repl_timeout:
+        elif now - self.last_io_at > self._settings.repl_timeout and not self._awaits_first_write():
             self._fail(f"it has been silent for {self._settings.repl_timeout} s")
+
+    def _awaits_first_write(self) -> bool:
+        """Until then a group's primary sends no `PING`."""
+        return self.group is not None and self.is_up() and not self._history.offset
 
     def _is_stalled(self) -> bool:
         gate = self._keyspace.write_gate
@@ -223,7 +231,9 @@ class PrimaryLink:
             elif isinstance(event, handshake.Continued):
                 self._continue(event.id)
             elif isinstance(event, handshake.FullSync):
+                self._check_term(event.id)
                 log.info("Receiving a snapshot from the primary")
+                self._common_offset = event.common_offset
                 self._enter(SyncState.RECEIVING)
                 self._download = Download(self._settings.log_dir, event.id, event.offset)
             elif isinstance(event, handshake.SnapshotData):
@@ -232,7 +242,12 @@ class PrimaryLink:
             else:
                 self._begin_load()
 
+    def _check_term(self, id: bytes) -> None:
+        if self.group is not None and not id.startswith(self.group.id_prefix):
+            raise HandshakeError("its stream is not that of the group's term")
+
     def _continue(self, id: bytes) -> None:
+        self._check_term(id)
         if not self._history.is_active:
             raise HandshakeError("it goes on with a stream that was not asked for")
         log.info("Going on with the primary's stream from offset %d", self._history.offset)
@@ -246,6 +261,8 @@ class PrimaryLink:
         download = self._download
         assert download is not None
         failpoints.reach("coordinator.sync-received")
+        if self.group is not None:
+            self.group.before_dropping(self._common_offset)
         self._enter(SyncState.LOADING)
         self._download = None  # It is the load's now, whatever becomes of the connection.
         self._replicas.disconnect_all()
@@ -287,11 +304,21 @@ class PrimaryLink:
             frame = self._stream.add_applied(applied, log_bytes=self._replicas.are_expected)
             self._acks.add(frame, history.offset)
         if applier.has_diverged:
-            history.clear()  # Only a full sync mends half a transaction.
-            self._stream.log_history()
-            self._replicas.disconnect_all()
+            self._forget_position()
         if applier.failure:
             self._fail(applier.failure, Failure.UNUSABLE_DATA)
+
+    def _forget_position(self) -> None:
+        """Only a full sync mends half a transaction."""
+        history, group = self._history, self.group
+        if group is not None:
+            group.before_dropping(history.offset)
+        history.clear()
+        if group is not None:  # The data is still the group's, so it may be replaced.
+            history.is_active = True
+            history.branch(group.id_prefix)
+        self._stream.log_history()
+        self._replicas.disconnect_all()
 
     def _fail(self, cause: str, failure: Failure = Failure.CONNECTION) -> None:
         if self.state is SyncState.RECEIVING:

@@ -1,8 +1,9 @@
-"""A replica's connection to its primary. Neither connecting nor sending stops the loop."""
+"""A connection to a primary or to another node. Neither connecting nor sending stops the loop."""
 
 import contextlib
 import socket
 import threading
+from collections.abc import Callable
 from typing import Final
 
 from coordinator.network.poller import Poller
@@ -16,7 +17,9 @@ _MAX_UNSENT_BYTES: Final = 1024 * 1024
 class PrimarySocket:
     """Each method but `close` raises OSError."""
 
-    def __init__(self, poller: Poller, address: tuple[str, int], settings: Settings) -> None:
+    def __init__(
+        self, poller: Poller, address: tuple[str, int], settings: Settings, timeout_s: float
+    ) -> None:
         self.is_readable = False
         self.local_address = ""
         self._poller = poller
@@ -26,6 +29,7 @@ class PrimarySocket:
         self._unsent = b""
         self._reads = 1  # in one turn
         self._would_block: tuple[type[OSError], ...] = (BlockingIOError,)
+        self._timeout_s = timeout_s  # for connecting
         # Looking a name up has no form that does not block.
         threading.Thread(target=self._connect, args=(address, settings), daemon=True).start()
 
@@ -46,6 +50,11 @@ class PrimarySocket:
                 self._poller.watch(self._socket.fileno(), self._on_readable)
             else:
                 self._poller.unwatch(self._socket.fileno())
+
+    def read_with(self, on_readable: Callable[[], None]) -> None:
+        assert self._socket is not None
+        self.is_reading = True
+        self._poller.watch(self._socket.fileno(), on_readable)
 
     def receive(self) -> bytes:
         assert self._socket is not None
@@ -77,7 +86,7 @@ class PrimarySocket:
 
     def _connect(self, address: tuple[str, int], settings: Settings) -> None:
         try:
-            sock = socket.create_connection(address, settings.repl_timeout)
+            sock = socket.create_connection(address, self._timeout_s)
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             sock = self._with_tls(sock, settings) if settings.tls_replication else sock
             sock.setblocking(False)

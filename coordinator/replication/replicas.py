@@ -54,6 +54,7 @@ class Replica:
         self.state = ReplicaState.HANDSHAKE
         self.host = client.address.rpartition(":")[0].strip("[]")
         self.port = 0
+        self.node = ""  # its name, if it is a node of this server's failover group
         self.capabilities: set[bytes] = set()
         self.only_snapshot = self.only_functions = False  # for `redis-cli --rdb`
         self.wanted: tuple[bytes, int] | None = None  # an id and an offset; None after `SYNC`
@@ -109,6 +110,7 @@ class Replicas:
     def request_sync(self, client: Client, wanted: tuple[bytes, int] | None) -> None:
         replica = self.of(client)
         replica.wanted, client.is_replica, client.muted_replies = wanted, True, -1
+        client.is_follower = bool(replica.node)
         self._enter(replica, ReplicaState.REQUESTED)
         if self._settings.repl_disable_tcp_nodelay and client.socket and not client.is_unix():
             client.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 0)
@@ -170,6 +172,13 @@ class Replicas:
                 [each for each in waiting if each.only_functions == waiting[0].only_functions]
             )
 
+    def release_to_followers(self) -> None:
+        """They get a frame once it is safe on this server's own disk, which is before any reply."""
+        for replica in self.connected:
+            hold = replica.client.first_hold
+            if hold is not None and replica.node and hold.frame <= self._journal.local_safe:
+                self._connections.flush_later(replica.client)
+
     def has_work(self) -> bool:
         return any(map(_can_go_on, self.syncing))
 
@@ -198,6 +207,9 @@ class Replicas:
 
     def _answer(self, replica: Replica) -> None:
         history, client, wanted = self._history, replica.client, replica.wanted
+        if replica.node and not history.is_primary:
+            self._connections.close(client)
+            return
         missing = None if wanted is None else history.since(*wanted)
         if missing is None:
             self.syncs["sync_full"] += 1
@@ -222,7 +234,9 @@ class Replicas:
         )
         for replica in replicas:
             log.info("The replica at %s gets a full sync", replica.client.address)
-            answer = b"+FULLRESYNC %b %d\r\n" % (history.id, history.offset)
+            common = history.end_of(replica.wanted[0]) if replica.node and replica.wanted else -1
+            ending = b" %d" % common if common >= 0 else b""
+            answer = b"+FULLRESYNC %b %d%b\r\n" % (history.id, history.offset, ending)
             self._push(replica.client, answer if replica.wanted else b"", self._journal.number - 1)
             replica.snapshot = snapshot
             self._enter(replica, ReplicaState.SNAPSHOT_STARTED)

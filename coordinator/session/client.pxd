@@ -26,7 +26,7 @@ cdef class Client:
     cdef public double active_at
     cdef public long long required_frame, sent_bytes, queued_bytes, push_bytes
     cdef public Py_ssize_t subscriptions, muted_replies
-    cdef public bint is_replica, monitoring, transaction_failed, watch_broken
+    cdef public bint is_replica, is_follower, monitoring, transaction_failed, watch_broken
     cdef public bint authenticated, congested, closing, input_ended, closed, flush_pending
     cdef public int epoll_events
     cdef public bint no_evict, is_redirect_target

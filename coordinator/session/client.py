@@ -48,6 +48,7 @@ class Client:
         self.subscriptions = 0  # channels and patterns of all kinds
         self.monitoring = False
         self.is_replica = self.is_primary = False  # what the other end is to this server
+        self.is_follower = False  # a replica in this server's group: it waits for this disk only
         self.is_redirect_target = False  # it has been named to get another's invalidations
         self.muted_replies = 0  # how many of the next replies are dropped; -1 for all
 

@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 MANIFEST_SUFFIX: Final = ".manifest"
 INTERIM_SUFFIX: Final = ".interim"  # a new log's second name while it replaces a manifest's files
+FAILOVER_FOLDER: Final = "failover"  # beside the log of a group's node
 
 # In a dump: 1 if it was saved with `appendonly no` beside a log, which is then the older.
 SUPERSEDES_LOG_AUX: Final = b"aofd-supersedes-log"
@@ -45,6 +46,11 @@ def log_name(settings: Settings) -> str:
     ):
         return os.path.join(settings.appenddirname, name)
     return name
+
+
+def failover_stamp(log_dir: str) -> str:
+    """Without this very file, a node does not trust its log to have all that it acknowledged."""
+    return os.path.join(log_dir, FAILOVER_FOLDER, "stamp")
 
 
 def has_log(settings: Settings) -> bool:

@@ -8,7 +8,7 @@ import struct
 from abc import ABC, abstractmethod
 from typing import Final
 
-ROLES: Final = ("supervisor", "coordinator", "writer")
+ROLES: Final = ("supervisor", "coordinator", "writer", "agent")
 
 # The same on every architecture. A Python that was built on an old C library lacks the names.
 _F_OFD_GETLK: Final = 36

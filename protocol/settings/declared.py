@@ -9,6 +9,7 @@ from protocol.settings.kinds import (
     INT_MAX,
     Addresses,
     Choice,
+    Endpoints,
     EventFlags,
     Flag,
     Integer,
@@ -155,6 +156,17 @@ class Settings:
     min_replicas_to_write = declare(Integer(0, INT_MAX), "0", old_name="min-slaves-to-write")
     min_replicas_max_lag = declare(Integer(0, INT_MAX), "10", old_name="min-slaves-max-lag")
     shutdown_timeout = declare(Integer(0, INT_MAX), "10")
+
+    # As a node of a failover group. A path starts from `dir`.
+    failover_etcd = declare(Endpoints(), "", "immutable", secret=True)
+    failover_name = declare(Text(), "", "immutable")
+    failover_min_copies = declare(Integer(1, 64), "2")
+    failover_timeout = declare(Integer(200, INT_MAX), "2000", "immutable")
+    failover_etcd_user = declare(Text(), "", "immutable")
+    failover_etcd_password = declare(Raw(), "", "immutable", secret=True)
+    failover_etcd_ca_cert_file = declare(Text(), "", "immutable")
+    failover_etcd_cert_file = declare(Text(), "", "immutable")
+    failover_etcd_key_file = declare(Text(), "", "immutable")
 
     # The memory limit
     maxmemory = declare(Size(), "0")

@@ -190,6 +190,20 @@ class Addresses(Kind[list[str]]):
         return os.fsencode(" ".join(value))
 
 
+class Endpoints(Addresses):
+    """URLs with no more than a scheme, a host and a port."""
+
+    def parse(self, text: bytes) -> list[str]:
+        if b"@" in text:
+            raise ValueError("give the user and the password in directives of their own")
+        urls = text.replace(b",", b" ").split()
+        for url in urls:
+            found = re.fullmatch(rb"https?://([\w.-]{1,255}|\[[\da-fA-F:]+\]):(\d{1,5})/?", url)
+            if found is None or not 0 < int(found[2]) < 65536:
+                raise ValueError("it takes URLs such as http://10.0.0.1:2379")
+        return [url.decode().removesuffix("/") for url in urls]
+
+
 class Saves(Kind[SavePoints]):
     """Pairs of seconds and changes."""
 

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
+from protocol.settings import failover
 from protocol.settings.declared import Settings
 from protocol.settings.directive import (
     BY_NAME,
@@ -95,6 +96,7 @@ class _Loading:
                 path = self._resolve(getattr(settings, directive.attribute))
                 setattr(settings, directive.attribute, path)
         settings.follow_appendonly()
+        failover.check(settings)
         return settings
 
     def _set(self, directive: Directive[Any], line: Line) -> None:

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from protocol.settings import failover
 from protocol.settings.declared import Settings
-from protocol.settings.directive import BY_NAME, SettingError, find
+from protocol.settings.directive import BY_NAME, DirectiveError, SettingError, find
 from protocol.settings.kinds import Choice
 from protocol.words import quote
 
@@ -49,7 +50,7 @@ def change(settings: Settings, pairs: Iterable[tuple[bytes, bytes]]) -> dict[str
         except ValueError as error:
             raise failure(name.decode(), error) from None
     before = vars(settings).copy()
-    restore(settings, values)
+    _set_within_group_rules(settings, values)
     settings.given = settings.given | {BY_NAME[name.decode()].name for name in seen}
     settings.follow_appendonly()
     return {name: old for name, old in before.items() if getattr(settings, name) != old}
@@ -71,6 +72,20 @@ def restore(settings: Settings, values: dict[str, Any]) -> None:
 
 def failure(name: str, why: object) -> SettingError:
     return SettingError(f"CONFIG SET failed (possibly related to argument '{name}') - {why}")
+
+
+def _set_within_group_rules(settings: Settings, values: dict[str, Any]) -> None:
+    before = {attribute: getattr(settings, attribute) for attribute in values}
+    address = settings.failover_etcd and failover.node_address(settings)
+    restore(settings, values)
+    try:
+        failover.check(settings)
+        if address and address != failover.node_address(settings):
+            name = next(iter(values)).replace("_", "-")
+            raise DirectiveError(name, "a node of a failover group keeps its address while it runs")
+    except DirectiveError as error:
+        restore(settings, before)
+        raise failure(error.name, error.cause) from None
 
 
 def _check_names(names: list[bytes]) -> set[bytes]:

@@ -1,5 +1,8 @@
 """The application that Celery's worker imports."""
 
+import os
+import time
+
 from celery import Celery
 
 
@@ -7,11 +10,22 @@ def square(number):
     return number**2
 
 
-def make_app(url=None):
-    """A worker is given the URL on its command line."""
+def slow_square(number):
+    time.sleep(0.02)
+    return square(number)
+
+
+def make_app(url=None, group=None):
+    """A worker is given the URL on its command line, or with a group's name in its environment."""
     app = Celery("squares", broker=url, backend=url, set_as_current=False)
-    app.task(square, name="square")
+    for task in (square, slow_square):
+        app.task(task, name=task.__name__)
+    if group:
+        # A task that was under way as the primary was lost is handed out again after this time.
+        app.conf.broker_transport_options = {"master_name": group, "visibility_timeout": 5}
+        app.conf.result_backend_transport_options = {"master_name": group}
+        app.conf.result_backend_always_retry = app.conf.task_acks_late = True
     return app
 
 
-app = make_app()
+app = make_app(os.environ.get("SQUARES_URL"), os.environ.get("SQUARES_GROUP"))

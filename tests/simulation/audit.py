@@ -50,7 +50,9 @@ class Audit:
             return
         # All members have lost unsynced frames. What one of them had synced must be kept.
         kept = {
-            node.name: os.path.commonprefix([node.disk.synced.data, self.committed])
+            node.name: os.path.commonprefix(  # noqa: RUF071 - these are no paths
+                [node.disk.synced.data, self.committed]
+            )
             for node, incarnation in [(self.world.nodes[name], each) for name, each in old.in_sync]
             if incarnation in node.disk.intact_for
         }

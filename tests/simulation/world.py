@@ -71,7 +71,9 @@ class World:
         if receiver.rules is None or self.random.random() < self.loss / 10:
             link.is_open = False
         if link.is_open:
-            earliest = max(self.time + self.delay() // 3, self.cut_until[sender.name, receiver.name])
+            earliest = max(
+                self.time + self.delay() // 3, self.cut_until[sender.name, receiver.name]
+            )
             last = link.arrives_at.get(receiver.name, -1)
             link.arrives_at[receiver.name] = time = max(earliest, last)
             if time <= self.time and last >= self.time:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Final
 
 from coordinator.base.timers import TICK_SECONDS
+from coordinator.commands.server.info_failover import failover_section
 from coordinator.commands.server.info_persistence import (
     buffered_bytes,
     persistence_section,
@@ -36,6 +37,7 @@ def report(server: Server, asked: Sequence[bytes]) -> bytes:
         for title, section in _SECTIONS.items()
         if names & {title.lower().encode(), b"all", b"everything"}
         or (b"default" in names and title not in _ONLY_ON_REQUEST)
+        if title != "Failover" or server.group is not None
     ]
     return b"\r\n".join(texts)
 
@@ -257,6 +259,7 @@ _SECTIONS: Final[dict[str, Callable[[Server], Section]]] = {
     "Workers": workers_section,
     "Stats": _stats,
     "Replication": replication_section,
+    "Failover": failover_section,
     "CPU": _cpu,
     "Modules": lambda server: {},
     "Commandstats": _commandstats,

@@ -6,7 +6,13 @@ from typing import Final
 from coordinator.base.arguments import to_int, to_int_between, to_timeout_ms
 from coordinator.base.errors import SYNTAX, CommandError, as_text
 from coordinator.execution.registry import server_command
+from coordinator.failover import codec
+from coordinator.failover.group import Group
+from coordinator.failover.heartbeat import Heartbeat
+from coordinator.failover.peers import HEARTBEAT_OPTION
+from coordinator.failover.record import address_of, is_node
 from coordinator.replication.failover import Address, FailoverState
+from coordinator.replication.membership import NODE_OPTION
 from coordinator.replication.primary_link import SyncState
 from coordinator.replication.replicas import Replica
 from coordinator.server import Server
@@ -35,6 +41,8 @@ def replicaof(server: Server, client: Client, host: bytes, port: bytes) -> None:
 
     Differs: the new role outlives a crash.
     """
+    if server.group is not None:
+        raise CommandError("ERR REPLICAOF not allowed in a failover group: use GROUP SWITCH.")
     server.replication.failover.refuse_if_under_way("ERR REPLICAOF not allowed while failing over.")
     address = None
     if (host.upper(), port.upper()) != (b"NO", b"ONE"):
@@ -65,6 +73,8 @@ def psync(server: Server, client: Client, id: bytes, offset: bytes, *options: by
     """
     wanted = id, to_int(offset) - 1
     if options and options[0].upper() == b"FAILOVER" and not client.is_replica:
+        if server.group is not None:
+            raise CommandError("ERR PSYNC FAILOVER not allowed in a failover group.")
         if server.settings.replicaof is None:
             raise CommandError("ERR PSYNC FAILOVER can't be sent to a master.")
         if id != server.replication.history.id:
@@ -84,7 +94,11 @@ def replconf(server: Server, client: Client, *words: bytes) -> None:
     if words and words[0].lower() == b"ack":
         if client.is_replica:
             offsets = [-1 if (n := parse_int(word)) is None else n for word in words[1:4:2]]
-            server.replication.acknowledge(client, offsets[0], offsets[1] if offsets[1:] else -1)
+            synced_offset = offsets[1] if offsets[1:] else -1
+            incarnation = words[5].decode("latin-1") if words[5:] else ""
+            server.replication.acknowledge(client, offsets[0], synced_offset, incarnation)
+    elif words[:1] == (HEARTBEAT_OPTION,) and len(words) == 4:
+        _take_heartbeat(server, words[1], words[3])
     elif not words or words[0].lower() != b"getack":
         replica = server.replication.replicas.of(client)
         for option, value in zip(words[::2], words[1::2], strict=True):
@@ -142,8 +156,14 @@ def failover(server: Server, client: Client, *options: bytes) -> None:
     """Change places with a replica, once it has caught up.
 
     FAILOVER [TO host port [FORCE]] [ABORT] [TIMEOUT milliseconds]
+
+    Differs: in a failover group it begins a `GROUP SWITCH`, and `FORCE` is refused.
     """
     replication = server.replication
+    if server.group is not None:
+        _switch_group(server.group, list(options))
+        client.reply.ok()
+        return
     if [option.upper() for option in options] == [b"ABORT"]:
         if replication.failover.state is FailoverState.NONE:
             raise CommandError("ERR No failover in progress.")
@@ -168,6 +188,31 @@ def failover(server: Server, client: Client, *options: bytes) -> None:
     replication.failover.begin(target, deadline, force)
     replication.request_acks()
     client.reply.ok()
+
+
+def _take_heartbeat(server: Server, data: bytes, name: bytes) -> None:
+    if server.group is None or name != server.settings.failover_name.encode():
+        raise CommandError("ERR this server is not in that failover group")
+    try:
+        heartbeat = codec.decode(Heartbeat, data)
+    except ValueError as error:
+        raise CommandError(f"ERR a heartbeat cannot be understood: {error}") from None
+    if not is_node(heartbeat.sender.node):
+        raise CommandError("ERR a heartbeat's sender is no address")
+    server.group.on_heartbeat(heartbeat)
+
+
+def _switch_group(group: Group, options: list[bytes]) -> None:
+    if [option.upper() for option in options] == [b"ABORT"]:
+        if group.switch is None:
+            raise CommandError("ERR No failover in progress.")
+        group.switch.end("FAILOVER ABORT")
+        return
+    target, timeout_ms, force = _failover_options(options)
+    if force:
+        raise CommandError("ERR FAILOVER FORCE not allowed in a failover group.")
+    node = "{}:{}".format(*_address(os.fsencode(target[0]), target[1])) if target else ""
+    group.begin_switch(node, timeout_ms / 1000 or 2 * group.timeout_s, lambda _: None)
 
 
 def _address(host: bytes, port: int) -> Address:
@@ -200,6 +245,9 @@ def _configure(replica: Replica, option: bytes, value: bytes) -> None:
         if not is_host_name(value):  # It stands in `INFO`, where it must not pass for more fields.
             raise CommandError("ERR REPLCONF ip-address provided by replica instance is invalid")
         replica.host = os.fsdecode(value)
+    elif name == NODE_OPTION and is_node(value.decode("latin-1")):
+        replica.node = value.decode()
+        replica.host, replica.port = address_of(replica.node)
     elif name == b"capa":
         if len(replica.capabilities) < _MAX_CAPABILITIES:
             replica.capabilities.add(value[:32].lower())

@@ -6,7 +6,11 @@ import { Queue, Worker } from "bullmq";
 const [address, action, count] = process.argv.slice(2);
 const { hostname, port, username, password, protocol, searchParams } = new URL(address);
 const connection = { host: hostname, port: Number(port), username, password };
-if (protocol === "rediss:") {
+if (protocol === "sentinel:") {
+  const ports = searchParams.get("ports").split(",");
+  connection.sentinels = ports.map((each) => ({ host: hostname, port: Number(each) }));
+  connection.name = searchParams.get("name");
+} else if (protocol === "rediss:") {
   const read = (name) => readFileSync(searchParams.get(name));
   connection.tls = { ca: read("ssl_ca_certs"), cert: read("ssl_certfile"), key: read("ssl_keyfile") };
 }
