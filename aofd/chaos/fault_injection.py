@@ -13,7 +13,6 @@ import psutil
 
 from aofd.chaos.audit import Audit
 from aofd.chaos.schedule import Fault, policy_steps
-from aofd.client import Client
 from aofd.managed_server import ManagedServer, ServerError, is_alive, send_signal
 from aofd.redis_server import RedisServer
 from aofd.server import Role, Server
@@ -62,13 +61,14 @@ class FaultInjector(ABC):
         """Wait until each server is whole, has loaded its data, and runs no rewrite."""
         for server in self.servers:
             server.wait_ready()
-            with server.client() as client:
-                server.wait_for(functools.partial(_is_idle, client), "end its rewrite")
+            server.wait_for(functools.partial(_is_idle, server), "end its rewrite")
 
 
-def _is_idle(client: Client) -> bool:
-    info = client.info("persistence")
-    return info["aof_rewrite_in_progress"] == info["aof_rewrite_scheduled"] == "0"
+def _is_idle(server: ManagedServer) -> bool:
+    with contextlib.suppress(ConnectionError), server.client() as client:  # It may be deposed.
+        info = client.info("persistence")
+        return info["aof_rewrite_in_progress"] == info["aof_rewrite_scheduled"] == "0"
+    return False
 
 
 class _OneServerInjector(FaultInjector):

@@ -15,8 +15,12 @@ def close_clients(connections: Connections, pubsub: PubSub) -> None:
     listeners = pubsub.channels.listeners.get(SWITCH_CHANNEL, ())
     for client in list(connections.by_fd.values()):
         last = "" if client.call.command is None else client.call.command.name
-        if not (client.is_replica or client in listeners or last.startswith(_SPARED_COMMANDS)):
+        if client.is_replica or client in listeners or last.startswith(_SPARED_COMMANDS):
+            continue
+        if client.is_blocked():
             connections.close(client)
+        else:
+            connections.close_after_reply(client)
 
 
 def close_waiting_clients(connections: Connections) -> None:

@@ -103,7 +103,7 @@ class Applier:
                     self.has_diverged = self.has_diverged or index > 0
                     break
             self._journal.end_unit()
-        else:
+        elif command.name != "exec":  # Redis 6.2 may end a transaction that it never began.
             raise CommandError("ERR this command is not run from a primary's stream")
 
     def _run(self, command: Command, argv: list[bytes]) -> bool:

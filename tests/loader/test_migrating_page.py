@@ -41,10 +41,14 @@ def test_data_goes_back_to_redis_6_as_a_log_and_through_a_pipe(terminal):
     assert [dump_state(port) for port in terminal.ports.values()] == [state, state]
 
 
-@pytest.mark.parametrize("appendonly", [False, True])
-def test_redis_8s_folder_opens_once_it_is_converted(start_aofd, redis88, appendonly):
-    other = redis88(appendonly=appendonly)
+def test_a_log_with_a_command_that_aofd_lacks_opens_once_it_is_converted(start_aofd, redis88):
+    other = redis88(appendonly=True)
     fill(other)
+    with other.client() as client:
+        for request in ("XADD x 1 f v", "XGROUP CREATE x g 0", "XREADGROUP GROUP g c STREAMS x >"):
+            client.call(*request.split())
+        client.call("XNACK", "x", "g", "FAIL", "IDS", 1, 1)
+        client.call("DEL", "x")
     state = dump_state(other)
     other.stop()
     assert run_aofd("check", other.dir).returncode == 5

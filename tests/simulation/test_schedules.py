@@ -10,7 +10,7 @@ from tests.simulation import node
 from tests.simulation.audit import Breach
 from tests.simulation.world import Etcd, World
 
-MOST_SCHEDULES = 3000
+MOST_SCHEDULES = 6000
 
 
 @pytest.mark.parametrize("first_seed", range(0, 400, 100))
@@ -34,14 +34,14 @@ def rule_2_a_member_is_recorded_before_it_has_all(patch):
 
 
 def rule_2_a_member_is_dropped_before_that_is_recorded(patch):
-    next_set = in_sync.InSyncSet.next_set
+    def wait_for_live_members(self, own_offset):
+        if self.in_sync is None:
+            return safe_offset(self, own_offset)
+        followers, live = self.in_sync.followers, self.live_members()
+        return min([own_offset, *(followers[m].acked_offset for m in live if m != self.member)])
 
-    def drop_at_once(self, *arguments):
-        members = next_set(self, *arguments)
-        self.awaited = [each for each in self.awaited if each in members]
-        return members
-
-    patch.setattr(in_sync.InSyncSet, "next_set", drop_at_once)
+    safe_offset = rules.Rules.safe_offset
+    patch.setattr(rules.Rules, "safe_offset", wait_for_live_members)
 
 
 def rule_3_any_node_takes_over(patch):
@@ -104,6 +104,7 @@ def rule_6_a_follower_does_not_hold_reads(patch):
     patch.setattr(rules.Rules, "safe_offset", own_on_a_follower)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("take_out", [v for k, v in globals().items() if k.startswith("rule_")])
 def test_a_missing_rule_is_a_breach_of_safety(take_out, monkeypatch):
     take_out(monkeypatch)

@@ -161,7 +161,8 @@ def _results(call: Call, key: bytes, options: _Options) -> Sequence[bytes | None
     if not options.unsorted:
         items = _sorted(call, list(source), options)[options.window]
     elif isinstance(source, Set):  # Its own order would not be the same twice.
-        items = sorted(source, reverse=options.descending)[options.window]
+        is_kept = call.in_script or options.destination is not None  # Only then `DESC` counts.
+        items = sorted(source, reverse=options.descending and is_kept)[options.window]
     else:
         items = _window_of(source, options)
     if not options.gets:

@@ -179,5 +179,5 @@ def test_the_manual_has_a_place_for_every_suite_and_takes_new_figures_there(all_
 @pytest.mark.slow
 def test_most_suites_have_a_chart(all_suites, tmp_path):
     paths = charts.draw(all_suites, tmp_path)
-    assert {path.stem for path in paths} == set(SUITES) - {"idle"} | {"large-values"}
+    assert {path.stem for path in paths} == set(SUITES) - {"idle"} | {"large-values", "full-sync"}
     assert all(path.read_bytes().startswith(b"\x89PNG") for path in paths)

@@ -7,6 +7,7 @@ import pytest
 import redis
 from prometheus_client import CollectorRegistry, generate_latest
 
+from aofd import ServerError
 from aofd.local_group import NAME, node_name
 from aofd.metrics import WorkerCollector
 from tests.coordinator.failover.groups import call, info, wait_for_problem, write
@@ -158,7 +159,8 @@ def test_nobody_takes_over_on_a_lost_record_until_forced(make_group, tmp_path, r
     group.etcd.start()
     for node in (chosen, other):
         wait_for_problem(node, record)
-    assert group.find_primary() is None
+    with pytest.raises(ServerError, match="did not take over"):
+        chosen.wait_for(lambda: group.find_primary() in (chosen, other), "take over", timeout_s=2.5)
 
     declined = failover(chosen, "force", input="n\n")
     assert declined.returncode == 1

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from aofd import ServerError
 from aofd.client import ReplyError
 from aofd.local_group import node_name
 from tests.coordinator.failover.groups import call, frozen, info, write
@@ -175,14 +176,14 @@ def test_a_node_that_may_have_lost_writes_does_not_take_over(make_group, tmp_pat
     elif damage == "repaired":
         with open(follower.dir / "appendonly.aof", "ab") as log:
             log.write(b"*3\r\n$3\r\nSE")
-        assert run_aofd("repair", "--yes", follower.dir).returncode == 0
+        assert run_aofd("repair", follower.dir).returncode == 0
     else:
         with open("/proc/sys/kernel/random/boot_id") as boot_id:
             state = follower.dir / "failover/identity"
             state.write_text(state.read_text().replace(boot_id.read().strip(), "another"))
     follower.start()
     wait_until(lambda: "may lack writes that it acknowledged" in follower.log)
-    with pytest.raises(Exception, match="did not take over"):
+    with pytest.raises(ServerError, match="did not take over"):
         follower.wait_for(lambda: info(follower, "role") == "master", "take over", timeout_s=2.5)
     primary.start()
     group.wait_until_whole()

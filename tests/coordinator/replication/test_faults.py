@@ -91,6 +91,12 @@ def test_a_command_that_cannot_run_stops_the_link_just_before_it(primary, replic
     assert (call(replica, "GET", "n"), replica.log.count("next try in 10 s")) == (b"3", 3)
 
 
+def test_an_exec_without_a_multi_changes_nothing(primary, replica):
+    sync(primary, replica)
+    primary.send("INCR n", "EXEC", "INCR n")
+    wait_until(lambda: call(replica, "GET", "n") == b"2")
+
+
 @pytest.mark.slow
 def test_a_transaction_that_fails_midway_is_mended_by_a_full_sync(primary, replica):
     sync(primary, replica)
