@@ -19,7 +19,7 @@ run: build
 	@exec $(BIN)/aofd serve --port $(PORT) --dir data
 
 run-group: build
-	@exec $(BIN)/python deploy/run_group.py data-group $(PORT)
+	@exec $(BIN)/python deploy/group/run.py data-group $$(seq $(PORT) $$(($(PORT) + 2)))
 
 test: build peers $(VENV)/.dev
 	$(PYTEST) -m "not slow"

@@ -34,20 +34,28 @@ def test_bullmq_finishes_all_jobs(make_group, start_worker, node_command):
     assert sorted(json.loads(subprocess.check_output([*bullmq, "results"], timeout=100))) == SQUARES
 
 
-def test_celery_finishes_all_tasks(make_group, start_worker):
+def test_celery_finishes_all_tasks(make_group, start_worker, tmp_path):
     group = make_group(failover_timeout=2000).start()
     url = ";".join(f"sentinel://127.0.0.1:{node.port}" for node in group.nodes)
+    gate = tmp_path / "primary-lost"
     with celery_tasks.make_app(url, NAME) as app:
-        ids = [app.send_task("slow_square", (number,)).id for number in range(JOB_COUNT)]
-    worker = (sys.executable, "-m", "celery", "--app", celery_tasks.__name__, "worker")
+        arguments = [(str(tmp_path if n < 20 else gate), n) for n in range(JOB_COUNT)]
+        ids = [app.send_task("square_once_there_is", each).id for each in arguments]
+    command = (sys.executable, "-m", "celery", "--app", celery_tasks.__name__, "worker", "-c", 2)
     environment = os.environ | {"SQUARES_URL": url, "SQUARES_GROUP": NAME}
-    start_worker(*worker, "--concurrency", 2, env=environment)
+    workers = [start_worker(*command, env=environment)]
     old = group.primary()
-    wait_until(lambda: len(call(old, "KEYS", "celery-task-meta-*")) >= 20, "the first tasks")
-    assert call(old, "LLEN", "celery")
+    # Two tasks run and six are fetched. One whose `BRPOP` got no reply would be lost by Celery.
+    wait_until(lambda: (call(old, "LLEN", "celery"), call(old, "HLEN", "unacked")) == (272, 8))
     group.wipe(old)
-
+    gate.touch()
     new = group.primary(other_than=old)
-    wait_until(lambda: len(call(new, "KEYS", "celery-task-meta-*")) == JOB_COUNT, "all tasks", 200)
+
+    def are_done():
+        if workers[-1].poll() is not None:  # Celery's reconnect can fail, and end it.
+            workers.append(start_worker(*command, env=environment))
+        return len(call(new, "KEYS", "celery-task-meta-*")) == JOB_COUNT
+
+    wait_until(are_done, "all tasks", 150)
     with celery_tasks.make_app(url, NAME) as app:
         assert [app.AsyncResult(id).result for id in ids] == SQUARES

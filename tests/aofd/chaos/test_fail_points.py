@@ -12,6 +12,7 @@ from aofd.redis_server import RedisServer
 from protocol.runtime.failpoints import POINTS
 from protocol.runtime.process import EXIT_REFUSED
 from tests.aofd.chaos.checks import assert_log_has_it_all, assert_recovers
+from tests.coordinator.failover.groups import FAILOVER_POINTS
 from tests.coordinator.replication.pairs import SYNC_POINTS
 from tests.support import ROOT, peer_program, wait_until
 
@@ -163,12 +164,12 @@ def kill_at(scenario, occasion, point, policy):
 def test_every_point_is_in_the_source_and_has_a_test():
     sources = [
         p
-        for top in ("coordinator", "loader", "rewriter", "writer")
+        for top in ("aofd", "coordinator", "loader", "rewriter", "writer")
         for p in (ROOT / top).rglob("*.py")
     ]
     reached = re.findall(r'failpoints\.reach\("(.*?)"\)', "".join(p.read_text() for p in sources))
     tested = " ".join([*USUAL.values(), *SPOOL.values(), *PREFILL.values()]).split()
-    assert {*tested, *SYNC_POINTS} == set(POINTS) == set(reached)
+    assert {*tested, *SYNC_POINTS, *FAILOVER_POINTS} == set(POINTS) == set(reached)
 
 
 @pytest.mark.parametrize("policy", ["always", "everysec"])

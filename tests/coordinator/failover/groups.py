@@ -7,6 +7,8 @@ from aofd.client import ReplyError
 from aofd.managed_server import send_signal
 from tests.support import wait_until
 
+FAILOVER_POINTS = ("agent.before-write", "agent.after-write", "coordinator.failover-save")
+
 
 def call(node, *words):
     """The reply, which may be an error."""

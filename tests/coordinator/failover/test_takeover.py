@@ -8,7 +8,7 @@ import pytest
 from aofd import ServerError
 from aofd.client import ReplyError
 from aofd.local_group import node_name
-from tests.coordinator.failover.groups import call, frozen, info, write
+from tests.coordinator.failover.groups import FAILOVER_POINTS, call, frozen, info, write
 from tests.support import dump_state, run_aofd, wait_until
 
 pytestmark = pytest.mark.slow
@@ -125,9 +125,7 @@ def test_a_crash_of_all_or_of_a_worker_needs_no_full_sync(make_group):
     assert [info(node, "sync_full") for node in group.nodes] == ["0"] * 3
 
 
-@pytest.mark.parametrize(
-    "point", ["agent.before-write", "agent.after-write", "coordinator.failover-save"]
-)
+@pytest.mark.parametrize("point", FAILOVER_POINTS)
 def test_a_kill_at_each_step_of_a_takeover_only_delays_it(make_group, tmp_path, point):
     group = make_group(fail_points_dir=tmp_path).start()
     old = group.primary()

@@ -10,9 +10,8 @@ from aofd import ServerError
 from aofd.local_group import NAME, LocalGroup
 
 
-def main(folder: Path, first_port: int) -> None:
+def main(folder: Path, ports: list[int]) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    ports = range(first_port, first_port + 3)
     with LocalGroup(folder, 0) as group:
         for port in ports:
             group.add_node(port=port, logfile="aofd.log")
@@ -20,7 +19,7 @@ def main(folder: Path, first_port: int) -> None:
             group.start()
             sentinels = [("127.0.0.1", port) for port in ports]
             print(f"Connect with:  redis.Sentinel({sentinels}).master_for({NAME!r})")
-            print(f"Look with:     aofd failover status --port {first_port}")
+            print(f"Look with:     aofd failover status --port {ports[0]}")
             print(f"Data and logs are in {folder}. A node that ends is started again after 5 s.")
             print("Ctrl-C stops the group.", flush=True)
             while True:
@@ -34,6 +33,6 @@ def main(folder: Path, first_port: int) -> None:
 
 if __name__ == "__main__":
     try:
-        main(Path(sys.argv[1]), int(sys.argv[2]))
+        main(Path(sys.argv[1]), list(map(int, sys.argv[2:])))
     except ServerError as error:
         sys.exit(f"aofd: {error}")
