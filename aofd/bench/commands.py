@@ -56,11 +56,14 @@ def pacer(
     clients: pipelines.Clients,
     requests: Sequence[Iterator[bytes]],
     case: Case,
+    trips: int = 1,
 ) -> Pacer:
+    """Each pipeline takes that many of the batches."""
+
     def run(count: int) -> Measurements:
         figures: Measurements = {}
         with deployment.metered(figures):
-            seconds = clients.run(requests, count // (case.clients * case.pipeline))
+            seconds = clients.run(requests, count // (case.clients * case.pipeline) * trips)
         cpu_us = figures["server_cpu_s"] * 1e6 / count
         return figures | {"requests_per_s": count / seconds, "request_cpu_us": cpu_us}
 

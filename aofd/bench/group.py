@@ -14,8 +14,8 @@ from aofd.local_group import LocalGroup
 _FOLLOWERS: Final = 2
 
 
-def throughput(harness: Harness, case: Case) -> Samples:
-    """The peer's `WAIT` goes in one packet with its write, so it costs no round trip of its own."""
+def throughput(is_pipelined: bool, harness: Harness, case: Case) -> Samples:
+    """The peer's `WAIT` follows its write's reply or, `is_pipelined`, goes in the same packet."""
     with contextlib.ExitStack() as stack:
         deployments, pacers = {}, {}
         for side in harness.sides:
@@ -23,15 +23,18 @@ def throughput(harness: Harness, case: Case) -> Samples:
             deployment = deployments[side] = stack.enter_context(deploy)
             clients = pipelines.Clients(deployment.address, case.clients)
             stack.callback(clients.close)
-            pacers[side] = commands.pacer(deployment, clients, [_writes(case, side != AOFD)], case)
+            waits = side != AOFD
+            trips = 2 if waits and not is_pipelined else 1
+            sources = [_writes(case, client, waits, trips) for client in range(case.clients)]
+            pacers[side] = commands.pacer(deployment, clients, sources, case, trips)
         return loads.compare(harness, deployments, pacers)
 
 
-def _writes(case: Case, waits: bool) -> Iterator[bytes]:
-    wait = [[b"WAIT", b"%d" % _FOLLOWERS, b"0"]] * waits
-    value = b"x" * case.value_bytes
-    requests = ([[b"SET", b"key:%012d" % number, value], *wait] for number in range(case.keys))
-    return pipelines.batches(itertools.chain.from_iterable(requests), 1 + waits)
+def _writes(case: Case, client: int, waits: bool, trips: int) -> Iterator[bytes]:
+    wait, value = [[b"WAIT", b"%d" % _FOLLOWERS, b"0"]] * waits, b"x" * case.value_bytes
+    numbers = range(client, max(case.keys, case.clients), case.clients)
+    requests = ([[b"SET", b"key:%012d" % number, value], *wait] for number in numbers)
+    return pipelines.batches(itertools.chain.from_iterable(requests), (1 + waits) // trips)
 
 
 @contextlib.contextmanager

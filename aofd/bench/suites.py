@@ -153,8 +153,12 @@ def _replication(sizes: Sizes) -> list[Experiment]:
 
 
 def _failover(sizes: Sizes) -> list[Experiment]:
-    cases = [Case(clients=clients, keys=sizes.load) for clients in (1, 50)]
-    return _loads("failover", cases, group.throughput)
+    return [
+        Experiment("failover", f"{case.title()}, {how}", case, partial)
+        for how, is_pipelined in (("WAIT after the reply", False), ("WAIT pipelined", True))
+        for partial in [functools.partial(group.throughput, is_pipelined)]
+        for case in [Case(clients=clients, keys=sizes.load) for clients in (1, 50)]
+    ]
 
 
 def _named(

@@ -36,7 +36,7 @@ from protocol.settings.failover import node_address
 log = logging.getLogger(__name__)
 
 _HEARTBEATS_PER_TIMEOUT: Final = 20
-_CONFIRM_SECONDS: Final = 0.02  # A follower's read of a new write waits up to this much longer.
+_CONFIRM_SECONDS: Final = 0.01  # between heartbeats, while a follower's clients wait for them
 
 
 class Group:
@@ -83,7 +83,8 @@ class Group:
         self._led: InSyncSet | None = None
         self._has_lost_log = False
         self._sent: Heartbeat | None = None
-        self._heartbeat_at = 0.0
+        self._heartbeat_at = self._had_readers_until = 0.0
+        self._confirms_soon = False
         self._timer, self._step_at = 0, math.inf
         self._step_within(0)
 
@@ -105,7 +106,7 @@ class Group:
             self._step_within(0)
         offsets.add(self._journal.number - 1, history.offset, local_safe_frame)
         safe_offset = rules.safe_offset(offsets.local_offset)
-        if self._led is not None and self._sent and safe_offset > self._sent.safe_offset:
+        if self._confirms_soon and self._sent and safe_offset > self._sent.safe_offset:
             self._step_within(_CONFIRM_SECONDS)
         return min(offsets.safe_frame(safe_offset), local_safe_frame)
 
@@ -277,7 +278,11 @@ class Group:
     def _speak(self, rules: Rules, now: float) -> None:
         if request := rules.store.next_request(now):
             self.agent.ask(rules.store, request)
-        heartbeat, sent = rules.heartbeat(now), self._sent
+        if self._led is None and self._connections.holding:
+            self._had_readers_until = now + self.timeout_s
+        self._confirms_soon = self._led is not None and any(e.has_readers for e in rules.heard())
+        heartbeat = rules.heartbeat(now)._replace(has_readers=now < self._had_readers_until)
+        sent = self._sent
         has_confirmed_more = sent is not None and heartbeat.safe_offset > sent.safe_offset
         if now >= self._heartbeat_at or has_confirmed_more or heartbeat.is_news_after(sent):
             self.peers.keep(rules.other_nodes())

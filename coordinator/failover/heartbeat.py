@@ -23,6 +23,7 @@ class Heartbeat(NamedTuple):
     # From a follower:
     hears_primary: bool
     lease_until: float  # on the primary's clock; 0 for none
+    has_readers: bool = False  # who wait for `safe_offset`, so it should come more often
 
     def is_news_after(self, earlier: "Heartbeat | None") -> bool:
         """Whether more has changed than clocks and offsets."""

@@ -1,6 +1,6 @@
 """A connection to a primary or to another node. Neither connecting nor sending stops the loop."""
 
-import contextlib
+import mmap
 import socket
 import threading
 from collections.abc import Callable
@@ -12,6 +12,8 @@ from protocol.settings import SettingError, Settings
 _READ_BYTES: Final = 256 * 1024
 _TLS_RECORD_BYTES: Final = 16 * 1024  # A read gives no more than one.
 _MAX_UNSENT_BYTES: Final = 1024 * 1024
+# For all reads, as a new block of this size costs three system calls. Unused, it takes no memory.
+_INPUT: Final = memoryview(mmap.mmap(-1, _READ_BYTES, mmap.MAP_PRIVATE))
 
 
 class PrimarySocket:
@@ -59,13 +61,15 @@ class PrimarySocket:
     def receive(self) -> bytes:
         assert self._socket is not None
         self.is_readable = False
-        pieces: list[bytes] = []
-        with contextlib.suppress(*self._would_block):
-            while len(pieces) < self._reads and (piece := self._socket.recv(_READ_BYTES)):
-                pieces.append(piece)
-            if not pieces:
+        size_bytes, reads = 0, self._reads
+        try:
+            while reads and (count := self._socket.recv_into(_INPUT[size_bytes:])):
+                size_bytes, reads = size_bytes + count, reads - 1
+            if not size_bytes:
                 raise ConnectionResetError("it has closed the connection")
-        return b"".join(pieces)
+        except self._would_block:
+            pass
+        return bytes(_INPUT[:size_bytes])
 
     def send(self, data: bytes) -> None:
         """What does not fit goes out with the next."""
@@ -73,8 +77,10 @@ class PrimarySocket:
         if len(self._unsent) > _MAX_UNSENT_BYTES:
             raise ConnectionError("it reads nothing")
         self._unsent += data
-        with contextlib.suppress(*self._would_block):
+        try:  # noqa: SIM105 - `suppress` is slow, and this runs once a frame
             self._unsent = self._unsent[self._socket.send(self._unsent) :]
+        except self._would_block:
+            pass
 
     def close(self) -> None:
         self.set_reading(False)

@@ -6,7 +6,8 @@ cdef object _NOBLOCK, _MORE, _poll_sockets
 
 
 cdef class End:
-    cdef readonly object fd, epoch
+    cdef readonly object fd
+    cdef public object epoch
     cdef object _context, _socket, _send, _recv, _interest
 
     cpdef bint has_message(self) except -1
