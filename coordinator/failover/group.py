@@ -104,6 +104,8 @@ class Group:
             self._offsets_id = history.id
             offsets.start_anew()
             self._step_within(0)
+        if self._persistence.link.lost and not self._has_lost_log:
+            self._step_within(0)  # A crash must not come before the new incarnation.
         offsets.add(self._journal.number - 1, history.offset, local_safe_frame)
         safe_offset = rules.safe_offset(offsets.local_offset)
         if self._confirms_soon and self._sent and safe_offset > self._sent.safe_offset:

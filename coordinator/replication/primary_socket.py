@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Final
 
 from coordinator.network.poller import Poller
+from protocol.runtime.disk import describe
 from protocol.settings import SettingError, Settings
 
 _READ_BYTES: Final = 256 * 1024
@@ -26,7 +27,8 @@ class PrimarySocket:
         self.local_address = ""
         self._poller = poller
         self._socket: socket.socket | None = None
-        self._outcome: list[socket.socket | OSError] = []
+        # A failure is its cause: an error that is kept and raised is a cycle, which would leak.
+        self._outcome: list[socket.socket | str] = []
         self.is_reading = False
         self._unsent = b""
         self._reads = 1  # in one turn
@@ -38,8 +40,8 @@ class PrimarySocket:
     def is_connected(self) -> bool:
         if self._socket is None and self._outcome:
             outcome = self._outcome.pop()
-            if isinstance(outcome, OSError):
-                raise outcome
+            if isinstance(outcome, str):
+                raise OSError(outcome)
             self._socket = outcome
             self.local_address = "{}:{}".format(*outcome.getsockname())
         return self._socket is not None
@@ -98,9 +100,9 @@ class PrimarySocket:
             sock.setblocking(False)
             self._outcome.append(sock)
         except OSError as error:
-            self._outcome.append(error)
+            self._outcome.append(describe(error))
         except (SettingError, ValueError) as error:  # The latter is for a malformed host name.
-            self._outcome.append(OSError(str(error)))
+            self._outcome.append(str(error))
 
     def _with_tls(self, sock: socket.socket, settings: Settings) -> socket.socket:
         import ssl  # OpenSSL takes megabytes, which a server without TLS is spared.

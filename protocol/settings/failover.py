@@ -1,6 +1,5 @@
 """What the `failover-*` directives ask of all others, and the address by which a node is known."""
 
-import ipaddress
 import re
 import socket
 from typing import Final
@@ -60,7 +59,4 @@ def _host(settings: Settings) -> str:
 
 
 def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
+    return host in ("localhost", "::1") or host.startswith("127.")

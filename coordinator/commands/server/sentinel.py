@@ -1,6 +1,6 @@
 """`SENTINEL`: each node of a failover group tells clients where the primary is."""
 
-import hashlib
+import zlib
 from typing import Final
 
 from coordinator.base.errors import CommandError
@@ -116,4 +116,4 @@ def _instance(name: str, node: str, role: str, is_up: bool) -> dict[str, str]:
 
 
 def _run_id(node: str) -> str:
-    return hashlib.sha1(node.encode(), usedforsecurity=False).hexdigest()
+    return f"{zlib.crc32(node.encode()):08x}" * 5
