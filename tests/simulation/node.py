@@ -80,7 +80,7 @@ class Node:
         self.history.backlog_limit_bytes = 1 << 20
         self.history.start(file.id, 0, 0)
         self.history.feed(file.data)
-        self.history.earlier = list(file.earlier)
+        self.history.earlier[:] = file.earlier
 
     def append(self, data):
         self.data += data

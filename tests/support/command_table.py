@@ -7,6 +7,9 @@ EXTENDED = {
     *(b"zinter", b"zinterstore", b"zunion", b"zunionstore"),
 }
 
+# No Redis server has these commands, or their subcommands.
+FAILOVER_COMMANDS = (b"group", b"sentinel")
+
 
 def as_dict(flat):
     return dict(zip(flat[::2], flat[1::2], strict=True))

@@ -49,7 +49,8 @@ def test_the_audit_names_what_became_of_the_writes(case):
 
 
 def test_every_breach_has_a_case():
-    assert {breach for *_, breaches in CASES.values() for breach in breaches} == set(BREACHES)
+    with_case = {breach for *_, breaches in CASES.values() for breach in breaches}
+    assert with_case | {"stale_read"} == set(BREACHES)  # That one is in `test_group.py`.
 
 
 def test_a_workload_is_audited_against_the_server_itself(start_aofd):

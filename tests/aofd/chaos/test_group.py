@@ -1,10 +1,12 @@
 """`aofd chaos --nodes`."""
 
 import json
+import threading
 
 import pytest
 
 from aofd.chaos.group_faults import KINDS
+from aofd.chaos.group_workload import GroupWorkload
 from tests.support import require_program, run_aofd
 
 
@@ -25,3 +27,18 @@ def test_each_fault_of_a_group_leaves_a_clean_audit(policy):
 def test_options_that_do_not_go_with_a_group_are_refused(flags):
     ended = run_aofd("chaos", *flags.split())
     assert ended.returncode == 2 and "a group has 3 nodes or more" in ended.stderr
+
+
+def test_a_read_from_a_second_primary_is_reported_as_stale(start_aofd):
+    addresses, by_thread = [start_aofd().address, start_aofd().address], {}
+    free = list(addresses)
+
+    def locate(wants_primary):
+        if threading.get_ident() not in by_thread:
+            by_thread[threading.get_ident()] = free.pop()
+        return by_thread[threading.get_ident()]
+
+    with GroupWorkload(locate, writers=1, readers=1, seed=0) as load:
+        for _ in range(5):
+            load.wait_for_writes()
+    assert load.audit(addresses[0]).breaches["stale_read"] > 0

@@ -8,7 +8,7 @@ import pytest
 from aofd.client import ReplyError
 from aofd.redis_server import RedisServer
 from tests.support import peer_program
-from tests.support.command_table import described, example_requests
+from tests.support.command_table import FAILOVER_COMMANDS, described, example_requests
 
 # A value in a request is `w` and its position, so the last ones tell a command's keys apart.
 RIGHTS_TO_DATA = [
@@ -38,7 +38,7 @@ def walk(shared_aofd):
             known = left & described(peer)[1].keys()
             left -= known
             pairs.append((peer, {n: list(example_requests(n, arguments[n])) for n in known}))
-        assert left == set()
+        assert {name.partition(b"|")[0] for name in left} == set(FAILOVER_COMMANDS)
         yield pairs
 
 

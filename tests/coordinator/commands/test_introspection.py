@@ -8,6 +8,7 @@ from coordinator.commands.helpers import catalogue
 from coordinator.execution.registry import TABLE
 from docs.generate_commands import page
 from tests.support import ROOT
+from tests.support.command_table import FAILOVER_COMMANDS
 
 
 def _table(server):
@@ -37,7 +38,8 @@ def test_each_command_of_redis_is_there(tables, shared_redis7):
         if not name.startswith(b"cluster|")
     }
     assert lacking == set()
-    assert ours.keys() - theirs.keys() == set()
+    own = {name.partition(b"|")[0] for name in ours.keys() - theirs.keys()}
+    assert own == set(FAILOVER_COMMANDS)
 
 
 def test_arity_flags_and_key_positions_are_those_of_redis(tables):

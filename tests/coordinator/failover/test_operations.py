@@ -65,6 +65,13 @@ def test_sentinel_clients_follow_a_switch(make_group):
     assert group.primary(other_than=new) is old
 
 
+def test_a_user_needs_the_right_to_change_a_group(start_aofd):
+    server = start_aofd(user={"app": "on >secret ~* +@all -@admin"}, login=("app", "secret"))
+    for words in (["SWITCH"], ["FORCE"], ["REMOVE", "a:1"]):
+        assert call(server, "GROUP", *words).code == "NOPERM"
+    assert call(server, "SENTINEL", "MASTERS").code == "ERR"
+
+
 def test_a_lone_server_is_no_sentinel(shared_aofd):
     assert str(call(shared_aofd, "SENTINEL", "MASTERS")).startswith("ERR unknown command")
     assert b"# Failover" not in call(shared_aofd, "INFO", "everything")

@@ -54,7 +54,7 @@ tested_elsewhere(
     "CLIENT|CACHING",
     *("MODULE|LOAD", "MODULE|LOADEX", "MODULE|UNLOAD"),
 )
-tested_elsewhere("it needs another server", "MIGRATE")
+tested_elsewhere("it needs another server", "MIGRATE", "GROUP", "SENTINEL")
 tested_elsewhere(
     "tests/coordinator/acl compares it with Redis 8.8",
     *("ACL|SETUSER", "ACL|DELUSER", "ACL|LOAD", "ACL|SAVE", "ACL|LOG"),
