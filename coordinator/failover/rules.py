@@ -118,13 +118,15 @@ class Rules:
 
     def heartbeat(self, now: float) -> Heartbeat:
         identity, in_sync = self.identity, self.in_sync
+        # A power cut may take a first primary's log back to before the group, but not its data.
+        before_group = Position(0, int(self.log.has_data))
         return Heartbeat(
             self.member,
             identity.earlier,
             identity.group,
             identity.term,
             identity.version,
-            self.log.position if self.log.group == identity.group else Position(0, 0),
+            self.log.position if self.log.group == identity.group else before_group,
             self.log.is_healthy,
             self.problem is Problem.FOREIGN_DATA,
             in_sync is not None,

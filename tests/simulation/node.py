@@ -120,7 +120,8 @@ class Node:
 
     def save_identity(self):
         self.disk.identity = self.rules.identity
-        self.disk.intact_for |= {self.rules.identity.incarnation}
+        if self.rules.role is not Role.STARTING:  # Until then, a copy passes for its original.
+            self.disk.intact_for |= {self.rules.identity.incarnation}
 
     def write_log(self):
         disk, chance = self.disk, self.world.random.random()

@@ -20,6 +20,10 @@ def test_seeded_schedules_lose_nothing(first_seed):
     assert sum(each["writes kept"] for each in counts) > 1000
 
 
+def test_a_first_primarys_own_data_outranks_an_empty_log_after_a_power_cut():
+    assert World(2170).run()["writes kept"]
+
+
 def rule_1_replies_do_not_wait_for_the_set(patch):
     patch.setattr(in_sync.InSyncSet, "advance", lambda self, own_offset: own_offset)
 
