@@ -1,6 +1,7 @@
 """The faults of a failover group: which ones a seed stands for, and how each is injected."""
 
 import contextlib
+import functools
 import itertools
 import random
 import signal
@@ -105,8 +106,15 @@ class GroupInjector(FaultInjector):
             time.sleep(self._random.uniform(0, 1.5 * self.timeout_s))
 
     def _switch(self, primary: Server, follower: Server, seconds: float) -> None:
-        with primary.client() as client:
-            client.call("GROUP", "SWITCH", node_name(follower))
+        def has_switched() -> bool:
+            client.send("GROUP", "SWITCH", node_name(follower))
+            reply = client.read()
+            if isinstance(reply, ReplyError) and reply.code != "TRYAGAIN":
+                raise reply
+            return not isinstance(reply, ReplyError)
+
+        with primary.client() as client:  # A link to etcd may just have been cut.
+            primary.wait_for(has_switched, "switch")
 
     def _kill_follower(self, primary: Server, follower: Server, seconds: float) -> None:
         self._kill_primary(follower, primary, seconds)
@@ -137,6 +145,8 @@ class GroupInjector(FaultInjector):
         except (OSError, ReplyError) as error:
             raise ServerError(f"a whole group does not serve without etcd: {error}") from None
         self.group.etcd.start()
+        for node in self.group.nodes:
+            node.wait_for(functools.partial(_reaches_etcd, node), "reach etcd again")
 
     def _ends(self) -> list[str]:
         return [ETCD, *map(node_name, self.group.nodes)]
@@ -176,6 +186,11 @@ class GroupInjector(FaultInjector):
     def _count_up(self, node: Server) -> int:
         with node.client() as client:
             return int(client.call("INCR", _PROBE_KEY))
+
+
+def _reaches_etcd(node: Server) -> bool:
+    with node.client() as client:
+        return not client.info("failover")["failover_etcd_error"]
 
 
 @contextlib.contextmanager

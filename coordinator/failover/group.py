@@ -17,7 +17,7 @@ from coordinator.failover.in_sync import InSyncSet
 from coordinator.failover.lease import Lease, clock
 from coordinator.failover.peers import Peers
 from coordinator.failover.problems import EXPLANATIONS
-from coordinator.failover.record import Member, Position, address_of, group_and_term, id_prefix
+from coordinator.failover.record import Member, address_of, group_and_position, id_prefix
 from coordinator.failover.rules import Log, Rules
 from coordinator.failover.state_folder import StateFolder
 from coordinator.network.connections import Connections
@@ -211,11 +211,11 @@ class Group:
         if self.rules is not None and not self._replication.is_settled():
             is_loading = self._keyspace.write_gate.loading
             return self.rules.log._replace(is_healthy=False) if is_loading else self.rules.log
-        group, term = group_and_term(history.id)
+        group, position = group_and_position(history)
         is_stopping = persistence.shutting_down and self._led is None  # A primary switches.
         return Log(
             group,
-            Position(term, history.offset),
+            position,
             self._offsets.local_offset if history.id == self._offsets_id else -1,
             self._has_data(),
             not (persistence.aof_error or is_stopping),

@@ -3,6 +3,8 @@
 import re
 from typing import Final, NamedTuple
 
+from coordinator.replication.history import History
+
 GROUP_ID: Final = re.compile(r"[0-9a-f]{16}")
 MAX_TERM: Final = 16**8 - 1  # It takes eight digits of a replication id.
 _NODE: Final = re.compile(r"([\w.:%-]{1,255}):(\d{1,5})", re.ASCII)
@@ -62,5 +64,11 @@ def id_prefix(group: str, term: int) -> bytes:
     return b"%b%08x" % (group.encode(), term)
 
 
-def group_and_term(replication_id: bytes) -> tuple[str, int]:
-    return replication_id[:16].decode(), int(replication_id[16:24], 16)
+def group_and_position(history: History) -> tuple[str, Position]:
+    """A follower has a term only once it has all that the term's primary began with.
+
+    Or it would seem further than a node that has more of the term before.
+    """
+    group, reached = history.id[:16], history.reached_id()
+    term = int(reached[16:24], 16) if reached.startswith(group) else 0
+    return group.decode(), Position(term, history.offset)

@@ -119,7 +119,7 @@ class Rules:
     def heartbeat(self, now: float) -> Heartbeat:
         identity, in_sync = self.identity, self.in_sync
         # A power cut may take a first primary's log back to before the group, but not its data.
-        before_group = Position(0, int(self.log.has_data))
+        before_group = Position(0, self.log.position.offset + 1 if self.log.has_data else 0)
         return Heartbeat(
             self.member,
             identity.earlier,

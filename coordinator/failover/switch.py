@@ -8,6 +8,7 @@ from coordinator.db.write_gate import Pause, WriteGate
 from coordinator.failover.rules import Rules
 
 POLL_SECONDS: Final = 0.005
+_NO_ETCD: Final = "no node could take over, as etcd or its record cannot be used"
 
 
 class Switch:
@@ -22,7 +23,8 @@ class Switch:
         done: Callable[[str], None],
     ) -> None:
         if obstacle := find_obstacle(rules, target):
-            raise CommandError(f"ERR cannot switch: {obstacle}")
+            code = "TRYAGAIN" if obstacle is _NO_ETCD else "ERR"
+            raise CommandError(f"{code} cannot switch: {obstacle}")
         self.is_over = False
         self._rules = rules
         self._gate = gate
@@ -57,7 +59,7 @@ def find_obstacle(rules: Rules, target: str) -> str:
     if rules.in_sync is None:
         return "this node is not the primary"
     if rules.problem is not None or not rules.store.is_fresh(rules.now):
-        return "no node could take over, as etcd or its record cannot be used"
+        return _NO_ETCD
     if not rules.successors():
         return "no other member is in sync"
     return "" if target in ("", *rules.successors()) else f"{target} is not a follower in sync"

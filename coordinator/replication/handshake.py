@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from enum import Enum, auto
 from typing import Final, NamedTuple
 
+from coordinator.replication.history import parse_earlier
 from protocol.buffer import Buffer
 from protocol.settings import Settings
 from protocol.words import quote
@@ -16,7 +17,7 @@ EAGER_ACKS: Final = b"aofd-acks"  # it acknowledges without being asked
 TAKES_PREAMBLE: Final = b"aofd-preamble"  # it can begin its log with the snapshot
 _MAX_LINE_BYTES: Final = 4096
 _FULLRESYNC: Final = re.compile(rb"\+FULLRESYNC ([0-9a-f]{40}) (\d{1,18})(?: (\d{1,18}))?")
-_CONTINUE: Final = re.compile(rb"\+CONTINUE(?: ([0-9a-f]{40}))?")
+_CONTINUE: Final = re.compile(rb"\+CONTINUE(?: ([0-9a-f]{40})((?: [0-9a-f]{40}:\d{1,18})*))?")
 _SNAPSHOT: Final = re.compile(rb"\$(?:(\d{1,18})|EOF:(.{%d}))" % EOF_MARK_BYTES, re.DOTALL)
 _PING_BEFORE_AUTH: Final = (b"-NOAUTH", b"-NOPERM", b"-ERR operation not permitted")
 
@@ -31,6 +32,7 @@ class Send(NamedTuple):
 
 class Continued(NamedTuple):
     id: bytes  # empty if the primary has named none
+    earlier: Sequence[tuple[bytes, int]] = ()  # for a node of its group: as in `History`
 
 
 class FullSync(NamedTuple):
@@ -101,7 +103,7 @@ class Handshake:
             return self.begin()
         if found := _CONTINUE.fullmatch(line):
             self._state = _State.DONE
-            return Continued(found[1] or b"")
+            return Continued(found[1] or b"", tuple(parse_earlier((found[2] or b"").split())))
         if found := _FULLRESYNC.fullmatch(line):
             self._state = _State.SNAPSHOT_HEADER
             return FullSync(found[1], int(found[2]), int(found[3] or -1))

@@ -51,8 +51,22 @@ class History:
 
         An `id` that is too short gets a random ending.
         """
-        self.earlier = [(self.id, self.offset), *self.earlier[: _MAX_EARLIER_IDS - 1]]
+        kept = [(each, min(end, self.offset)) for each, end in self.earlier]
+        self.earlier = [(self.id, self.offset), *kept[: _MAX_EARLIER_IDS - 1]]
         self.id = id + _new_id()[len(id) :]
+
+    def adopt(self, id: bytes, earlier: list[tuple[bytes, int]]) -> None:
+        """Go on under a primary's ids. The earlier ones may hold beyond this server's offset."""
+        self.id, self.earlier = id, earlier[:_MAX_EARLIER_IDS]
+
+    def reached_id(self) -> bytes:
+        """The newest id whose beginning this server has reached."""
+        id = self.id
+        for earlier_id, end in self.earlier:
+            if end <= self.offset:
+                break
+            id = earlier_id
+        return id
 
     def feed(self, data: bytes) -> None:
         self.offset += len(data)
@@ -73,15 +87,16 @@ class History:
 
     def end_of(self, id: bytes) -> int:
         """Up to which offset this stream is the one with that id; -1 if it never was."""
-        return self.offset if id == self.id else dict(self.earlier).get(id, -1)
+        end = self.offset if id == self.id else dict(self.earlier).get(id, -1)
+        return min(end, self.offset)
 
     def note(self, with_backlog: bool = False) -> bytes:
         """All but the backlog, which a new log needs too."""
         if not self.is_active:
             return _HISTORY
         role = b"primary" if self.is_primary else b"replica"
-        words = [b"%b %b %d %d %b" % (_HISTORY, role, self.offset, self.db, self.id)]
-        line = b" ".join(words + [b"%b:%d" % each for each in self.earlier])
+        line = b"%b %b %d %d %b" % (_HISTORY, role, self.offset, self.db, self.id)
+        line += format_earlier(self.earlier)
         return line + b"\n" + self._last(_MAX_LOGGED_BACKLOG_BYTES) if with_backlog else line
 
     def stream_note(self, data: bytes) -> bytes:
@@ -112,7 +127,7 @@ class History:
                 self._set_backlog(data)
             self.is_active, self.is_primary = True, role == b"primary"
             self.offset, self.db = int(offset), int(db)
-            self.earlier = [(id, int(end)) for id, end in [each.split(b":") for each in earlier]]
+            self.earlier = parse_earlier(earlier)
 
     def _set_backlog(self, data: bytes) -> None:
         # The bytes before `offset`, in the pieces that they came in: none is copied.
@@ -127,6 +142,14 @@ class History:
             pieces.append(piece[-size_bytes:])
             size_bytes -= len(piece)
         return b"".join(reversed(pieces))
+
+
+def format_earlier(earlier: list[tuple[bytes, int]]) -> bytes:
+    return b"".join([b" %b:%d" % each for each in earlier])
+
+
+def parse_earlier(words: list[bytes]) -> list[tuple[bytes, int]]:
+    return [(id, int(end)) for id, end in [each.split(b":") for each in words]]
 
 
 def _new_id() -> bytes:

@@ -229,7 +229,7 @@ class PrimaryLink:
             if isinstance(event, handshake.Send):
                 socket.send(event.data)
             elif isinstance(event, handshake.Continued):
-                self._continue(event.id)
+                self._continue(event.id, list(event.earlier))
             elif isinstance(event, handshake.FullSync):
                 self._check_term(event.id)
                 log.info("Receiving a snapshot from the primary")
@@ -246,13 +246,16 @@ class PrimaryLink:
         if self.group is not None and not id.startswith(self.group.id_prefix):
             raise HandshakeError("its stream is not that of the group's term")
 
-    def _continue(self, id: bytes) -> None:
+    def _continue(self, id: bytes, earlier: list[tuple[bytes, int]]) -> None:
         self._check_term(id)
         if not self._history.is_active:
             raise HandshakeError("it goes on with a stream that was not asked for")
         log.info("Going on with the primary's stream from offset %d", self._history.offset)
         if id and id != self._history.id:
-            self._history.branch(id)
+            if earlier:
+                self._history.adopt(id, earlier)
+            else:
+                self._history.branch(id)
             self._stream.log_history()
             self._replicas.disconnect_all()  # They learn the new id as they come back.
         self._begin_streaming()

@@ -14,7 +14,7 @@ from coordinator.network.connections import Connections
 from coordinator.persistence.manager import Persistence
 from coordinator.persistence.sync_snapshot import SnapshotFile
 from coordinator.replication.handshake import EOF_MARK_BYTES, TAKES_PREAMBLE
-from coordinator.replication.history import History
+from coordinator.replication.history import History, format_earlier
 from coordinator.session.client import Client
 from protocol.buffer import Buffer
 from protocol.runtime import failpoints
@@ -219,6 +219,7 @@ class Replicas:
         self.syncs["sync_partial_ok"] += 1
         log.info("The replica at %s goes on, %d bytes behind", client.address, len(missing))
         id = b" " + history.id if b"psync2" in replica.capabilities else b""
+        id += format_earlier(history.earlier) if replica.node else b""
         # The id must be safe too, or a restart would not know it.
         self._push(client, b"+CONTINUE%b\r\n%b" % (id, missing), self._journal.number - 1)
         self._go_online(replica)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 from coordinator.failover.identity import Evidence, Identity, resume
-from coordinator.failover.record import Position, group_and_term, id_prefix
+from coordinator.failover.record import group_and_position, id_prefix
 from coordinator.failover.rules import Log, Role, Rules
 from coordinator.replication.history import History
 
@@ -63,9 +63,9 @@ class Node:
         disk, world = self.disk, self.world
         evidence = Evidence(disk.is_copy, False, disk.had_power_cut and not world.syncs_always)
         identity = resume(disk.identity, evidence, world.new_id())
-        disk.is_copy = disk.had_power_cut = False
         self.load(disk.written)
         self.led = None
+        self.has_new_log = False  # after a full sync; it takes the old one's place synced
         self.held = []  # replies: the data that each has seen, and when its request ran
         self.rules = Rules(
             self.name, identity, self.log(), TIMEOUT, world.min_copies, world.new_id, self.now
@@ -94,9 +94,8 @@ class Node:
         return len(file.data) if file.id == self.history.id else -1
 
     def log(self):
-        group, term = group_and_term(self.history.id)
+        group, position = group_and_position(self.history)
         is_healthy = self.world.time >= self.disk_fails_until
-        position = Position(term, len(self.data))
         return Log(group, position, self.safe_offset(), bool(self.data), is_healthy)
 
     def turn(self):
@@ -120,6 +119,7 @@ class Node:
 
     def save_identity(self):
         self.disk.identity = self.rules.identity
+        self.disk.is_copy = self.disk.had_power_cut = False
         if self.rules.role is not Role.STARTING:  # Until then, a copy passes for its original.
             self.disk.intact_for |= {self.rules.identity.incarnation}
 
@@ -127,8 +127,8 @@ class Node:
         disk, chance = self.disk, self.world.random.random()
         if self.world.time >= self.disk_fails_until and chance < 0.9:
             disk.written = File(self.data, self.history.id, tuple(self.history.earlier))
-            if chance < (0.75 if self.world.syncs_always else 0.15):
-                disk.synced = disk.written
+            if self.has_new_log or chance < (0.75 if self.world.syncs_always else 0.15):
+                disk.synced, self.has_new_log = disk.written, False
 
     def follow_role(self):
         rules = self.rules
@@ -207,7 +207,7 @@ class Node:
             self.send(link, Node.on_full_sync, self.history.id, self.data[: link.sent])
         else:
             link.sent = offset
-            self.send(link, Node.on_continue, self.history.id)
+            self.send(link, Node.on_continue, self.history.id, list(self.history.earlier))
 
     def takes_up(self, link, id):
         followed = self.rules.followed
@@ -216,16 +216,16 @@ class Node:
         link.is_open &= link.is_streaming
         return link.is_streaming
 
-    def on_continue(self, link, id):
+    def on_continue(self, link, id, earlier):
         if self.takes_up(link, id) and id != self.history.id:
-            self.history.branch(id)
+            self.history.adopt(id, earlier)
 
     def on_full_sync(self, link, id, data):
         if self.takes_up(link, id):
             self.rules.before_full_sync()
             self.disk.intact_for = frozenset()
             self.save_identity()
-            self.held = []
+            self.held, self.has_new_log = [], True
             self.load(File(data, id))
 
     def on_stream(self, link, data):

@@ -24,6 +24,10 @@ def test_a_first_primarys_own_data_outranks_an_empty_log_after_a_power_cut():
     assert World(2170).run()["writes kept"]
 
 
+def test_a_follower_that_is_still_catching_up_does_not_outrank_one_with_more():
+    assert World(3422).run()["writes kept"]
+
+
 def rule_1_replies_do_not_wait_for_the_set(patch):
     patch.setattr(in_sync.InSyncSet, "advance", lambda self, own_offset: own_offset)
 
