@@ -31,6 +31,7 @@ _LOAD_TITLES: Final = {
     "security": "With ACL or TLS on",
     "caching": "With eviction or client tracking on",
     "replication": "With one replica",
+    "failover": "A group of three",
     "scaling": "Scaling",
     "shards": "Shards behind twemproxy",
     "sweep": "Throughput",
