@@ -92,6 +92,14 @@ def switch(world, node):
         primary.rules.hand_over(node.name)
 
 
+def leave_alone(world, node):
+    """For the moment that a node joins the set: from then on, it alone must be enough."""
+    primary = world.primary()
+    for other in world.nodes.values():
+        if other is not node:
+            world.at(world.time + 1, lose_disk if other is primary else pause, world, other)
+
+
 FAULTS = [
     crash,
     lose_disk,

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from coordinator.failover.rules import Problem, Role
 from coordinator.failover.store import RECORD, View
 from tests.simulation.audit import Audit, Breach
-from tests.simulation.faults import FAULTS
+from tests.simulation.faults import FAULTS, leave_alone
 from tests.simulation.node import TIMEOUT, WRITE_BYTES, File, Node
 
 CALM_TICKS = 14  # for the group to form, mostly
@@ -16,8 +16,8 @@ ETCD = "etcd"
 
 
 class Etcd:
-    def __init__(self, audit):
-        self.values, self.revisions, self.revision, self.audit = {}, {}, 0, audit
+    def __init__(self, on_record):
+        self.values, self.revisions, self.revision, self.on_record = {}, {}, 0, on_record
 
     def record(self):
         return self.values.get(RECORD)
@@ -25,7 +25,7 @@ class Etcd:
     def run(self, write):
         if write is not None and self.revisions.get(write.key, 0) == write.revision:
             if write.key == RECORD:
-                self.audit.on_record(self.record(), write.value)
+                self.on_record(self.record(), write.value)
             self.revision += 1
             self.values[write.key], self.revisions[write.key] = write.value, self.revision
         nodes = {key: value for key, value in self.values.items() if key != RECORD}
@@ -40,7 +40,8 @@ class World:
         size, self.min_copies = rng.choice([(3, 2)] * 6 + [(2, 2), (4, 2), (4, 3), (3, 1)])
         self.loss, self.lateness = rng.choice([0, 0, 0.02, 0.1]), rng.choice([0, 0.02, 0.1])
         self.audit = Audit(self)
-        self.etcd = Etcd(self.audit)
+        self.etcd = Etcd(self.on_record)
+        self.strikes_at_joins = seed % 2 == 1
         self.nodes = {name: Node(self, name) for name in [f"n{i}:1" for i in range(size)]}
         self.cut_until = defaultdict(int)  # by sender and receiver
         self.copies = {}  # of disks, by node
@@ -96,6 +97,14 @@ class World:
             self.counts["late compare-and-sets"] += 1
         else:
             land()
+
+    def on_record(self, old, new):
+        self.audit.on_record(old, new)
+        if self.strikes_at_joins and CALM_TICKS < self.time < CALM_TICKS + FAULTY_TICKS and old:
+            for member in new.in_sync:
+                if member not in old.in_sync and self.random.random() < 0.5:
+                    self.counts[leave_alone.__name__] += 1
+                    leave_alone(self, self.nodes[member.node])
 
     def run(self):
         """Raises Breach. Returns counts of what has happened."""
