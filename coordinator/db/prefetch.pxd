@@ -3,3 +3,4 @@ from protocol.resp cimport RequestParser
 
 
 cpdef Py_ssize_t prefetch_keys(Table table, RequestParser parser) noexcept
+cpdef Py_ssize_t prefetch_records(Table table, records, Py_ssize_t start) except -1

@@ -1,6 +1,9 @@
 """`prefetch.pyx` takes this file's place in a compiled build."""
 
+from collections.abc import Sequence
+
 from coordinator.datatypes.table import Table
+from protocol.records import Record
 from protocol.resp import RequestParser
 
 
@@ -10,3 +13,8 @@ def prefetch_keys(table: Table, parser: RequestParser) -> int:
     Returns how many requests to run before it is called again.
     """
     return 0
+
+
+def prefetch_records(table: Table, records: Sequence[Record], start: int) -> int:
+    """The same for the keys of a snapshot's records, from `start` on."""
+    return len(records)

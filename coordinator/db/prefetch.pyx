@@ -1,5 +1,5 @@
-"""A lookup in a large table waits for three cache misses in a row. Those of a pipeline's requests
-overlap if each step is taken for all of them at once.
+"""A lookup in a large table waits for three cache misses in a row. Those of a batch of requests or
+records overlap if each step is taken for all of them at once.
 
 This only hints: whatever it makes of a malformed request, no state changes.
 """
@@ -9,7 +9,7 @@ from cpython.list cimport PyList_GET_ITEM, PyList_GET_SIZE
 from cpython.ref cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
-from coordinator.datatypes.bucket cimport Bucket, entry_of
+from coordinator.datatypes.bucket cimport Bucket, Slot, entry_of, position_of
 
 cdef extern from "Python.h":
     ctypedef struct PyHash_FuncDef:
@@ -61,24 +61,50 @@ cdef Py_ssize_t _read_positions(RequestParser parser, uint32_t* positions) noexc
 
 cpdef Py_ssize_t prefetch_keys(Table table, RequestParser parser) noexcept:
     cdef uint32_t positions[MAX_REQUESTS]
-    cdef PyObject* buckets[MAX_REQUESTS]
-    cdef Py_ssize_t count, at, index
-    cdef char* address
-    if table.size < MIN_KEYS or table._directory is None:
+    if _is_small(table):
         return MAX_REQUESTS
-    count = _read_positions(parser, positions)
+    return _prefetch(table, positions, _read_positions(parser, positions))
+
+
+cpdef Py_ssize_t prefetch_records(Table table, records, Py_ssize_t start) except -1:
+    cdef uint32_t positions[MAX_REQUESTS]
+    cdef Py_ssize_t at, count = min(len(records) - start, MAX_REQUESTS)
+    if _is_small(table):
+        return MAX_REQUESTS
+    for at in range(count):
+        positions[at] = position_of(records[start + at][1])
+    return _prefetch(table, positions, count)
+
+
+cdef inline bint _is_small(Table table) noexcept:
+    return table.size < MIN_KEYS or table._directory is None
+
+
+cdef Py_ssize_t _prefetch(Table table, const uint32_t* positions, Py_ssize_t count) noexcept:
+    cdef PyObject* buckets[MAX_REQUESTS]
+    cdef Py_ssize_t at, index
+    cdef char* address
+    cdef Slot* slot
+    cdef Slot* end
     for at in range(count):
         index = <uint64_t>positions[at] * PyList_GET_SIZE(table._directory) >> 32
         buckets[at] = PyList_GET_ITEM(table._directory, index)
         __builtin_prefetch(buckets[at])
     for at in range(count):
         address = <char*>((<Bucket>buckets[at])._slots + (<Bucket>buckets[at]).guess(positions[at]))
-        __builtin_prefetch(address - LINE_BYTES // 2)
-        __builtin_prefetch(address + LINE_BYTES // 2)
+        for index in range(-3, 4, 2):  # A guess is off by about a line.
+            __builtin_prefetch(address + index * (LINE_BYTES // 2))
     for at in range(count):
         index = (<Bucket>buckets[at]).index_from(positions[at])
-        if index < (<Bucket>buckets[at]).count:
-            address = <char*>entry_of((<Bucket>buckets[at])._slots[index])
+        slot = (<Bucket>buckets[at])._slots + index
+        end = (<Bucket>buckets[at])._slots + (<Bucket>buckets[at]).count
+        if slot < end and slot.position == positions[at]:
+            address = <char*>entry_of(slot[0])
             __builtin_prefetch(address)
             __builtin_prefetch(address + LINE_BYTES)
+        else:  # To insert the key, the slots behind it will be moved.
+            address = <char*>slot
+            while address < <char*>end:
+                address += LINE_BYTES
+                __builtin_prefetch(address)
     return count

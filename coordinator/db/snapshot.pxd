@@ -1,6 +1,7 @@
 cimport cython
 
 from coordinator.db.keyspace cimport Database
+from coordinator.db.prefetch cimport prefetch_records
 
 cdef Py_ssize_t _ELEMENT_BYTES
 cdef dict KINDS, TYPES
@@ -15,5 +16,6 @@ cdef class Restorer:
     cdef object _unfinished
     cdef dict _strings
 
+    @cython.locals(index=Py_ssize_t, prefetched_to=Py_ssize_t)
     cpdef store(self, Database db, records, bint continues)
     cdef _collection(self, Database db, kind, bytes key, pieces)

@@ -7,6 +7,7 @@ from typing import Any, Final
 
 from coordinator.datatypes.values import KINDS, TYPES
 from coordinator.db.keyspace import Database, Keyspace
+from coordinator.db.prefetch import prefetch_records
 from protocol.pieces import Piece
 from protocol.records import STRING, Record, Section, Snapshot
 from protocol.words import quote
@@ -69,7 +70,10 @@ class Restorer:
         self._strings[position].write(data)
 
     def store(self, db: Database, records: Sequence[Record], continues: bool) -> None:
-        for kind, key, value, deadline_ms in records:
+        prefetched_to = 0
+        for index, (kind, key, value, deadline_ms) in enumerate(records):
+            if index == prefetched_to:
+                prefetched_to += prefetch_records(db.values, records, index)
             if kind != STRING:
                 value = self._collection(db, kind, key, value)
             elif value is None:

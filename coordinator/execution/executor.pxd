@@ -3,6 +3,7 @@ cimport cython
 from coordinator.base.vectorcall cimport call_with
 from coordinator.db.journal cimport Journal
 from coordinator.db.keyspace cimport Keyspace
+from coordinator.db.prefetch cimport prefetch_keys
 from coordinator.execution.authorizer cimport Authorizer
 from coordinator.execution.registry cimport CommandTable
 from coordinator.pubsub.tracking cimport Tracking
@@ -35,7 +36,7 @@ cdef class Executor:
     )
     cpdef execute(self, Client client, Command command, list argv)
     cpdef bint resume(self, Call call, serve, bytes key) except -1
-    @cython.locals(call=Call, argv=list, command=Command)
+    @cython.locals(call=Call, argv=list, command=Command, prefetched=Py_ssize_t)
     cpdef bint replay(self, Client client, RequestParser parser, bint from_redis) except -1
 
 

@@ -10,6 +10,7 @@ from coordinator.base.errors import CommandError, wrong_arity
 from coordinator.base.vectorcall import call_with
 from coordinator.db.journal import Journal
 from coordinator.db.keyspace import Keyspace
+from coordinator.db.prefetch import prefetch_keys
 from coordinator.execution import absent, error_recovery
 from coordinator.execution.authorizer import Authorizer
 from coordinator.execution.registry import TABLE, CommandTable
@@ -111,7 +112,11 @@ class Executor:
         call = client.call
         self._keyspace.reading = False
         self._keyspace.access_clock.begin(self._keyspace.now_ms, True, True)
+        prefetched = 1  # so that a log of scripts, which returns after each, pays for none
         while (argv := parser.next()) is not None:
+            prefetched -= 1
+            if prefetched < 0:
+                prefetched = prefetch_keys(call.db.values, parser)
             call.argv = argv
             command = self._table.find_logged(argv, from_redis)
             call.command = command
