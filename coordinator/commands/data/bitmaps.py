@@ -7,7 +7,7 @@ from typing import Any, Final
 from coordinator.base.arguments import is_option, to_int, to_int_between
 from coordinator.base.c_types import CInt
 from coordinator.base.errors import SYNTAX, CommandError
-from coordinator.commands.data.strings import clamp, editable
+from coordinator.commands.data.strings import editable, from_start
 from coordinator.commands.helpers.storing import log_result, store
 from coordinator.datatypes import bits
 from coordinator.execution.registry import command
@@ -197,8 +197,11 @@ def _unit_bits(bounds: Sequence[bytes]) -> int:
 
 
 def _span(data: Any, first: CInt, last: CInt, unit_bits: CInt) -> tuple[int, int]:
-    units = clamp(first, last, 8 * len(data) // unit_bits)
-    return (units.start * unit_bits, units.stop * unit_bits) if units else (0, 0)
+    units = 8 * len(data) // unit_bits
+    start, stop = from_start(first, units), min(from_start(last, units), units - 1) + 1
+    if start >= stop:
+        return 0, 0
+    return start * unit_bits, stop * unit_bits
 
 
 def _count(data: Any, start: CInt, stop: CInt) -> int:

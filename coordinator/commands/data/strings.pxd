@@ -8,7 +8,7 @@ from coordinator.session.call cimport Call
 from protocol.memory.integers cimport to_text
 
 
-cdef long long _from_start(long long position, long long size) noexcept
+cpdef long long from_start(long long position, long long size) noexcept
 cpdef bytearray editable(Call call, bytes key, value, Py_ssize_t size_bytes)
 cdef _store(Call call, bytes key, bytes value)
 @cython.locals(at=Py_ssize_t)

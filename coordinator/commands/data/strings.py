@@ -216,7 +216,7 @@ def getrange(call: Call, key: bytes, start: bytes, end: bytes) -> None:
     last = to_int(end)
     value = call.db.get_string(key) or b""
     size = len(value)
-    part = value[_from_start(first, size) : min(_from_start(last, size), size) + 1]
+    part = value[from_start(first, size) : min(from_start(last, size), size) + 1]
     call.reply.bulk(b"" if last < first < 0 else part)
 
 
@@ -313,12 +313,8 @@ def incrbyfloat(call: Call, key: bytes, increment: bytes) -> None:
     call.reply.bulk(total)
 
 
-def clamp(first: int, last: int, size: int) -> range:
-    """The positions from `first` to `last`. Negative ones count from the end, but stop at 0."""
-    return range(_from_start(first, size), min(_from_start(last, size), size - 1) + 1)
-
-
-def _from_start(position: CInt, size: CInt) -> int:
+def from_start(position: CInt, size: CInt) -> int:
+    """A negative position counts from the end, but stops at 0."""
     return position if position >= 0 else max(position + size, 0)
 
 
