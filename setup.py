@@ -61,7 +61,8 @@ class BuildOrWarn(build_ext):
         root = Path("." if self.inplace else self.build_lib)
         stamp = root / compiled["STAMP"]
         stamp.unlink(missing_ok=True)
-        remove_leftovers(root)
+        if not self.inplace:
+            remove_leftovers(root)
         fingerprint = compiled["fingerprint"]()
         self.parallel = JOBS
         try:
@@ -96,6 +97,7 @@ class BuildOrWarn(build_ext):
 
 
 if __name__ == "__main__":
+    remove_leftovers(Path())  # before setuptools takes a folder of them for a package
     setup(
         cmdclass={"build_ext": BuildOrWarn},
         ext_modules=[

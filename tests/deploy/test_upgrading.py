@@ -52,6 +52,15 @@ def test_no_stale_module_is_imported_before_a_build_or_left_after_it(checkout):
     assert python(checkout, "-c", program) == "False\n"
 
 
+def test_a_folder_that_holds_only_stale_modules_is_not_taken_for_a_package(checkout):
+    (checkout / "pyproject.toml").write_text(
+        '[project]\nname = "example"\nversion = "1"\n'
+        '[tool.setuptools.packages.find]\ninclude = ["protocol*"]\n'
+    )
+    python(checkout, "setup.py", "-q", "build_ext", "--inplace", "egg_info")
+    assert "protocol/old" not in (checkout / "example.egg-info/SOURCES.txt").read_text()
+
+
 @pytest.mark.slow
 def test_an_install_takes_nothing_that_an_earlier_one_left_in_the_build_folder(checkout):
     write(checkout / "lib", "protocol/cold.py", f"protocol/cold{SUFFIX}", "protocol/old/moved.py")
