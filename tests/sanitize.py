@@ -48,8 +48,13 @@ def main(options):
         # Python is not built with it, so it must be loaded first. ZeroMQ needs C++ beside it.
         "LD_PRELOAD": f"{library('libasan.so')} {library('libstdc++.so')}",
         "PYTHONMALLOC": "malloc",  # Python's own pools would hide small blocks.
-        # A supervisor restarts what has died, so only a file is sure to tell of it.
-        "ASAN_OPTIONS": f"detect_leaks=0:allocator_may_return_null=1:log_path={REPORTS}/report",
+        "ASAN_OPTIONS": (
+            "detect_leaks=0:allocator_may_return_null=1"
+            # The default, in Python's tiny blocks, would reach the fuzzer's memory limit.
+            ":quarantine_size_mb=64"
+            # A supervisor restarts what has died, so only a file is sure to tell of it.
+            f":log_path={REPORTS}/report"
+        ),
     }
     copy_source()
     flags = "-O1 -fsanitize=address -fno-omit-frame-pointer"
