@@ -81,11 +81,21 @@ class InSyncSet:
             for each in self.awaited
             if each not in self.record.in_sync and self.has_all_that_counts(each)
         ]
-        return filled(self.live_members(now, lost) + joining, self.record, min_copies)
+        members = self._one_for_each_node(self.live_members(now, lost) + joining)
+        return filled(members, self.record, min_copies)
 
     def has_all_that_counts(self, member: Member) -> bool:
         """What the primary began its term with may have been acknowledged by an earlier one."""
         return self.followers[member].acked_offset >= max(self.safe_offset, self._start_offset)
+
+    def _one_for_each_node(self, members: list[Member]) -> list[Member]:
+        """Rule 1: two incarnations of a node are one copy. The one heard last is running."""
+
+        def heard_at(member: Member) -> float:
+            return math.inf if member == self.record.primary else self.followers[member].heard_at
+
+        latest = {each.node: each for each in sorted(members, key=heard_at)}
+        return [each for each in members if latest[each.node] == each]
 
     def _is_live(self, member: Member, now: float, lost: Collection[Member]) -> bool:
         if member == self.record.primary:

@@ -44,6 +44,8 @@ class Audit:
     def on_record(self, old, new):
         if old is None:
             return
+        if len({each.node for each in new.in_sync}) < len(new.in_sync):
+            raise Breach(f"too few copies: a node counts twice in {new.in_sync}")
         if len(new.in_sync) < min(len(old.in_sync), self.world.min_copies) and self.committed:
             raise Breach(f"too few copies: the set has shrunk to {new.in_sync}")
         if new.primary in old.in_sync or not self.committed:

@@ -28,6 +28,10 @@ def test_a_follower_that_is_still_catching_up_does_not_outrank_one_with_more():
     assert World(3422).run()["writes kept"]
 
 
+def test_two_incarnations_of_a_node_do_not_count_as_two_copies():
+    assert World(46279).run()["writes kept"]
+
+
 def rule_1_replies_do_not_wait_for_the_set(patch):
     patch.setattr(in_sync.InSyncSet, "advance", lambda self, own_offset: own_offset)
 
