@@ -37,6 +37,7 @@ cdef class Table(Value):
     cpdef pop(self, bytes key)
     @cython.locals(position=ssize, index=ssize, before=ssize)
     cpdef bint remove(self, bytes key) except -1
+    @cython.locals(bucket=Bucket, index=ssize)
     cpdef bytes random_key(self)
     @cython.locals(keys=list, position=ssize, last=ssize, start=ssize, index=ssize)
     cpdef tuple scan(self, cursor, ssize count)

@@ -133,10 +133,15 @@ class Table(Value):
     def random_key(self) -> bytes:
         """Any key, nearly uniformly. The table must not be empty."""
         assert self.size
+        if self._directory is None:
+            return self._only.key(random_index(self.size))
         while True:
-            bucket = self.bucket_at(0 if self._directory is None else random_index(POSITIONS))
-            if bucket.count:
-                return bucket.key(random_index(bucket.count))
+            bucket = self.bucket_at(random_index(POSITIONS))
+            # A bucket is drawn by its range, so the keys of a sparse one would come more often.
+            # Rejection sampling evens that out, up to a quarter more keys than the range's share.
+            index = random_index(max(bucket.count, (5 * self.size // 4) >> bucket.depth))
+            if index < bucket.count:
+                return bucket.key(index)
 
     def scan(self, cursor: int, count: int) -> tuple[int, list[bytes]]:
         """`count` keys from `cursor` on, and the next cursor; 0 starts and ends a scan.

@@ -92,9 +92,10 @@ def test_sampling_is_fair(size):
     table = filled(size)
     draws = Counter(table.random_key() for _ in range(60 * size))
     assert len(draws) == size
-    # Over fair draws, this is the mean count, 60. Keys drawn twice as often would make it hundreds.
+    # Over fair draws this is the mean count, 60, give or take 3. It is about 90 if a key's chance
+    # depends on how full its bucket is. The hash seed differs from run to run.
     variance = sum((count - 60) ** 2 for count in draws.values()) / size
-    assert variance < (150 if size > 3 else 1000)
+    assert variance < (85 if size > 3 else 1000)
 
 
 def test_sampling_finds_the_last_key_of_a_table_that_was_large():
