@@ -166,9 +166,9 @@ def test_aof_flush_sleep_comes_before_each_write(probe):
     probe.configure(aof_flush_sleep=2_000_000_000)
     size = probe["aof_current_size"]
     writer = probe.send("SET k sleepy")
-    probe.configure(aof_flush_sleep=0)
     assert probe.holds(writer)
     assert probe["aof_current_size"] == size
+    probe.configure(aof_flush_sleep=0)  # Any earlier, the writer could read it with the frame.
     probe.server.kill("writer")
     assert writer.read() == b"OK"
 
