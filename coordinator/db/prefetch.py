@@ -7,14 +7,14 @@ from protocol.records import Record
 from protocol.resp import RequestParser
 
 
-def prefetch_keys(table: Table, parser: RequestParser) -> int:
+def prefetch_keys(table: Table, parser: RequestParser, ahead: int) -> int:
     """Bring the first keys of the parser's next requests into the processor's cache.
 
-    Returns how many requests to run before it is called again.
+    Call it for each request. `ahead` is how many it has fetched ahead: its last result, or 0.
     """
     return 0
 
 
 def prefetch_records(table: Table, records: Sequence[Record], start: int) -> int:
-    """The same for the keys of a snapshot's records, from `start` on."""
+    """The same for the keys of a snapshot's records, from `start` on. Returns for how many."""
     return len(records)

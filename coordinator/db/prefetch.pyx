@@ -59,8 +59,10 @@ cdef Py_ssize_t _read_positions(RequestParser parser, uint32_t* positions) noexc
     return MAX_REQUESTS
 
 
-cpdef Py_ssize_t prefetch_keys(Table table, RequestParser parser) noexcept:
+cpdef Py_ssize_t prefetch_keys(Table table, RequestParser parser, Py_ssize_t ahead) noexcept:
     cdef uint32_t positions[MAX_REQUESTS]
+    if ahead:
+        return ahead - 1
     if _is_small(table):
         return MAX_REQUESTS
     return _prefetch(table, positions, _read_positions(parser, positions))

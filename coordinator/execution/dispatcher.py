@@ -66,9 +66,7 @@ class Dispatcher:
                 break
             if argv is None:
                 break
-            prefetched -= 1
-            if prefetched < 0:
-                prefetched = prefetch_keys(client.call.db.values, client.parser)
+            prefetched = prefetch_keys(client.call.db.values, client.parser, prefetched)
             self._handle(client, argv)
         if client.input_ended and client.postponed is None and not client.congested:
             # It cannot be served later: that would take an item that nobody receives.

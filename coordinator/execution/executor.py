@@ -114,9 +114,7 @@ class Executor:
         self._keyspace.access_clock.begin(self._keyspace.now_ms, True, True)
         prefetched = 1  # so that a log of scripts, which returns after each, pays for none
         while (argv := parser.next()) is not None:
-            prefetched -= 1
-            if prefetched < 0:
-                prefetched = prefetch_keys(call.db.values, parser)
+            prefetched = prefetch_keys(call.db.values, parser, prefetched)
             call.argv = argv
             command = self._table.find_logged(argv, from_redis)
             call.command = command

@@ -66,9 +66,7 @@ class Applier:
     def _run_all(self) -> None:
         prefetched = 0
         while not self.failure and (argv := self._parser.next()) is not None:
-            prefetched -= 1
-            if prefetched < 0:
-                prefetched = prefetch_keys(self._client.call.db.values, self._parser)
+            prefetched = prefetch_keys(self._client.call.db.values, self._parser, prefetched)
             try:
                 self._handle(argv)
             except CommandError as error:
