@@ -17,7 +17,7 @@ _DEFAULTS = ("maxmemory", 0, "maxmemory-policy", "noeviction", "maxmemory-client
 def client(client):
     client.call("CONFIG", "RESETSTAT")
     yield client
-    client.call("CONFIG", "SET", *_DEFAULTS, "lfu-log-factor", 10)
+    client.call("CONFIG", "SET", *_DEFAULTS, "lfu-log-factor", 10, "maxmemory-samples", 5)
 
 
 def figure(client, name):
@@ -83,6 +83,8 @@ def test_a_count_of_uses_moves_with_its_key(client):
 
 
 def test_under_lrm_only_a_write_keeps_a_key(client):
+    # Half of the keys are to stay, so one sample of five in 32 would have no other.
+    client.call("CONFIG", "SET", "maxmemory-samples", 64)
     limit(client, "allkeys-lrm", 10**7)
     fill(client, "read", 100)
     fill(client, "written", 100)
