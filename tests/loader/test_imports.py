@@ -15,7 +15,7 @@ from tests.support.snapshots import MODULE_SAMPLES, SAMPLES
 SLOW = pytest.mark.slow
 
 
-def leave_folder(peer, folder, form):
+def leave_folder(peer, folder, form, reloads=False):
     """Run a peer until it has left `form` in the folder, and return its state."""
     preamble = form == "preamble"
     server = peer(folder, appendonly=form != "dump", aof_use_rdb_preamble=preamble, save="")
@@ -25,6 +25,8 @@ def leave_folder(peer, folder, form):
         fill(server, "b")
     elif form == "dump":
         run(server, [("SAVE",)])
+    if reloads:
+        run(server, [("DEBUG", "LOADAOF")])
     state = dump_state(server)
     server.stop()
     return state
@@ -35,16 +37,11 @@ def leave_folder(peer, folder, form):
 def test_folder_of_a_peer_opens_whole_and_survives_a_crash(
     request, start_aofd, tmp_path, peer, form
 ):
-    state = leave_folder(request.getfixturevalue(peer), tmp_path, form)
+    # 6.2 reads its clock again to log a relative deadline, so its log can differ from its memory.
+    reloads = peer == "redis62" and form != "dump"
+    state = leave_folder(request.getfixturevalue(peer), tmp_path, form, reloads)
     before = contents(tmp_path)
-    server = start_aofd(tmp_path)
-    if peer == "redis62" and form == "plain":
-        # It logs a relative deadline by a second look at its clock.
-        loaded = dump_state(server)
-        for db in (0, 5, 15):
-            assert loaded[db][b"a:soon"][2] == pytest.approx(state[db][b"a:soon"][2], abs=1000)
-            state[db][b"a:soon"] = loaded[db][b"a:soon"]
-    write_and_crash(server, state)
+    write_and_crash(start_aofd(tmp_path), state)
     assert not (tmp_path / "appendonlydir").exists()
     assert set(before.values()) <= set(contents(tmp_path).values())  # nothing was deleted
 

@@ -83,7 +83,7 @@ def test_a_count_of_uses_moves_with_its_key(client):
 
 
 def test_under_lrm_only_a_write_keeps_a_key(client):
-    # Half of the keys are to stay, so one sample of five in 32 would have no other.
+    # Half of the keys are to stay, so with five samples one run in 32 would evict one.
     client.call("CONFIG", "SET", "maxmemory-samples", 64)
     limit(client, "allkeys-lrm", 10**7)
     fill(client, "read", 100)
